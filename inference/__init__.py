@@ -1,0 +1,1 @@
+"""What is concluded: NUTS, the exact posterior, maximum likelihood, losses and prediction."""

@@ -1,0 +1,1 @@
+"""The deterministic posterior. It imports neither PyMC nor PyTensor."""

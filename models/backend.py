@@ -1,0 +1,140 @@
+"""The functions that formulas are written in, so that one formula serves both NumPy and PyTensor."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+type Array = NDArray[Any]
+type Tensor = Any
+"""A number, a NumPy array or a PyTensor variable."""
+
+LOG_2 = math.log(2)
+LOG_2PI = math.log(2 * math.pi)
+SQRT_2 = math.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Elementwise functions of one array library. Formulas receive it as ``xp``.
+
+    ``where`` evaluates both branches, and one NaN in the unused branch spoils a gradient. So each
+    method here clips its argument to the range in which the branch is used.
+    """
+
+    log: Callable[..., Tensor]
+    log1p: Callable[..., Tensor]
+    exp: Callable[..., Tensor]
+    expm1: Callable[..., Tensor]
+    sqrt: Callable[..., Tensor]
+    where: Callable[..., Tensor]
+    erf: Callable[..., Tensor]
+    erfc: Callable[..., Tensor]
+    erfcx: Callable[..., Tensor]
+    gammaln: Callable[..., Tensor]
+    softplus: Callable[..., Tensor]
+    """``log(1 + e^x)``"""
+    log1mexp: Callable[..., Tensor]
+    """``log(1 - e^x)`` for ``x < 0``"""
+    logsumexp: Callable[[Sequence[Tensor]], Tensor]
+    """``log Σ e^x`` over a list of terms"""
+
+    def log1mexp_exp(self, x: Tensor) -> Tensor:
+        """``log(1 - exp(-e^x))``: the log cdf from the log cumulative hazard, and the reverse."""
+        tiny = x < -30
+        small, large = self.where(tiny, x, -30.0), self.where(tiny, -30.0, self.where(x > 7, 7.0, x))
+        return self.where(tiny, small - self.exp(small) / 2, self.log1mexp(-self.exp(large)))
+
+    def log_neg_log1mexp(self, x: Tensor) -> Tensor:
+        """``log(-log(1 - e^-x))`` for ``x > 0``: the inverse of ``-log1mexp_exp``."""
+        far = x > 37
+        return self.where(far, -x, self.log(-self.log1mexp(-self.where(far, 37.0, x))))
+
+    def log_softplus(self, x: Tensor) -> Tensor:
+        """``log(log(1 + e^x))``"""
+        tiny = x < -37
+        return self.where(tiny, x, self.log(self.softplus(self.where(tiny, -37.0, x))))
+
+    def log_erfc(self, x: Tensor) -> Tensor:
+        """``log erfc(x)`` for any ``x``."""
+        near = x < 0.5
+        small, large = self.where(near, x, 0.5), self.where(near, 0.5, x)
+        return self.where(near, self.log1p(-self.erf(small)), self.log(self.erfcx(large)) - large**2)
+
+    def log_erf(self, x: Tensor) -> Tensor:
+        """``log erf(x)`` for ``x > 0``."""
+        near = x < 0.5
+        small, large = self.where(near, x, 0.5), self.where(near, 0.5, x)
+        return self.where(near, self.log(self.erf(small)), self.log1p(-self.erfc(large)))
+
+    def log_ndtr(self, z: Tensor) -> Tensor:
+        """The log cdf of the standard normal."""
+        left = z < 0
+        below, above = self.where(left, z, 0.0), self.where(left, 0.0, z)
+        return self.where(
+            left, self.log_erfc(-below / SQRT_2) - LOG_2, self.log1p(-self.erfc(above / SQRT_2) / 2)
+        )
+
+
+def _log1mexp(x: Tensor) -> Tensor:
+    return np.where(x > -LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+NUMPY = Backend(
+    log=np.log,
+    log1p=np.log1p,
+    exp=np.exp,
+    expm1=np.expm1,
+    sqrt=np.sqrt,
+    where=np.where,
+    erf=special.erf,
+    erfc=special.erfc,
+    erfcx=special.erfcx,
+    gammaln=special.gammaln,
+    softplus=lambda x: np.logaddexp(0.0, x),
+    log1mexp=_log1mexp,
+    logsumexp=lambda terms: reduce(np.logaddexp, terms),
+)
+
+
+def quiet[F: Callable[..., Any]](function: F) -> F:
+    """Silence NumPy's floating-point warnings in a function whose tails overflow to ±inf by design."""
+    return np.errstate(all="ignore")(function)
+
+
+@cache
+def symbolic() -> Backend:
+    """The PyTensor backend. Calling this imports PyTensor."""
+    import pytensor.tensor as pt
+    from pytensor.gradient import disconnected_grad
+
+    def capped(x: Tensor) -> Tensor:
+        # A cumulative hazard of inf would make the gradient of every mixture that holds it 0 · inf.
+        return pt.switch(x > 650, 650.0, x)
+
+    def logsumexp(terms: Sequence[Tensor]) -> Tensor:
+        if len(terms) == 1:
+            return terms[0]
+        top = disconnected_grad(reduce(pt.maximum, terms))
+        return top + pt.log(pt.add(*(pt.exp(term - top) for term in terms)))
+
+    return Backend(
+        log=pt.log,
+        log1p=pt.log1p,
+        exp=lambda x: pt.exp(capped(x)),
+        expm1=lambda x: pt.expm1(capped(x)),
+        sqrt=pt.sqrt,
+        where=pt.switch,
+        erf=pt.erf,
+        erfc=pt.erfc,
+        erfcx=pt.erfcx,
+        gammaln=pt.gammaln,
+        softplus=pt.softplus,
+        log1mexp=pt.log1mexp,
+        logsumexp=logsumexp,
+    )

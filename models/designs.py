@@ -1,0 +1,207 @@
+"""Plans for a life test: how many units, and what is seen of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from censmix.models.backend import Array, Tensor
+from censmix.models.errors import ModelError, positive, whole
+from censmix.models.lifetest import LifeTest
+from censmix.models.lifetime import Lifetime
+from censmix.models.rows import MAX_ROWS, TIME_RANGE, Rows
+
+__all__ = [
+    "Complete",
+    "Design",
+    "Hybrid",
+    "Inspections",
+    "ProgressiveTypeII",
+    "RandomCensoring",
+    "TypeI",
+    "TypeII",
+]
+
+type Allocation = Literal["random", "fixed"]
+
+
+@dataclass(frozen=True)
+class Design(ABC):
+    """A plan for ``n`` units. A new design writes ``bounds``."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", whole(self.n, "n, the number of units,"))
+        if self.n > MAX_ROWS:
+            raise ModelError(f"n is {self.n:,}, and at most {MAX_ROWS:,} units can be simulated.")
+        if hasattr(self, "stop"):
+            object.__setattr__(self, "stop", positive(self.stop, "stop"))
+        if hasattr(self, "failures"):
+            object.__setattr__(self, "failures", whole(self.failures, "the number of failures"))
+            if self.failures > self.n:
+                raise ModelError(f"{self.n} units cannot give {self.failures} failures. Raise n.")
+
+    @abstractmethod
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """What is learnt of each lifetime: ``lower`` and ``upper`` as in ``LifeTest.from_intervals``."""
+
+    def observe(
+        self, lifetimes: Array, component: Array, causes: Sequence[str], rng: np.random.Generator
+    ) -> LifeTest:
+        """The life test that units with these lifetimes and components give."""
+        lower, upper = self.bounds(np.maximum(lifetimes, TIME_RANGE[0]), rng)
+        if np.isinf(lower).any():
+            raise ModelError(
+                f"some units never fail, so {self!r} would never end. Give the test a stop time."
+            )
+        code = np.where(np.isinf(upper), len(causes), component)
+        cause_sets = (*((cause,) for cause in causes), ())
+        data = LifeTest.from_rows(
+            Rows.checked(lower=lower, upper=upper, code=code, cause_sets=cause_sets), causes
+        )
+        if isinstance(self, TypeI):
+            return replace(data, stop=self.stop, stopped_by="time")
+        if isinstance(self, TypeII):
+            return replace(data, stop=float(lower.max()), stopped_by="failures")
+        return data
+
+
+def _censored(lifetimes: Array, at: Tensor) -> tuple[Array, Array]:
+    return np.minimum(lifetimes, at), np.where(lifetimes <= at, lifetimes, np.inf)
+
+
+@dataclass(frozen=True)
+class Complete(Design):
+    """Every unit runs until it fails."""
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return lifetimes, lifetimes
+
+
+@dataclass(frozen=True)
+class TypeI(Design):
+    """The test ends at the time ``stop``."""
+
+    stop: float
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return _censored(lifetimes, self.stop)
+
+
+@dataclass(frozen=True)
+class TypeII(Design):
+    """The test ends when ``failures`` units have failed."""
+
+    failures: int
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return _censored(lifetimes, np.sort(lifetimes)[self.failures - 1])
+
+
+@dataclass(frozen=True)
+class Hybrid(Design):
+    """The test ends at ``stop`` or at failure number ``failures``, whichever comes ``"first"`` or ``"last"``."""
+
+    stop: float
+    failures: int
+    whichever: Literal["first", "last"] = "first"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.whichever not in ("first", "last"):
+            raise ModelError(f'whichever must be "first" or "last", not {self.whichever!r}.')
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        ends = self.stop, np.sort(lifetimes)[self.failures - 1]
+        return _censored(lifetimes, min(ends) if self.whichever == "first" else max(ends))
+
+
+@dataclass(frozen=True)
+class ProgressiveTypeII(Design):
+    """At failure ``i``, ``removals[i]`` working units are withdrawn at random. ``n = len + sum`` of them."""
+
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        removals = tuple(whole(count, "a number of removals", 0) for count in self.removals)
+        object.__setattr__(self, "removals", removals)
+        if len(removals) + sum(removals) != self.n:
+            raise ModelError(
+                f"{len(removals)} failures and {sum(removals)} removals do not add up to n = {self.n}. "
+                "The last removal takes every unit that is left."
+            )
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        withdrawn = np.full(self.n, np.inf)
+        working = np.argsort(lifetimes)
+        for count in self.removals:
+            now, working = lifetimes[working[0]], working[1:]
+            chosen = rng.choice(working.size, count, replace=False)
+            withdrawn[working[chosen]] = now
+            working = np.delete(working, chosen)
+        return _censored(lifetimes, withdrawn)
+
+
+@dataclass(frozen=True)
+class RandomCensoring(Design):
+    """Each unit is withdrawn at an independent time from ``withdrawal``, such as ``Exponential(100)``."""
+
+    withdrawal: Lifetime
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.withdrawal, Lifetime):
+            raise ModelError(
+                f"withdrawal must be a family such as Exponential(100), not {self.withdrawal!r}."
+            )
+        self.withdrawal.formulas()
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return _censored(lifetimes, self.withdrawal.quantile(rng.random(self.n)))
+
+
+@dataclass(frozen=True)
+class Inspections(Design):
+    """Units are looked at only at ``times``, and the test ends at the last of them."""
+
+    times: Sequence[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(
+            self, "times", tuple(sorted({positive(t, "an inspection time") for t in self.times}))
+        )
+        if not self.times:
+            raise ModelError("there are no inspection times. Give at least one.")
+
+    def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        edges = np.array([0.0, *self.times, np.inf])
+        found = np.searchsorted(self.times, lifetimes)
+        return edges[found], edges[found + 1]
+
+
+def design_for(n: int | Design, stop: float | None, failures: int | None) -> Design:
+    """The design that a number of units with a stop time, a number of failures, both or neither describes."""
+    if isinstance(n, Design):
+        if stop is not None or failures is not None:
+            raise ModelError("a design already says when the test ends. Leave out stop and failures.")
+        return n
+    if stop is None:
+        return Complete(n) if failures is None else TypeII(n, failures)
+    return TypeI(n, stop) if failures is None else Hybrid(n, stop, failures)
+
+
+def allocate(weights: Array, n: int, allocation: Allocation, rng: np.random.Generator) -> Array:
+    """Each unit's component. Fixed allocation gives leftover units to the largest remainders."""
+    if allocation == "random":
+        return rng.choice(weights.size, n, p=weights / weights.sum())
+    if allocation != "fixed":
+        raise ModelError(f'allocation must be "random" or "fixed", not {allocation!r}.')
+    exact = np.round(n * weights, 9)
+    sizes = np.floor(exact).astype(int)
+    sizes[np.argsort(sizes - exact, kind="stable")[: n - sizes.sum()]] += 1
+    return np.repeat(np.arange(weights.size), sizes)

@@ -1,0 +1,60 @@
+"""The errors and the warning that censmix raises, and the argument checks that raise them."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The data are impossible, ambiguous or not enough for what was asked."""
+
+
+class ModelError(ValueError):
+    """The model is impossible, or cannot answer what was asked of it."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A posterior was returned that should not be trusted as it stands."""
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Names for a message: ``"a", "b" and "c"``."""
+    *first, last = [f'"{name}"' for name in names] or ["none"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: float, noun: str) -> str:
+    """``1 failure``, ``28 failures``."""
+    return f"{count:.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def finite(value: object, what: str, error: type[ValueError] = ModelError) -> float:
+    """``value`` as a float, if it is a finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise error(f"{what} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive(value: object, what: str, error: type[ValueError] = ModelError) -> float:
+    """``value`` as a float, if it is a finite number above zero."""
+    number = finite(value, what, error)
+    if number <= 0:
+        raise error(f"{what} must be above zero, not {number:g}.")
+    return number
+
+
+def whole(value: object, what: str, least: int = 1, error: type[ValueError] = ModelError) -> int:
+    """``value`` as an int, if it is a whole number of at least ``least``."""
+    number = finite(value, what, error)
+    if number != int(number) or number < least:
+        raise error(f"{what} must be a whole number of at least {least}, not {value}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def probability(value: object, what: str) -> float:
+    """``value`` as a float, if it lies strictly between 0 and 1."""
+    number = finite(value, what)
+    if not 0 < number < 1:
+        hint = f" For {number:g}%, write {number / 100:g}." if 1 < number < 100 else ""
+        raise ModelError(f"{what} must lie strictly between 0 and 1, not {number:g}.{hint}")
+    return number

@@ -1,0 +1,30 @@
+"""Families of lifetime distributions, one to a file."""
+
+from censmix.models.families.base import Family, Parameter
+from censmix.models.families.burr_xii import BurrXII
+from censmix.models.families.cured import Cured
+from censmix.models.families.exponential import Exponential
+from censmix.models.families.generalized_exponential import GeneralizedExponential
+from censmix.models.families.gompertz import Gompertz
+from censmix.models.families.half_normal import HalfNormal
+from censmix.models.families.inverse_weibull import InverseWeibull
+from censmix.models.families.log_normal import LogNormal
+from censmix.models.families.rayleigh import Rayleigh
+from censmix.models.families.shifted_gompertz import ShiftedGompertz
+from censmix.models.families.weibull import Weibull
+
+__all__ = [
+    "BurrXII",
+    "Cured",
+    "Exponential",
+    "Family",
+    "GeneralizedExponential",
+    "Gompertz",
+    "HalfNormal",
+    "InverseWeibull",
+    "LogNormal",
+    "Parameter",
+    "Rayleigh",
+    "ShiftedGompertz",
+    "Weibull",
+]

@@ -1,0 +1,179 @@
+"""What every family of lifetime distributions provides."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from censmix.models.backend import NUMPY, Array, Backend, Tensor, quiet
+from censmix.models.errors import ModelError, positive
+from censmix.models.failures import Failures
+from censmix.models.lifetime import Lifetime
+from censmix.models.preliz_prior import from_preliz, is_preliz
+from censmix.models.priors import LogNormal, Prior
+from censmix.models.roots import first_time
+
+Parameter = Any
+"""A number (known), a prior (unknown) or ``None`` (unknown, with the default prior)."""
+
+TIME_SPREAD = 2.5
+"""The standard deviation of the default prior on the log of a scale or a rate."""
+
+# E[g(T)] = ∫ g(time_at(H)) e^-H dH. With log H = x - e^-x both ends decay double-exponentially in x.
+_X = np.arange(-6.375, 5.01, 0.125)
+_LOG_HAZARDS = _X - np.exp(-_X)
+_LOG_WEIGHTS = _LOG_HAZARDS - np.exp(_LOG_HAZARDS) + np.log1p(np.exp(-_X)) + math.log(0.125)
+
+
+@dataclass(frozen=True)
+class Family(Lifetime):
+    """A family of lifetime distributions with positive parameters.
+
+    To add one, subclass this as a frozen dataclass with a field per parameter, and write
+    ``log_density`` and ``log_survival`` with the functions of ``xp``. Everything else has a numerical
+    default that a closed form may replace.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Lomax(Family):
+    ...     shape: Parameter = None
+    ...     scale: Parameter = None
+    ...
+    ...     def log_density(self, t, xp):
+    ...         return xp.log(self.shape / self.scale) - (self.shape + 1) * xp.log1p(t / self.scale)
+    ...
+    ...     def log_survival(self, t, xp):
+    ...         return -self.shape * xp.log1p(t / self.scale)
+    >>> round(Lomax(shape=3, scale=10).mean(), 9)
+    5.0
+    """
+
+    time_powers: ClassVar[Mapping[str, float]] = {"scale": 1, "rate": -1}
+    """The power of time in each parameter's unit. Parameters that are not listed have no unit."""
+    shape_spread: ClassVar[float] = 1.5
+    """The standard deviation of the default prior on the log of a parameter that has no unit."""
+    fails: ClassVar[bool] = True
+    fails_at_zero: ClassVar[bool] = False
+    """Whether the density at 0 is finite and positive, whatever the parameters."""
+    summary_power: ClassVar[int | None] = None
+    """1 if ``Σt`` is a sufficient statistic, 2 if ``Σt²`` is."""
+
+    def __post_init__(self) -> None:
+        for name, value in self.parameters.items():
+            what = f"the {name} of {type(self).__name__}"
+            if is_preliz(value):
+                value = from_preliz(value)
+            elif isinstance(value, type) and issubclass(value, Prior):
+                raise ModelError(f"{what} is the class {value.__name__}. Call it: {value.__name__}(...).")
+            elif value is not None and not isinstance(value, Prior):
+                value = positive(value, f"{what}, unless it is a prior or left out,")
+            object.__setattr__(self, name, value)
+
+    @abstractmethod
+    def log_density(self, t: Tensor, xp: Backend) -> Tensor:
+        """``log f(t)`` for ``t > 0``. The parameters may be arrays or tensors."""
+
+    @abstractmethod
+    def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
+        """``log S(t)`` for ``t > 0``, written directly and never as the log of ``S``."""
+
+    def log_cumulative(self, t: Tensor, xp: Backend) -> Tensor:
+        """``log F(t)`` for ``t > 0``."""
+        log_sf = self.log_survival(t, xp)
+        return xp.log1mexp(log_sf if xp is NUMPY else xp.where(log_sf > -1e-280, -1e-280, log_sf))
+
+    def time_at(self, hazard: Tensor) -> Tensor:
+        """The time at which the cumulative hazard ``-log S`` reaches ``hazard``. NumPy only."""
+        return first_time(lambda t: -self.log_survival(t, NUMPY) >= hazard)
+
+    @quiet
+    def log_moment(self, order: float) -> Tensor:
+        """``log E[T^order]``, or inf where that diverges. NumPy only."""
+        spread = self.at(**{name: np.asarray(value)[..., None] for name, value in self.parameters.items()})
+        terms = order * np.log(spread.time_at(np.exp(_LOG_HAZARDS))) + _LOG_WEIGHTS
+        # Times beyond the range of floats are left out, provided that the terms had died away before them.
+        usable = np.isfinite(terms)
+        total = special.logsumexp(np.where(usable, terms, -np.inf), axis=-1)
+        end = np.argmax(usable, -1) if order < 0 else _X.size - 1 - np.argmax(usable[..., ::-1], -1)
+        last = np.take_along_axis(terms, end[..., None], -1)[..., 0]
+        return np.where(last < total - 12, total, np.where(last == -np.inf, -np.inf, np.inf))
+
+    def statistics(self, failures: Failures) -> Array | None:
+        """Sufficient statistics for the unknown parameters, or ``None`` if the times themselves are needed."""
+        return None
+
+    def log_density_sum(self, statistics: Tensor, xp: Backend) -> Tensor:
+        """``Σ log f(t)`` from what ``statistics`` returned."""
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Each parameter's number, prior or ``None``, by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def unknown(self) -> tuple[str, ...]:
+        """The names of the parameters that are to be estimated."""
+        given = self.parameters.items()
+        return tuple(name for name, value in given if value is None or isinstance(value, Prior))
+
+    def at(self, **values: Tensor) -> Self:
+        """A copy whose parameters are these arrays or tensors, unchecked, for evaluating the formulas."""
+        bound = copy.copy(self)
+        bound.__dict__.update(values)
+        return bound
+
+    def typical(self, name: str, time: float) -> float:
+        """A value of the parameter that puts lifetimes near ``time``."""
+        return float(time ** self.time_powers.get(name, 0))
+
+    def default_prior(self, name: str, time: float) -> Prior:
+        """A weak proper prior for lifetimes near ``time``, which follows a change of time unit."""
+        power = abs(self.time_powers.get(name, 0))
+        return LogNormal(math.log(self.typical(name, time)), TIME_SPREAD * power or self.shape_spread)
+
+    def landmarks(self) -> Array:
+        """Times that are dense wherever the density has weight."""
+        return np.asarray(self.time_at(np.logaddexp(0, np.linspace(-20, 12, 513))))
+
+    def formulas(self) -> Self:
+        if self.unknown:
+            raise ModelError(
+                f"the {self.unknown[0]} of {type(self).__name__} is unknown, so this is not a distribution yet. "
+                "Give it a number, or fit the model and ask the posterior."
+            )
+        return self.at(**{name: np.float64(value) for name, value in self.parameters.items()})
+
+
+@dataclass(frozen=True)
+class PowerHazard(Family):
+    """``S = exp(-(t/scale)^p / p)`` with ``p = summary_power``: the families that have conjugate priors."""
+
+    scale: Parameter = None
+    summary_power: ClassVar[int]
+
+    def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
+        return -((t / self.scale) ** self.summary_power) / self.summary_power
+
+    def log_cumulative(self, t: Tensor, xp: Backend) -> Tensor:
+        power = self.summary_power
+        return xp.log1mexp_exp(power * (xp.log(t) - xp.log(self.scale)) - math.log(power))
+
+    def time_at(self, hazard: Tensor) -> Tensor:
+        return self.scale * (self.summary_power * hazard) ** (1 / self.summary_power)
+
+    def log_moment(self, order: float) -> Tensor:
+        ratio = order / self.summary_power
+        return order * np.log(self.scale) + ratio * math.log(self.summary_power) + log_gamma(1 + ratio)
+
+
+def log_gamma(x: Tensor) -> Tensor:
+    """``log ∫ u^(x-1) e^-u du``: inf for ``x ≤ 0``, where the integral diverges."""
+    return np.where(x > 0, special.gammaln(x), np.inf)

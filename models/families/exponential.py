@@ -1,0 +1,32 @@
+"""The exponential family."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from censmix.models.backend import Array, Backend, Tensor
+from censmix.models.failures import Failures
+from censmix.models.families.base import PowerHazard
+
+
+@dataclass(frozen=True)
+class Exponential(PowerHazard):
+    """``S(t) = exp(-t / scale)``, as ``scipy.stats.expon(scale=scale)``. The scale is the mean life.
+
+    Examples
+    --------
+    >>> round(Exponential(scale=5).mean(), 9)
+    5.0
+    """
+
+    summary_power = 1
+    fails_at_zero = True
+
+    def log_density(self, t: Tensor, xp: Backend) -> Tensor:
+        return -xp.log(self.scale) - t / self.scale
+
+    def statistics(self, failures: Failures) -> Array | None:
+        return np.array([failures.count, failures.sum])
+
+    def log_density_sum(self, statistics: Tensor, xp: Backend) -> Tensor:
+        return -statistics[0] * xp.log(self.scale) - statistics[1] / self.scale

@@ -1,0 +1,282 @@
+"""The mixture: what is assumed about the population on test."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censmix.models.backend import Array, Tensor, quiet
+from censmix.models.designs import Allocation, Design, allocate, design_for
+from censmix.models.errors import ModelError, positive, quoted
+from censmix.models.families import Family
+from censmix.models.lifetest import LifeTest
+from censmix.models.lifetime import Lifetime
+from censmix.models.population import Population
+from censmix.models.priors import Dirichlet, Prior, in_order
+from censmix.models.rows import cause_names
+
+MAX_COMPONENTS = 20
+
+type Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+class Unknown(NamedTuple):
+    """One quantity to be estimated: a parameter of a component, or its weight."""
+
+    component: int
+    name: str
+    cause: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}[{self.cause}]"
+
+
+class Mixture(Lifetime):
+    """A population in which each unit belongs to one subpopulation: ``S(t) = Σ weight_j · S_j(t)``.
+
+    With every parameter and weight a number it is a distribution. Otherwise it is a model to ``fit``.
+
+    Parameters
+    ----------
+    components
+        A family for each cause.
+    weights
+        A ``priors.Dirichlet`` (uniform by default), or known weights as a sequence or a mapping by cause.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"seal": cm.Exponential(2), "bearing": cm.Weibull(1, 12)}, weights=[0.3, 0.7])
+    >>> round(truth.mean(), 9)
+    9.0
+    >>> cm.Mixture({"seal": cm.Exponential(), "bearing": cm.Weibull(shape=3)}).labels
+    ('scale[seal]', 'weight[seal]', 'scale[bearing]', 'weight[bearing]')
+    """
+
+    def __init__(
+        self,
+        components: Mapping[Any, Family],
+        weights: Dirichlet | Sequence[float] | Mapping[Any, float] | None = None,
+    ) -> None:
+        self._causes = cause_names(components, "a mixture's components", ModelError)
+        self._families = tuple(components.values())
+        if not 1 <= len(self._causes) <= MAX_COMPONENTS:
+            raise ModelError(
+                f"a mixture has from 1 to {MAX_COMPONENTS} components, not {len(self._causes)}. "
+                "Give a family for each cause, and pool rare causes."
+            )
+        for cause, family in components.items():
+            if not isinstance(family, Family):
+                raise ModelError(
+                    f'the component "{cause}" must be a family such as Weibull(), not {family!r}.'
+                )
+            if "weight" in family.parameters:
+                raise ModelError(f'the family of "{cause}" has a parameter called weight. Rename it.')
+        self._weights = _weights(Dirichlet(1) if weights is None else weights, self._causes)
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The components' names, in order."""
+        return self._causes
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """The components' families, in order."""
+        return self._families
+
+    @property
+    def components(self) -> Mapping[str, Family]:
+        """Each cause's family."""
+        return MappingProxyType(dict(zip(self._causes, self._families, strict=True)))
+
+    @property
+    def weights(self) -> Dirichlet | tuple[float, ...]:
+        """The prior on the weights with one concentration per cause, or the known weights."""
+        return self._weights
+
+    @property
+    def concentration(self) -> Array | None:
+        """The Dirichlet concentrations; ``None`` if the weights are known."""
+        return np.array(self._weights.concentration) if isinstance(self._weights, Dirichlet) else None
+
+    @property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        weight = ("weight",) if isinstance(self._weights, Dirichlet) else ()
+        return tuple(
+            Unknown(j, name, cause)
+            for j, (cause, family) in enumerate(self.components.items())
+            for name in (*family.unknown, *weight)
+        )
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the rows of a table of estimates."""
+        return tuple(unknown.label for unknown in self.unknowns)
+
+    @property
+    def improper(self) -> tuple[str, ...]:
+        """The labels whose priors are improper."""
+        concentration = self.concentration
+
+        def proper(unknown: Unknown) -> bool:
+            if unknown.name == "weight":
+                return concentration is not None and bool(concentration[unknown.component] > 0)
+            prior = self.prior(unknown)
+            return prior is None or prior.proper
+
+        return tuple(unknown.label for unknown in self.unknowns if not proper(unknown))
+
+    def prior(self, unknown: Unknown) -> Prior | None:
+        """The prior of a family's parameter; ``None`` if it was left out."""
+        prior: Prior | None = self._families[unknown.component].parameters[unknown.name]
+        return prior
+
+    def with_defaults(self, data: LifeTest) -> "Mixture":
+        """The same model with a default prior, in the time unit of ``data``, for each one left out."""
+
+        def filled(family: Family) -> Family:
+            missing = [name for name, value in family.parameters.items() if value is None]
+            time = data.typical_time(family.summary_power or 1) if missing else 1.0
+            return replace(family, **{name: family.default_prior(name, time) for name in missing})
+
+        return Mixture({cause: filled(family) for cause, family in self.components.items()}, self._weights)
+
+    def with_values(self, values: Mapping[str, float]) -> "Mixture":
+        """The distribution that this model is when every unknown takes the value under its label.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Mixture({"a": cm.Exponential()}).with_values({"scale[a]": 4}).mean(), 9)
+        4.0
+        """
+        if missing := [label for label in self.labels if label not in values]:
+            raise ModelError(f"there is no value for {quoted(missing)}. Give one for each of model.labels.")
+        components = {
+            cause: replace(family, **{name: values[f"{name}[{cause}]"] for name in family.unknown})
+            for cause, family in self.components.items()
+        }
+        if isinstance(self._weights, Dirichlet):
+            return Mixture(components, [values[f"weight[{cause}]"] for cause in self._causes])
+        return Mixture(components, self._weights)
+
+    @quiet
+    def population(self, values: Mapping[str, Tensor]) -> Population:
+        """The formulas at arrays of values by label, unchecked."""
+        families = [
+            family.at(
+                **{
+                    name: values[f"{name}[{cause}]"] if name in family.unknown else np.float64(value)
+                    for name, value in family.parameters.items()
+                }
+            )
+            for cause, family in self.components.items()
+        ]
+        if isinstance(self._weights, Dirichlet):
+            return Population(families, [np.log(values[f"weight[{cause}]"]) for cause in self._causes])
+        return Population(families, list(np.log(self._weights)))
+
+    def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
+        """``size`` draws from the prior, by label."""
+        if self.improper:
+            raise ModelError(
+                f"nothing can be drawn from the improper prior of {quoted(self.improper)}. Use a proper one."
+            )
+        rng = np.random.default_rng(seed)
+        concentration = self.concentration
+        weights = np.empty(0) if concentration is None else rng.dirichlet(concentration, size).T
+        draws = {}
+        for unknown in self.unknowns:
+            if unknown.name == "weight":
+                draws[unknown.label] = weights[unknown.component]
+            elif (prior := self.prior(unknown)) is not None:
+                draws[unknown.label] = np.asarray(prior.sample(rng, size))
+            else:
+                raise ModelError(
+                    f"{unknown.label} has the default prior, which depends on the data's time unit. "
+                    "Give it a prior, or use model.with_defaults(data)."
+                )
+        return draws
+
+    def formulas(self) -> Population:
+        if self.unknowns:
+            raise ModelError(
+                f"this mixture is not a distribution yet: it has no value for {quoted(self.labels)}. "
+                "Give numbers for the parameters and weights, or fit it and ask the posterior."
+            )
+        return self.population({})
+
+    @quiet
+    def simulate(
+        self,
+        n: int | Design,
+        stop: float | None = None,
+        *,
+        failures: int | None = None,
+        allocation: Allocation = "random",
+        seed: Seed = None,
+    ) -> LifeTest:
+        """Run a life test on this population.
+
+        Parameters
+        ----------
+        n
+            The number of units, or a design from ``censmix.designs``.
+        stop, failures
+            End the test at this time (type I), at this failure (type II), or at the earlier of the two.
+        allocation
+            ``"random"`` draws each unit's subpopulation. ``"fixed"`` puts ``n · weight`` units in each.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> truth = cm.Mixture({"a": cm.Rayleigh(1), "b": cm.Rayleigh(3)}, weights=[0.4, 0.6])
+        >>> truth.simulate(30, failures=20, seed=1).survivors
+        10
+        """
+        design, population = design_for(n, stop, failures), self.formulas()
+        rng = np.random.default_rng(seed)
+        component = allocate(np.exp(population.log_weights), design.n, allocation, rng)
+        return design.observe(population.lifetimes(component, rng), component, self._causes, rng)
+
+    def to_pymc(self, data: LifeTest) -> Any:
+        """A plain ``pymc.Model`` of these data, whose censored likelihood is the Potential ``"likelihood"``."""
+        from censmix.models.observations import Observations
+        from censmix.models.pymc_model import build
+
+        return build(Observations(self, data))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mixture):
+            return NotImplemented
+        return (self._causes, self._families, self._weights) == (
+            other._causes,
+            other._families,
+            other._weights,
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._causes, self._families, self._weights))
+
+    def __repr__(self) -> str:
+        lines = "".join(f"    {cause!r}: {family!r},\n" for cause, family in self.components.items())
+        return f"Mixture({{\n{lines}}}{f', weights={self._weights!r}' if len(self._causes) > 1 else ''})"
+
+
+def _weights(weights: Any, causes: tuple[str, ...]) -> Dirichlet | tuple[float, ...]:
+    if isinstance(weights, Dirichlet):
+        prior = weights.for_causes(causes)
+        return prior if len(causes) > 1 else (1.0,)
+    if not hasattr(weights, "items") and np.ndim(weights) != 1:
+        raise ModelError(
+            f"weights must be priors.Dirichlet(...) or a number for each cause, not {weights!r}."
+        )
+    known = [positive(weight, "a known weight") for weight in in_order(weights, causes, "weights")]
+    total = math.fsum(known)
+    if abs(total - 1) > 1e-6:
+        raise ModelError(f"the weights add up to {total:.8g}, not 1. Divide them by their sum.")
+    return tuple(known) if abs(total - 1) < 1e-14 else tuple(weight / total for weight in known)

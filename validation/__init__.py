@@ -1,0 +1,1 @@
+"""Whether to believe it: cross-check, formula check, simulation studies, calibration and the papers."""

@@ -1,0 +1,1 @@
+"""The five papers: their models, their printed numbers and the code that reruns them."""
