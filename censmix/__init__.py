@@ -1,5 +1,8 @@
 """Bayesian inference on censored mixtures of lifetime distributions."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from censmix.models import designs, priors
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
 from censmix.models.families import (
@@ -20,6 +23,23 @@ from censmix.models.families import (
 from censmix.models.lifetest import LifeTest
 from censmix.models.mixture import Mixture
 
+if TYPE_CHECKING:
+    from censmix import datasets, plots
+    from censmix.inference import losses
+    from censmix.inference.fitting import fit
+    from censmix.inference.likelihood_maximum import mle
+    from censmix.inference.posterior import Posterior, bayes_factor
+    from censmix.inference.saving import load
+    from censmix.reading import read
+    from censmix.reporting import report
+    from censmix.validation import papers
+    from censmix.validation.calibration import calibrate
+    from censmix.validation.comparison import compare_families
+    from censmix.validation.cross_check import crosscheck
+    from censmix.validation.family_check import check_family
+    from censmix.validation.formula_check import check_formula
+    from censmix.validation.studies import study
+
 __all__ = [
     "BurrXII",
     "ConvergenceWarning",
@@ -36,9 +56,63 @@ __all__ = [
     "Mixture",
     "ModelError",
     "Parameter",
+    "Posterior",
     "Rayleigh",
     "ShiftedGompertz",
     "Weibull",
+    "bayes_factor",
+    "calibrate",
+    "check_family",
+    "check_formula",
+    "compare_families",
+    "crosscheck",
+    "datasets",
     "designs",
+    "fit",
+    "load",
+    "losses",
+    "mle",
+    "papers",
+    "plots",
     "priors",
+    "read",
+    "report",
+    "study",
 ]
+
+# These load on first use, so that a program pays only for the libraries that it needs.
+_MODULES = {
+    "datasets": "datasets",
+    "plots": "plots",
+    "losses": "inference.losses",
+    "papers": "validation.papers",
+}
+_HOMES = {
+    "Posterior": "inference.posterior",
+    "bayes_factor": "inference.posterior",
+    "fit": "inference.fitting",
+    "mle": "inference.likelihood_maximum",
+    "read": "reading",
+    "check_family": "validation.family_check",
+    "check_formula": "validation.formula_check",
+    "crosscheck": "validation.cross_check",
+    "study": "validation.studies",
+    "calibrate": "validation.calibration",
+    "compare_families": "validation.comparison",
+    "load": "inference.saving",
+    "report": "reporting",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"censmix.{_MODULES[name]}")
+        if name in _HOMES:
+            return getattr(import_module(f"censmix.{_HOMES[name]}"), name)
+        if name == "__version__":
+            return import_module("importlib.metadata").version("censmix")
+        raise AttributeError(f"module 'censmix' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

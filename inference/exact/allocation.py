@@ -1,0 +1,140 @@
+"""Sums over the ways in which survivors can be allotted to components.
+
+An allocation ``k`` has the weight ``Π_j factor_j(k_j)`` if ``Σ k_j`` is the number of survivors. Every term
+is positive, and marginals are convolutions. Factors are logs along the last axis; other axes are a batch.
+"""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import special
+
+from censmix.models.backend import Array, Tensor, quiet
+
+_BAND = 300.0
+"""Two numbers within this many nats of 1 have a product that neither overflows nor underflows."""
+
+
+@quiet
+def log_sum(terms: Array, axis: int = -1) -> Array:
+    """``log Σ exp(terms)``; several times quicker than SciPy's on the small arrays that abound here."""
+    top = terms.max(axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.asarray(np.log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis))
+
+
+def dirichlet_factor(strength: Tensor, k: Array) -> Array:
+    """``log Γ(strength + k) / k!``, where ``strength`` is the concentration plus the component's own units."""
+    return np.asarray(special.gammaln(strength + k) - special.gammaln(k + 1))
+
+
+def known_weight_factor(weight: float, own: Tensor, k: Array) -> Array:
+    """``log weight^(own + k) / k!``"""
+    return np.asarray((own + k) * np.log(weight) - special.gammaln(k + 1))
+
+
+@quiet
+def convolve(a: Array, b: Array, size: int) -> Array:
+    """The first ``size`` terms of ``log Σ_i exp(a[i] + b[n - i])``."""
+    a, b = np.broadcast_arrays(_padded(a, size), _padded(b, size))
+    if size > 200 and a.size <= 2 * size:
+        rows = [_by_bands(x, y) for x, y in zip(a.reshape(-1, size), b.reshape(-1, size), strict=True)]
+        return np.reshape(rows, a.shape)
+    return _directly(a, b)
+
+
+def _padded(a: Array, size: int) -> Array:
+    if a.shape[-1] >= size:
+        return a[..., :size]
+    return np.concatenate([a, np.full((*a.shape[:-1], size - a.shape[-1]), -np.inf)], axis=-1)
+
+
+def _directly(a: Array, b: Array) -> Array:
+    size = a.shape[-1]
+    if a.size * size > 100_000:
+        return np.stack([log_sum(a[..., : n + 1] + b[..., n::-1]) for n in range(size)], axis=-1)
+    lag = np.arange(size)[:, None] - np.arange(size)
+    return log_sum(np.where(lag >= 0, a[..., None, :] + b[..., lag], -np.inf))
+
+
+def _by_bands(a: Array, b: Array) -> Array:
+    """Convolve without logs, in runs of terms that are of like magnitude."""
+    size = a.size
+    slopes = np.diff(a)[np.isfinite(np.diff(a))]
+    # Taking the same straight line from both leaves the sum alone, and leaves fewer bands.
+    line = (np.median(slopes) if slopes.size else 0.0) * np.arange(size)
+    first, second = _bands(a - line), _bands(b - line)
+    if len(first) * len(second) > size**2 / 3000:
+        return _directly(a, b)
+    result = np.full(size, -np.inf)
+    for i, top, x in first:
+        for j, other_top, y in second:
+            if (room := size - i - j) > 0:
+                part = np.log(np.convolve(x[:room], y[:room])[:room]) + top + other_top
+                place = result[i + j : i + j + part.size]
+                np.logaddexp(place, part, out=place)
+    return np.asarray(result + line)
+
+
+def _bands(a: Array) -> list[tuple[int, float, Array]]:
+    band = np.floor((a.max() - a) / _BAND)
+    edges = [0, *(np.flatnonzero(band[1:] != band[:-1]) + 1), a.size]
+    runs = [(start, a[start:end]) for start, end in pairwise(edges) if np.isfinite(a[start])]
+    return [(start, run.max(), np.exp(run - run.max())) for start, run in runs]
+
+
+def partial_sums(factors: Sequence[Array], survivors: int) -> list[Array]:
+    """For each ``j``, the weight with which the components up to ``j`` hold 0 to ``survivors`` units."""
+    size = survivors + 1
+    return [_padded(a, size) for a in accumulate(factors, lambda a, b: convolve(a, b, size))]
+
+
+def cavities(factors: Sequence[Array], survivors: int) -> list[Array]:
+    """For each component and each of its ``k``, the log weight with which the others hold the rest.
+
+    ``factor + cavity`` is the unnormalised log probability of ``k``. Every factor starts at ``k = 0``. In a
+    batch whose members have fewer survivors, use ``others`` and index it by each member's own number.
+    """
+    return [
+        rest[..., ::-1][..., : a.shape[-1]]
+        for a, rest in zip(factors, others(factors, survivors), strict=True)
+    ]
+
+
+def others(factors: Sequence[Array], survivors: int) -> list[Array]:
+    """For each component, the log weight with which all the others hold 0 to ``survivors`` units."""
+    size = survivors + 1
+    if len(factors) == 1:
+        return [_padded(np.zeros((*factors[0].shape[:-1], 1)), size)]
+    before, after = partial_sums(factors[:-1], survivors), partial_sums(factors[:0:-1], survivors)[::-1]
+    between = [convolve(a, b, size) for a, b in zip(before[:-1], after[1:], strict=True)]
+    return [after[0], *between, before[-1]]
+
+
+def log_marginals(factors: Sequence[Array], survivors: int) -> list[Array]:
+    """For each component, the log probability of each ``k``."""
+    joint = [a + cavity for a, cavity in zip(factors, cavities(factors, survivors), strict=True)]
+    return [a - log_sum(a)[..., None] for a in joint]
+
+
+def places(values: Array) -> list[Array]:
+    """The positions of each distinct value."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+
+
+def draw(factors: Sequence[Array], survivors: int, uniforms: Array) -> Array:
+    """An allocation for each row of ``uniforms``, which has a column for each component but the first."""
+    left = np.full(len(uniforms), survivors)
+    k = np.empty((len(uniforms), len(factors)), dtype=np.intp)
+    before = partial_sums(factors[:-1], survivors)
+    for j in range(len(factors) - 1, 0, -1):
+        for rows in places(left):
+            terms = factors[j][: left[rows[0]] + 1]
+            terms = terms + before[j - 1][left[rows[0]] :: -1][: terms.size]
+            total = np.cumsum(np.exp(terms - terms.max()))
+            k[rows, j] = np.searchsorted(total, uniforms[rows, j - 1] * total[-1])
+        left = left - k[:, j]
+    k[:, 0] = left
+    return k

@@ -1,0 +1,35 @@
+"""What every check returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from censmix.models.display import Displayed, Page
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Displayed):
+    """The result of a check. It is true if the check passed, so ``assert check, check`` shows why not.
+
+    Attributes
+    ----------
+    passed
+        The verdict.
+    verdict
+        The verdict in a sentence.
+    table
+        Every comparison that was made.
+    notes
+        What else a reader should know.
+    """
+
+    passed: bool
+    verdict: str
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.passed)
+
+    def _page(self) -> Page:
+        return Page(self.verdict, [self.table, *self.notes])
