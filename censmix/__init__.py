@@ -1,7 +1,13 @@
 """Bayesian inference on censored mixtures of lifetime distributions."""
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+if find_spec("censmix.models") is None:
+    # Run from a checkout, this folder shadows an installed censmix, and the layers lie beside it, not inside it.
+    __path__.append(str(Path(__file__).parent.parent))
 
 from censmix.models import designs, priors
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError

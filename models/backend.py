@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,17 +32,39 @@ class Backend:
     exp: Callable[..., Tensor]
     expm1: Callable[..., Tensor]
     sqrt: Callable[..., Tensor]
+    power: Callable[..., Tensor]
+    abs: Callable[..., Tensor]
+    minimum: Callable[..., Tensor]
+    maximum: Callable[..., Tensor]
+    sinh: Callable[..., Tensor]
+    cosh: Callable[..., Tensor]
+    tanh: Callable[..., Tensor]
+    arctan: Callable[..., Tensor]
     where: Callable[..., Tensor]
     erf: Callable[..., Tensor]
     erfc: Callable[..., Tensor]
     erfcx: Callable[..., Tensor]
     gammaln: Callable[..., Tensor]
+    gammainc: Callable[..., Tensor]
+    gammaincc: Callable[..., Tensor]
     softplus: Callable[..., Tensor]
     """``log(1 + e^x)``"""
     log1mexp: Callable[..., Tensor]
     """``log(1 - e^x)`` for ``x < 0``"""
     logsumexp: Callable[[Sequence[Tensor]], Tensor]
     """``log Σ e^x`` over a list of terms"""
+
+    pi = math.pi
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Tensor:
+            offered = ", ".join(sorted(known for known in dir(self) if not known.startswith("_")))
+            raise AttributeError(f"xp has no {name}. Write the formula with what it has: {offered}.")
+
+    def logaddexp(self, x: Tensor, y: Tensor) -> Tensor:
+        """``log(e^x + e^y)``"""
+        return self.logsumexp([x, y])
 
     def log1mexp_exp(self, x: Tensor) -> Tensor:
         """``log(1 - exp(-e^x))``: the log cdf from the log cumulative hazard, and the reverse."""
@@ -91,11 +113,21 @@ NUMPY = Backend(
     exp=np.exp,
     expm1=np.expm1,
     sqrt=np.sqrt,
+    power=np.power,
+    abs=np.abs,
+    minimum=np.minimum,
+    maximum=np.maximum,
+    sinh=np.sinh,
+    cosh=np.cosh,
+    tanh=np.tanh,
+    arctan=np.arctan,
     where=np.where,
     erf=special.erf,
     erfc=special.erfc,
     erfcx=special.erfcx,
     gammaln=special.gammaln,
+    gammainc=special.gammainc,
+    gammaincc=special.gammaincc,
     softplus=lambda x: np.logaddexp(0.0, x),
     log1mexp=_log1mexp,
     logsumexp=lambda terms: reduce(np.logaddexp, terms),
@@ -129,11 +161,21 @@ def symbolic() -> Backend:
         exp=lambda x: pt.exp(capped(x)),
         expm1=lambda x: pt.expm1(capped(x)),
         sqrt=pt.sqrt,
+        power=pt.power,
+        abs=pt.abs,
+        minimum=pt.minimum,
+        maximum=pt.maximum,
+        sinh=pt.sinh,
+        cosh=pt.cosh,
+        tanh=pt.tanh,
+        arctan=pt.arctan,
         where=pt.switch,
         erf=pt.erf,
         erfc=pt.erfc,
         erfcx=pt.erfcx,
         gammaln=pt.gammaln,
+        gammainc=pt.gammainc,
+        gammaincc=pt.gammaincc,
         softplus=pt.softplus,
         log1mexp=pt.log1mexp,
         logsumexp=logsumexp,

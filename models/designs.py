@@ -1,8 +1,9 @@
 """Plans for a life test: how many units, and what is seen of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -69,6 +70,12 @@ class Design(ABC):
         return data
 
 
+def _listed(values: object, what: str) -> Iterable[object]:
+    if not isinstance(values, Iterable):
+        raise ModelError(f"{what} must be a list of numbers, not {values!r}.")
+    return values
+
+
 def _censored(lifetimes: Array, at: Tensor) -> tuple[Array, Array]:
     return np.minimum(lifetimes, at), np.where(lifetimes <= at, lifetimes, np.inf)
 
@@ -127,7 +134,9 @@ class ProgressiveTypeII(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        removals = tuple(whole(count, "a number of removals", 0) for count in self.removals)
+        removals = tuple(
+            whole(count, "a number of removals", 0) for count in _listed(self.removals, "removals")
+        )
         object.__setattr__(self, "removals", removals)
         if len(removals) + sum(removals) != self.n:
             raise ModelError(
@@ -137,12 +146,17 @@ class ProgressiveTypeII(Design):
 
     def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         withdrawn = np.full(self.n, np.inf)
-        working = np.argsort(lifetimes)
+        gone = np.zeros(self.n, dtype=bool)
+        # The next working units in one shuffled order are a random choice among them, and take one pass.
+        failing, shuffled = (
+            (unit for unit in order.tolist() if not gone[unit])
+            for order in (np.argsort(lifetimes), rng.permutation(self.n))
+        )
         for count in self.removals:
-            now, working = lifetimes[working[0]], working[1:]
-            chosen = rng.choice(working.size, count, replace=False)
-            withdrawn[working[chosen]] = now
-            working = np.delete(working, chosen)
+            failed = next(failing)
+            gone[failed] = True
+            for unit in islice(shuffled, count):
+                gone[unit], withdrawn[unit] = True, lifetimes[failed]
         return _censored(lifetimes, withdrawn)
 
 
@@ -172,9 +186,8 @@ class Inspections(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(
-            self, "times", tuple(sorted({positive(t, "an inspection time") for t in self.times}))
-        )
+        times = {positive(t, "an inspection time") for t in _listed(self.times, "times")}
+        object.__setattr__(self, "times", tuple(sorted(times)))
         if not self.times:
             raise ModelError("there are no inspection times. Give at least one.")
 

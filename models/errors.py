@@ -30,6 +30,8 @@ def counted(count: float, noun: str) -> str:
 
 def finite(value: object, what: str, error: type[ValueError] = ModelError) -> float:
     """``value`` as a float, if it is a finite number."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()  # What NumPy and xarray reductions return.
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise error(f"{what} must be a finite number, not {value!r}.")
     return float(value)

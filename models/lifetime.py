@@ -36,7 +36,10 @@ def as_times(times: ArrayLike) -> Array:
 
 
 def as_probabilities(q: ArrayLike) -> Array:
-    values = np.asarray(q, dtype=float)
+    try:
+        values = np.asarray(q, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"a probability must be a number between 0 and 1, not {q!r}.") from None
     outside = ~((values >= 0) & (values <= 1))
     if outside.any():
         raise ModelError(f"a probability must lie between 0 and 1, not {values[outside][0]:g}.")
@@ -87,7 +90,10 @@ class Lifetime(ABC):
     @quiet
     def hazard(self, t: ArrayLike) -> Tensor:
         """The failure rate among units that have survived to ``t``."""
-        return np.exp(log_hazard(self.formulas(), as_times(t)))
+        times = as_times(t)
+        if np.isposinf(times).any():
+            raise DataError("the hazard is not defined at an infinite time. Give a finite one.")
+        return np.exp(log_hazard(self.formulas(), times))
 
     @quiet
     def quantile(self, q: ArrayLike) -> Tensor:

@@ -11,16 +11,29 @@ import numpy as np
 
 from censmix.models.backend import LOG_2, NUMPY, Array, Backend, Tensor, quiet
 from censmix.models.families import Family
-from censmix.models.observations import Observations, Term
+from censmix.models.families.definition import unwritable
+from censmix.models.observations import JUST_AFTER_ZERO, Observations, Term
 from censmix.models.population import Population
 from censmix.models.rows import Group, Kind
 
 CHUNK = 200_000
 """How many values to evaluate at once: enough to amortise NumPy's calls, few enough to stay in cache."""
 
+NARROW = 1e-7
+"""The relative width below which an interval's probability is its width times the density at its middle."""
+
 
 def log_probability(family: Family, kind: Kind, arrays: Mapping[str, Tensor], xp: Backend) -> Tensor:
     """``log P_j`` for each observation of one kind."""
+    try:
+        return _log_probability(family, kind, arrays, xp)
+    except (TypeError, ValueError) as problem:
+        if xp is NUMPY:
+            raise
+        raise unwritable(family, "PyTensor", problem) from problem
+
+
+def _log_probability(family: Family, kind: Kind, arrays: Mapping[str, Tensor], xp: Backend) -> Tensor:
     if kind == "exact":
         return family.log_density(arrays["time"], xp)
     if kind == "left":
@@ -33,7 +46,12 @@ def log_probability(family: Family, kind: Kind, arrays: Mapping[str, Tensor], xp
     early = by_upper < -LOG_2
     larger = xp.where(early, by_upper, family.log_survival(lower, xp))
     gap = xp.where(early, family.log_cumulative(lower, xp), family.log_survival(upper, xp)) - larger
-    return larger + xp.log1mexp(xp.where(gap < -1e-280, gap, -1e-280))
+    subtracted = larger + xp.log1mexp(xp.where(gap < -1e-280, gap, -1e-280))
+    # Bounds that differ only by rounding, as 0.3 and 0.1 + 0.2 do, leave no digits in either tail.
+    narrow = upper - lower < NARROW * upper
+    if xp is NUMPY and not np.any(narrow):
+        return subtracted
+    return xp.where(narrow, family.log_density((lower + upper) / 2, xp) + xp.log(upper - lower), subtracted)
 
 
 def _each(population: Population, term: Term, arrays: Mapping[str, Tensor], xp: Backend) -> Tensor:
@@ -78,7 +96,7 @@ def row_log_likelihood(population: Population, observations: Observations) -> Ar
 
     def add(kind: Kind, causes: tuple[str, ...], part: Array, lower: Array) -> None:
         if kind == "right":
-            lower = np.maximum(lower, 1e-300)
+            lower = np.maximum(lower, JUST_AFTER_ZERO)
         term = Term(
             observations.owners(kind, causes), Group(kind, causes, lower, rows.upper[part], rows.count[part])
         )

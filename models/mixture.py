@@ -7,14 +7,16 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.designs import Allocation, Design, allocate, design_for
-from censmix.models.errors import ModelError, positive, quoted
+from censmix.models.errors import ModelError, counted, positive, quoted
 from censmix.models.families import Family
 from censmix.models.lifetest import LifeTest
 from censmix.models.lifetime import Lifetime
 from censmix.models.population import Population
+from censmix.models.preliz_prior import is_preliz
 from censmix.models.priors import Dirichlet, Prior, in_order
 from censmix.models.rows import cause_names
 
@@ -262,12 +264,39 @@ class Mixture(Lifetime):
     def __hash__(self) -> int:
         return hash((self._causes, self._families, self._weights))
 
+    def _repr_html_(self) -> str:
+        from censmix.models.display import Page
+
+        def shown(value: object) -> str:
+            if value is None:
+                return "default prior"
+            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+        table = pd.DataFrame(
+            {
+                "family": [type(family).__name__ for family in self._families],
+                "parameters": [
+                    "; ".join(f"{name}: {shown(value)}" for name, value in family.parameters.items())
+                    for family in self._families
+                ],
+            },
+            index=pd.Index(self._causes, name="cause"),
+        )
+        if self.concentration is None:
+            table["weight"] = np.array(self._weights)
+        else:
+            table["Dirichlet concentration"] = self.concentration
+        title = f"Mixture of {counted(len(self._causes), 'component')}"
+        return Page(title, [table]).html()
+
     def __repr__(self) -> str:
         lines = "".join(f"    {cause!r}: {family!r},\n" for cause, family in self.components.items())
         return f"Mixture({{\n{lines}}}{f', weights={self._weights!r}' if len(self._causes) > 1 else ''})"
 
 
 def _weights(weights: Any, causes: tuple[str, ...]) -> Dirichlet | tuple[float, ...]:
+    if is_preliz(weights) and type(weights).__name__ == "Dirichlet" and weights.is_frozen:
+        weights = Dirichlet(weights.alpha)
     if isinstance(weights, Dirichlet):
         prior = weights.for_causes(causes)
         return prior if len(causes) > 1 else (1.0,)

@@ -13,6 +13,9 @@ from censmix.models.lifetest import LifeTest
 from censmix.models.mixture import Mixture
 from censmix.models.rows import Group, Kind
 
+JUST_AFTER_ZERO = 1e-200
+"""Stands for time 0 in a formula: far below any real time, yet its product with any rate has a finite inverse."""
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -105,7 +108,7 @@ class Observations:
     def _without_zero(self, owners: tuple[int, ...], group: Group) -> Term:
         """Formulas hold for ``t > 0``. A survivor at 0 says nothing, unless it names its subpopulation."""
         lower = group.lower.copy()
-        lower[0] = 1e-300
+        lower[0] = JUST_AFTER_ZERO
         keep = slice(1 if len(owners) == len(self.model.causes) else 0, None)
         return Term(owners, Group("right", group.causes, lower[keep], group.upper[keep], group.count[keep]))
 

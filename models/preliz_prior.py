@@ -25,10 +25,18 @@ def is_preliz(value: object) -> bool:
 def from_preliz(distribution: Any) -> Prior:
     """censmix's own prior where it has the same law, so that closed forms apply; otherwise a wrapper."""
     name = type(distribution).__name__
-    if getattr(distribution, "kind", None) != "continuous":
-        raise ModelError(f"PreliZ's {name} cannot be a prior here. Use a continuous law on one variable.")
+    if getattr(distribution, "kind", None) != "continuous" or name in ("Censored", "Hurdle", "Mixture"):
+        raise ModelError(
+            f"PreliZ's {name} cannot be a prior here. Use a plain or truncated continuous law on one variable."
+        )
     if not distribution.is_frozen:
         raise ModelError(f"PreliZ's {name} has no parameters yet. Give them, or fit them with preliz.maxent.")
+    if any(np.ndim(value) for value in distribution.params):
+        raise ModelError(
+            f"PreliZ's {name} has arrays for parameters. Give one prior to each family's parameter."
+        )
+    if name == "Exponential":
+        return Gamma(1.0, float(distribution.lam))
     if name in _NATIVE:
         kind, arguments = _NATIVE[name]
         return kind(*(float(getattr(distribution, argument)) for argument in arguments))
@@ -105,11 +113,13 @@ class PreliZ(Prior):
         import pymc as pm
 
         try:
-            return pm.logp(self.distribution.to_pymc(), theta) - math.log(high - low)
+            # Inside a model, to_pymc would add a variable to it. Outside, it takes these same arguments.
+            counterpart = getattr(pm, self.name).dist(**dict(self.arguments))
         except (AttributeError, NotImplementedError, TypeError, ValueError) as problem:
             raise ModelError(
                 f'{self!r} has no PyMC counterpart ({problem}). Use another prior, or method="exact".'
             ) from None
+        return pm.logp(counterpart, theta) - math.log(high - low)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
         return self.distribution.ppf(rng.uniform(*self._cdf_range, size))

@@ -63,7 +63,8 @@ class Prior(ABC):
     def logpdf(self, theta: ArrayLike) -> Array:
         """The log density; up to a constant if the prior is improper."""
         theta = np.asarray(theta, dtype=float)
-        return np.where(theta <= 0, -np.inf, self.log_density(theta, NUMPY, *self.hyperparameters))
+        outside = (theta <= 0) | np.isinf(theta)
+        return np.where(outside, -np.inf, self.log_density(theta, NUMPY, *self.hyperparameters))
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
         """Independent draws."""

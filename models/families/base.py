@@ -13,6 +13,7 @@ from scipy import special
 from censmix.models.backend import NUMPY, Array, Backend, Tensor, quiet
 from censmix.models.errors import ModelError, positive
 from censmix.models.failures import Failures
+from censmix.models.families.definition import check_definition, find_time_powers
 from censmix.models.lifetime import Lifetime
 from censmix.models.preliz_prior import from_preliz, is_preliz
 from censmix.models.priors import LogNormal, Prior
@@ -25,7 +26,7 @@ TIME_SPREAD = 2.5
 """The standard deviation of the default prior on the log of a scale or a rate."""
 
 # E[g(T)] = ∫ g(time_at(H)) e^-H dH. With log H = x - e^-x both ends decay double-exponentially in x.
-_X = np.arange(-6.375, 5.01, 0.125)
+_X = np.arange(-6.375, 6.76, 0.125)
 _LOG_HAZARDS = _X - np.exp(-_X)
 _LOG_WEIGHTS = _LOG_HAZARDS - np.exp(_LOG_HAZARDS) + np.log1p(np.exp(-_X)) + math.log(0.125)
 
@@ -55,8 +56,6 @@ class Family(Lifetime):
     5.0
     """
 
-    time_powers: ClassVar[Mapping[str, float]] = {"scale": 1, "rate": -1}
-    """The power of time in each parameter's unit. Parameters that are not listed have no unit."""
     shape_spread: ClassVar[float] = 1.5
     """The standard deviation of the default prior on the log of a parameter that has no unit."""
     fails: ClassVar[bool] = True
@@ -65,6 +64,10 @@ class Family(Lifetime):
     summary_power: ClassVar[int | None] = None
     """1 if ``Σt`` is a sufficient statistic, 2 if ``Σt²`` is."""
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        check_definition(cls)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
             what = f"the {name} of {type(self).__name__}"
@@ -72,6 +75,11 @@ class Family(Lifetime):
                 value = from_preliz(value)
             elif isinstance(value, type) and issubclass(value, Prior):
                 raise ModelError(f"{what} is the class {value.__name__}. Call it: {value.__name__}(...).")
+            elif isinstance(value, Lifetime):
+                raise ModelError(
+                    f"{what} is {value!r}, a law of lifetimes. A prior comes from censmix.priors, "
+                    "such as priors.LogNormal(mu, sigma)."
+                )
             elif value is not None and not isinstance(value, Prior):
                 value = positive(value, f"{what}, unless it is a prior or left out,")
             object.__setattr__(self, name, value)
@@ -124,6 +132,15 @@ class Family(Lifetime):
         given = self.parameters.items()
         return tuple(name for name, value in given if value is None or isinstance(value, Prior))
 
+    @property
+    def time_powers(self) -> Mapping[str, float]:
+        """The power of time in each parameter's unit, worked out from ``log_survival``. Unlisted means none.
+
+        A family whose parameters cannot follow a change of time unit has no default priors, unless it
+        sets this to a dict.
+        """
+        return find_time_powers(type(self)) or {}
+
     def at(self, **values: Tensor) -> Self:
         """A copy whose parameters are these arrays or tensors, unchecked, for evaluating the formulas."""
         bound = copy.copy(self)
@@ -136,6 +153,13 @@ class Family(Lifetime):
 
     def default_prior(self, name: str, time: float) -> Prior:
         """A weak proper prior for lifetimes near ``time``, which follows a change of time unit."""
+        kind = type(self)
+        if kind.time_powers is Family.time_powers and find_time_powers(kind) is None:
+            raise ModelError(
+                f"the {name} of {kind.__name__} has no default prior: its parameters cannot follow a change of "
+                "time unit, so the answer would depend on the unit. Give each a prior, or write the family "
+                "with a scale that divides t."
+            )
         power = abs(self.time_powers.get(name, 0))
         return LogNormal(math.log(self.typical(name, time)), TIME_SPREAD * power or self.shape_spread)
 

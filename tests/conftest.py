@@ -1,0 +1,8 @@
+"""Settings that every test shares."""
+
+import os
+
+# Before NumPy loads, and inherited by subprocesses: workers would otherwise fight over the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"

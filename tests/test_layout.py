@@ -1,0 +1,91 @@
+"""What is installed, which way imports run, and what importing costs."""
+
+import ast
+import importlib.util
+import re
+
+import pytest
+from checkout import PYPROJECT, ROOT, modules, python
+
+import censmix as cm
+
+LAYERS = ["models", "inference", "validation"]
+
+
+def layer(module):
+    second = [*module.split("."), ""][1]
+    return LAYERS.index(second) if second in LAYERS else len(LAYERS)
+
+
+def imported(name, path):
+    """Every module that a file imports, inside functions too."""
+    package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def test_every_source_folder_is_a_declared_package():
+    found = {
+        name if path.name == "__init__.py" else name.rpartition(".")[0] for name, path in modules().items()
+    }
+    assert sorted(PYPROJECT["tool"]["setuptools"]["packages"]) == sorted(found)
+    assert found <= set(modules()), "a folder lacks its __init__.py"
+
+
+def test_imports_run_one_way():
+    wrong = [
+        f"{name} imports {target}"
+        for name, path in modules().items()
+        for target in imported(name, path)
+        if target.split(".")[0] in LAYERS
+        or (target.split(".")[0] == "censmix" and layer(target) > layer(name))
+    ]
+    assert wrong == []
+
+
+@pytest.mark.parametrize("name", cm.__all__)
+def test_every_exported_name_exists(name):
+    assert getattr(cm, name).__doc__
+
+
+def test_the_layers_are_not_installed_under_their_own_names(tmp_path):
+    code = f"import importlib.util as u; print([name for name in {LAYERS} if u.find_spec(name)])"
+    assert python("-c", code, cwd=tmp_path).strip() == "[]"
+
+
+def test_an_exact_fit_and_the_help_need_neither_pymc_nor_pytensor(tmp_path):
+    code = """
+import contextlib, sys
+import censmix as cm
+from censmix.cli import main
+
+data = cm.datasets.radar_tubes()
+model = cm.Mixture({tube: cm.Rayleigh(scale=cm.priors.Jeffreys()) for tube in data.causes})
+print(cm.fit(model, data, method="exact").estimate())
+sys.argv = ["censmix", "--help"]
+with contextlib.suppress(SystemExit):
+    main()
+print(sorted({"pymc", "pytensor", "nutpie", "numba"} & set(sys.modules)))
+"""
+    output = python("-c", code, cwd=tmp_path)
+    assert "scale[V805]" in output
+    assert "demo" in output
+    assert output.splitlines()[-1] == "[]"
+
+
+def test_constraints_pin_every_requirement_to_a_plain_version():
+    lines = [line for line in (ROOT / "constraints.txt").read_text("utf-8").splitlines() if line[0] != "#"]
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+    project = PYPROJECT["project"]
+    wanted = project["dependencies"] + [
+        each for extra in project["optional-dependencies"].values() for each in extra
+    ]
+
+    def names(requirements):
+        return {re.match(r"[\w.-]+", each)[0].lower().replace("_", "-") for each in requirements}
+
+    assert names(wanted) - names(lines) == {"censmix"}
