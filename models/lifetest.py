@@ -219,6 +219,29 @@ class LifeTest:
                 counts[name] = counts.get(name, 0) + int(group.size)
         return counts
 
+    def times(self, cause: Any) -> Array:
+        """The exact failure times of one cause, in order."""
+        failures = self._exact(cause)
+        if failures.times is None or failures.counts is None:
+            raise DataError(f'the data hold only the sums of "{cause}". Use sums or sum_squares.')
+        return np.repeat(failures.times, failures.counts.astype(np.intp))
+
+    @property
+    def sums(self) -> dict[str, float]:
+        """``Σt`` over each cause's exact failure times, unless a summary leaves it out."""
+        return {cause: total for cause in self.causes if (total := self._exact(cause).sum) is not None}
+
+    @property
+    def sum_squares(self) -> dict[str, float]:
+        """``Σt²`` over each cause's exact failure times, unless a summary leaves it out."""
+        return {c: total for c in self.causes if (total := self._exact(c).sum_squares) is not None}
+
+    def _exact(self, cause: Any) -> Failures:
+        if (name := cause_name(cause)) not in self.causes:
+            raise DataError(f'the data have no cause "{name}". Choose from {quoted(self.causes)}.')
+        found = (group.failures for group in self.groups if group.causes == (name,) and group.failures)
+        return next(found, None) or Failures.at(np.empty(0), np.empty(0))
+
     def typical_time(self, power: int = 1) -> float:
         """The mean (``power`` 1) or root mean square (2) failure time; the longest time if nothing failed."""
         sizes, means = [], []
