@@ -1,0 +1,154 @@
+"""Running a study: first what can be done for many replicates at once, then the rest one by one."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from censmix.inference.losses import LossLike
+from censmix.inference.progress import progress as progress_bar
+from censmix.models.designs import Allocation, Design
+from censmix.models.mixture import Mixture
+from censmix.validation.studies import together
+from censmix.validation.studies.checkpoints import Checkpoint
+from censmix.validation.studies.one_by_one import fit_each
+from censmix.validation.studies.outcomes import Outcomes, Status
+from censmix.validation.studies.parallel import Runner, Workers
+from censmix.validation.studies.plan import Method, Plan
+from censmix.validation.studies.summary import LeftOutWarning, summarise
+
+FITS_PER_TASK = {"nuts": 4, "exact": 20, "mle": 20}
+
+
+def study(
+    truth: Mixture,
+    designs: Design | Iterable[Design] | Mapping[str, Design],
+    models: Mixture | Iterable[Mixture] | Mapping[str, Mixture] | None = None,
+    *,
+    losses: LossLike | Iterable[LossLike] | Mapping[str, LossLike] = None,
+    methods: Method | Sequence[Method] = "exact",
+    allocation: Allocation | Sequence[Allocation] = "random",
+    replicates: int = 1000,
+    times: float | Iterable[float] = (),
+    level: float | Iterable[float] | None = 0.95,
+    futures: Iterable[tuple[int, int]] = ((1, 1),),
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    keep: bool = False,
+    workers: Workers = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Simulate life tests of a known population, fit each, and average how the answers fare.
+
+    Replicate ``i`` is ``truth.simulate(design, allocation=allocation, seed=[seed, i])`` for every model and
+    method, and on any number of workers.
+
+    Parameters
+    ----------
+    truth
+        A mixture whose parameters and weights are all numbers.
+    designs
+        Designs from ``censmix.designs``, such as ``censmix.studies.grid(n=[30, 50], stop=[4, 6])`` makes.
+    models
+        The mixtures to fit, by name: one for each choice of priors. By default the truth's families with
+        default priors.
+    losses
+        Losses, or functions of ``(decision, truth)``; squared error by default. A mapping names them.
+    methods
+        Any of ``"exact"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors, gives the same
+        estimate under every loss, and has no posterior risk and no intervals.
+    allocation
+        ``"random"``, ``"fixed"`` (``n · weight`` units in each component), or both.
+    times
+        Also estimate the reliability at these times, as the targets ``"reliability[0.3]"``.
+    level
+        One or several levels for equal-tailed intervals; ``None`` for no intervals.
+    futures
+        Pairs ``(order, size)``: predict failure number ``order`` among ``size`` new units.
+    draws, chains
+        As in ``fit``.
+    keep
+        Also return every replicate's answers: ``replicate_estimate``, ``replicate_posterior_risk``,
+        ``replicate_credible``, ``replicate_predictive``, ``replicate_predictive_mean`` and ``replicate_status``.
+    workers
+        A number of processes, or a ``dask.distributed.Client``. By default every core, once the study has
+        proved long enough to repay starting processes.
+    checkpoint
+        A folder for finished work. The same call resumes from it, and a different study is refused.
+
+    Returns
+    -------
+    xarray.Dataset
+        Every variable has the dimensions ``design`` (with the coordinates ``n``, ``stop`` and ``failures``),
+        ``allocation``, ``model`` and ``method``, and each average ``x`` has its Monte Carlo error ``x_error``.
+
+        - By ``target`` and ``loss``: ``estimate``, ``bias``, ``posterior_risk`` and ``frequentist_risk`` (the mean
+          loss against the truth). ``used`` replicates went into the estimate and ``nonexistent`` had none;
+          ``posterior_risk_used`` and ``posterior_risk_nonexistent`` likewise.
+        - By ``target`` and ``level``: ``credible_lower``, ``credible_upper``, ``credible_length``,
+          ``credible_coverage`` and ``credible_used``.
+        - By ``future`` (``"3 of 5"``) and ``level``: the same for ``predictive_``. Its coverage is the mean
+          probability, under the truth, that the future failure falls inside.
+        - ``predictive_mean``, of one new unit, if ``futures`` has ``(1, 1)``.
+        - ``refused`` and ``unconverged`` count replicates that are in no average, and ``note`` says why.
+
+        ``truth`` holds the true values by ``model`` and ``target``.
+
+    Warns
+    -----
+    censmix.studies.LeftOutWarning
+        If any average leaves out any replicate.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(2)})
+    >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())})
+    >>> results = cm.study(truth, cm.designs.Complete(11), model, replicates=4000, seed=1)
+    >>> round(results.bias.item(), 1), round(results.credible_coverage.item(), 1) >= 0.9
+    (0.2, True)
+    """
+    saved = Checkpoint(checkpoint)
+    plan = Plan.checked(
+        truth,
+        designs,
+        models,
+        losses=losses,
+        methods=methods,
+        allocation=allocation,
+        replicates=replicates,
+        times=times,
+        level=level,
+        futures=futures,
+        seed=saved.seed if seed is None else seed,
+        draws=draws,
+        chains=chains,
+    )
+    runner = Runner(workers)
+    saved.claim(plan)
+    cells = plan.cells()
+    outcomes = [Outcomes.blank(cell, np.arange(plan.replicates)) for cell in cells]
+    with progress_bar("Simulating", len(cells) * plan.replicates, progress) as advance:
+        for stage, work in (("together", together.fit_together), ("each", fit_each)):
+            tasks, owners = {}, {}
+            for i, cell in enumerate(cells):
+                size = together.block_size(cell) if stage == "together" else FITS_PER_TASK[cell.method]
+                pending = np.flatnonzero(outcomes[i].status == Status.PENDING)
+                for start in range(0, pending.size, size) if size else ():
+                    name, rows = f"{i}-{stage}-{start}", pending[start : start + size]
+                    if (found := saved.read(name, rows)) is None:
+                        tasks[name], owners[name] = partial(work, cell, rows), i
+                    else:
+                        advance(outcomes[i].take_in(found))
+            for name, found in runner.run(tasks):
+                saved.write(name, found)
+                advance(outcomes[owners[name]].take_in(found))
+    results = summarise(plan, outcomes, keep=keep)
+    if "left_out" in results.attrs:
+        warnings.warn(results.attrs["left_out"], LeftOutWarning, stacklevel=2)
+    return results
