@@ -29,6 +29,7 @@ type Errors = Iterator[tuple[str, Tensor]]
 """What was compared, and the errors found. NaN counts as infinite."""
 
 
+@quiet
 def check_family(family: Family, *, reference: Any = None) -> Check:
     """Put a family through the checks that every built-in one passes.
 
@@ -72,7 +73,7 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
     trial = _Trial(family, reference)
     rows, notes = {}, []
     for name, clause in _CONTRACT.items():
-        if (worst := _worst(clause.errors(trial))) is None:
+        if (worst := _worst(clause, trial)) is None:
             continue
         error, place = worst
         rows[name] = (error, clause.tolerance, error <= clause.tolerance)
@@ -91,12 +92,11 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
     )
 
 
-@quiet
-def _worst(comparisons: Errors) -> tuple[float, str] | None:
+def _worst(clause: "_Clause", trial: "_Trial") -> tuple[float, str] | None:
     try:
         found = [
             (float(np.max(np.where(np.isnan(errors), np.inf, errors), initial=0)), f"see {place}")
-            for place, errors in comparisons
+            for place, errors in clause.errors(trial)
         ]
     except Exception as problem:  # The formulas are the user's, and one that raises has failed its check.
         return np.inf, str(problem).rstrip(".") or type(problem).__name__

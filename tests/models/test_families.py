@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import censmix as cm
 from censmix.models import families
@@ -186,7 +186,7 @@ def test_quantiles_invert_the_cdf_in_both_tails(family, time):
 def test_summaries_match_scipy(kind):
     family = member(kind, 3.5, 2.0)
     reference = SCIPY[kind](**family.parameters)
-    mean, second = (integrate.quad(lambda t, c=c: t**c * reference.pdf(t), 0, np.inf)[0] for c in (1, 2))
+    mean, second = reference.moment(1), reference.moment(2)
     assert family.mean() == pytest.approx(mean, rel=1e-7)
     assert family.var() == pytest.approx(second - mean**2, rel=1e-6)
     assert reference.cdf(family.median()) == pytest.approx(0.5, rel=1e-10)

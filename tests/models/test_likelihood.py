@@ -67,6 +67,7 @@ def in_pymc(model, data, values, mode=None):
     """The Potential, and its gradient in the logs of the unknowns."""
     import pytensor
     from pytensor.compile.mode import Mode
+    from pytensor.graph.replace import clone_replace
 
     built = model.to_pymc(data)
     point = {
@@ -79,7 +80,7 @@ def in_pymc(model, data, values, mode=None):
         for variable in built.free_RVs
     }
     inputs = {variable: variable.type() for variable in point}
-    total = pytensor.clone_replace(built["likelihood"], inputs)
+    total = clone_replace(built["likelihood"], inputs)
     slopes = pytensor.grad(total, list(inputs.values()))
     function = pytensor.function(list(inputs.values()), [total, *slopes], mode=mode or Mode("py", None))
     with np.errstate(all="ignore"):
