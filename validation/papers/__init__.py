@@ -1,5 +1,7 @@
 """The five papers that censmix was built to check: their models, and their tables run again."""
 
+from censmix.validation.papers.haq_formula import haq_information
+from censmix.validation.papers.mahmoud_formula import MahmoudPredictive
 from censmix.validation.papers.mixtures import (
     haq,
     mahmoud,
@@ -8,4 +10,12 @@ from censmix.validation.papers.mixtures import (
     tahir,
 )
 
-__all__ = ["haq", "mahmoud", "sindhu_half_normal", "sindhu_shifted_gompertz", "tahir"]
+__all__ = [
+    "MahmoudPredictive",
+    "haq",
+    "haq_information",
+    "mahmoud",
+    "sindhu_half_normal",
+    "sindhu_shifted_gompertz",
+    "tahir",
+]
