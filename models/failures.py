@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from censmix.models.backend import Array, quiet
+from censmix.models.errors import DataError, counted, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +33,33 @@ class Failures:
         mean = None if self.sum is None else self.sum / self.count
         root = None if self.sum_squares is None else math.sqrt(self.sum_squares / self.count)
         return next(value for value in ((mean, root) if power == 1 else (root, mean)) if value is not None)
+
+
+def reported(
+    cause: str, count: object, total: float | None, squares: float | None, stop: float | None
+) -> Failures:
+    """A cause's failures from their number and sums, if some times could give those."""
+    r = whole(count, f'the number of failures of "{cause}"', 0, DataError)
+    if r and total is None and squares is None:
+        raise DataError(
+            f'"{cause}" has {counted(r, "failure")} but no total. Give it in sum_squares or sums.'
+        )
+    slack = 1 + 1e-9
+    for value, power, what, symbol in ((total, 1, "sums", "Σt"), (squares, 2, "sum_squares", "Σt²")):
+        if value is None:
+            continue
+        if value < 0 or (value > 0) != (r > 0):
+            raise DataError(
+                f'{what} of "{cause}" is {value:g}, which {counted(r, "failure")} cannot give. Check both.'
+            )
+        if value > r * (stop or math.inf) ** power * slack:
+            raise DataError(
+                f'{what} of "{cause}" is {value:g}, but {counted(r, "failure")} by stop = {stop:g} give {symbol} ≤ '
+                f"{r * (stop or math.inf) ** power:g}. Check that stop and the sums are in the same time unit."
+            )
+    # Printed sums are rounded, so the bounds that tie the two together get more slack.
+    if total and squares and not total**2 / r / 1.001 <= squares <= total * min(total, stop or total) * 1.001:
+        raise DataError(
+            f'no {counted(r, "time")} have both Σt = {total:g} and Σt² = {squares:g}, as given for "{cause}". Check both.'
+        )
+    return Failures(r, total, squares)

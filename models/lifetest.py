@@ -1,7 +1,6 @@
 """The data of a life test."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -11,13 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from censmix.models.backend import Array
+from censmix.models.display import Displayed, Page
 from censmix.models.errors import DataError, counted, finite, positive, quoted, whole
-from censmix.models.failures import Failures
+from censmix.models.failures import Failures, reported
+from censmix.models.frames.alignment import aligned, as_frame
+from censmix.models.frames.layout import Layout
 from censmix.models.rows import Group, Kind, Rows, cause_name, cause_names, numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifeTest:
+class LifeTest(Displayed):
     """What was seen of the units on test. Build one with a ``from_`` method or ``censmix.read``.
 
     Attributes
@@ -124,7 +126,7 @@ class LifeTest:
         stop = None if stop is None else positive(stop, "stop", DataError)
         totals = [_by_cause(sums, "sums", causes), _by_cause(sum_squares, "sum_squares", causes)]
         summaries = {
-            cause: _summary(cause, count, totals[0].get(cause), totals[1].get(cause), stop)
+            cause: reported(cause, count, totals[0].get(cause), totals[1].get(cause), stop)
             for cause, count in zip(causes, failures.values(), strict=True)
         }
         survivors = _survivors(n, sum(summary.count for summary in summaries.values()))
@@ -135,8 +137,8 @@ class LifeTest:
         rows = Rows.checked(
             lower=[stop or 0.0], upper=[np.inf], count=[survivors], code=[0], cause_sets=((),)
         )
-        reported = {cause: summary for cause, summary in summaries.items() if summary.count}
-        return cls(rows, causes, reported, stop, "time" if stop else None)
+        failed = {cause: summary for cause, summary in summaries.items() if summary.count}
+        return cls(rows, causes, failed, stop, "time" if stop else None)
 
     @classmethod
     def from_intervals(
@@ -149,7 +151,7 @@ class LifeTest:
         entry: ArrayLike | None = None,
         causes: Sequence[str] = (),
     ) -> "LifeTest":
-        """Any mix of observations, from bounds on each unit's lifetime. Arguments match by position.
+        """Any mix of observations, from bounds on each unit's lifetime. Series are matched by index.
 
         Parameters
         ----------
@@ -171,11 +173,55 @@ class LifeTest:
         >>> LifeTest.from_intervals([0, 5, 9], [5, 9, float("inf")], cause=["a", "a|b", None], count=[2, 3, 4])
         LifeTest: 9 units, 5 failures (a 2, a|b 3; 2 left-censored, 3 interval-censored), 4 survivors at 9
         """
-        if len({tuple(x.index) for x in (lower, upper, cause, count, entry) if isinstance(x, pd.Series)}) > 1:
-            raise DataError(
-                "the Series have different indexes. Put them in one DataFrame and use from_frame."
-            )
-        return cls.from_rows(Rows.from_columns(lower, upper, cause, count, entry), causes)
+        columns = aligned({"lower": lower, "upper": upper, "cause": cause, "count": count, "entry": entry})
+        return cls.from_rows(Rows.from_columns(**columns), causes)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame | Mapping[Any, Any],
+        *,
+        time: Hashable = None,
+        cause: Hashable = None,
+        failed: Hashable = None,
+        count: Hashable = None,
+        **options: Any,
+    ) -> "LifeTest":
+        """A table with a row per unit or group. ``notes`` says how it was understood.
+
+        Columns with the usual names need no arguments. What could be read in two ways is a ``DataError``.
+
+        Parameters
+        ----------
+        frame
+            A DataFrame, or a dict of columns, whose Series are matched by index.
+        time, cause, count, lower, upper, entry, start, end
+            The column for each role. Lifetimes are a ``time``, bounds, or dates of ``start`` and ``end``.
+        failed, censored, status
+            The column in which 1 or yes is a failure; in which it is a survivor; or of other codes.
+        codes
+            Each code's meaning: ``"failure"``, ``"survivor"``, ``"left"`` or ``"interval"``.
+        survivor_causes
+            ``"known"`` takes a cause on a survivor's row as its subpopulation; ``"ignore"`` drops it.
+        ignore
+            Columns to leave out.
+        decimal, date_order
+            ``"."`` or ``","``, and ``"dmy"`` or ``"mdy"``, where the cells do not settle it.
+        unit, as_of
+            The unit for dates and timedeltas (``"days"``), and the end date of units that have none.
+
+        Examples
+        --------
+        >>> LifeTest.from_frame({"Hours": [3, 7, 15], "Mode": ["seal", "shaft", None], "Qty": [1, 2, 7]})
+        LifeTest: 10 units, 3 failures (seal 1, shaft 2), 7 survivors at 15
+        Columns: time from "Hours", cause from "Mode", count from "Qty".
+        A row whose "Mode" is empty is a survivor: 3 failures, 7 survivors.
+        """
+        from censmix.models.frames.interpretation import interpret  # It builds on this module.
+
+        return interpret(
+            as_frame(frame), Layout.of(time=time, cause=cause, failed=failed, count=count, **options)
+        )
 
     @classmethod
     def from_rows(cls, rows: Rows, causes: Sequence[str] = (), notes: Sequence[str] = ()) -> "LifeTest":
@@ -262,42 +308,24 @@ class LifeTest:
         return replace(self, rows=rows, causes=())
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per unit or group, with columns ``time, cause, failed, count``.
+        """One row per unit or group, with columns ``time, cause, failed, count``. `from_frame` reads it back.
 
-        ``lower, upper`` stand in for ``time`` if any failure time is an interval, and ``entry`` is added
-        for late entry. Failures from a summary have no time, and carry ``sum`` or ``sum_squares``.
+        ``lower, upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is added for late
+        entry, and ``survivor_causes`` if some survivors' subpopulations are known. Failures from a summary
+        have no time, and carry ``sum`` or ``sum_squares``.
         """
-        rows = self.rows
-        names = np.array(["|".join(causes) or None for causes in rows.cause_sets], dtype=object)
-        bounds = (
-            {"lower": rows.lower, "upper": rows.upper}
-            if self._units("left", "interval")
-            else {"time": rows.lower}
-        )
-        columns: dict[str, Array] = {
-            **bounds,
-            "cause": names[rows.code],
-            "failed": np.isfinite(rows.upper),
-            "count": rows.count.astype(np.int64),
-        }
-        if rows.entry.any():
-            columns["entry"] = rows.entry
-        frame = pd.DataFrame(columns)
-        if not self.summaries:
-            return frame
-        reported = [
-            {
-                "time": np.nan,
-                "cause": cause,
-                "failed": True,
-                "count": int(given.count),
-                "sum": given.sum,
-                "sum_squares": given.sum_squares,
-            }
-            for cause, given in self.summaries.items()
-        ]
-        frame = pd.DataFrame([*reported, *frame.to_dict("records")])
-        return frame.drop(columns=[name for name in ("sum", "sum_squares") if frame[name].isna().all()])
+        frame = self.rows.to_frame()
+        if self.summaries:
+            sums = [
+                {"time": np.nan, "cause": cause, "failed": True, "count": int(given.count)}
+                | {"sum": given.sum, "sum_squares": given.sum_squares}
+                for cause, given in self.summaries.items()
+            ]
+            frame = pd.DataFrame([*sums, *frame.to_dict("records")])
+            frame = frame.drop(columns=[name for name in ("sum", "sum_squares") if frame[name].isna().all()])
+        # Tells from_frame that "NA" or "Censored" is a cause here, and keeps the causes that no row names.
+        frame.attrs["censmix_causes"] = list(self.causes)
+        return frame
 
     def __eq__(self, other: object) -> bool:
         """Whether the same things were observed, however the rows are ordered, split or merged."""
@@ -305,8 +333,8 @@ class LifeTest:
             return NotImplemented
         return {group.key() for group in self.groups} == {group.key() for group in other.groups}
 
-    def __repr__(self) -> str:
-        return "\n".join([f"LifeTest: {self.describe()}", *(f"Note: {note}" for note in self.notes)])
+    def _page(self) -> Page:
+        return Page(f"LifeTest: {self.describe()}", self.notes)
 
     def describe(self) -> str:
         """One line: how many units failed, of what, and how many survived."""
@@ -345,32 +373,3 @@ def _by_cause(totals: Mapping[Any, float] | None, what: str, causes: tuple[str, 
         name: finite(total, f'{what} of "{name}"', DataError)
         for name, total in zip(names, totals.values(), strict=True)
     }
-
-
-def _summary(
-    cause: str, count: object, total: float | None, squares: float | None, stop: float | None
-) -> Failures:
-    r = whole(count, f'the number of failures of "{cause}"', 0, DataError)
-    if r and total is None and squares is None:
-        raise DataError(
-            f'"{cause}" has {counted(r, "failure")} but no total. Give it in sum_squares or sums.'
-        )
-    slack = 1 + 1e-9
-    for value, power, what, symbol in ((total, 1, "sums", "Σt"), (squares, 2, "sum_squares", "Σt²")):
-        if value is None:
-            continue
-        if value < 0 or (value > 0) != (r > 0):
-            raise DataError(
-                f'{what} of "{cause}" is {value:g}, which {counted(r, "failure")} cannot give. Check both.'
-            )
-        if value > r * (stop or math.inf) ** power * slack:
-            raise DataError(
-                f'{what} of "{cause}" is {value:g}, but {counted(r, "failure")} by stop = {stop:g} give {symbol} ≤ '
-                f"{r * (stop or math.inf) ** power:g}. Check that stop and the sums are in the same time unit."
-            )
-    # Printed sums are rounded, so the bounds that tie the two together get more slack.
-    if total and squares and not total**2 / r / 1.001 <= squares <= total * min(total, stop or total) * 1.001:
-        raise DataError(
-            f'no {counted(r, "time")} have both Σt = {total:g} and Σt² = {squares:g}, as given for "{cause}". Check both.'
-        )
-    return Failures(r, total, squares)

@@ -22,6 +22,13 @@ TIME_RANGE = (1e-100, 1e100)
 """Squares and ratios of times in this range stay within floating point."""
 
 
+def check_size(rows: int, limit: int = MAX_ROWS) -> None:
+    if rows > limit:
+        raise DataError(
+            f"there are {rows:,} rows, and the limit is {limit:,}. Merge equal rows with a count."
+        )
+
+
 def cause_name(cause: object, error: type[ValueError] = DataError) -> str:
     name = str(cause)
     if cause is None or not name.strip() or "|" in name:
@@ -119,10 +126,7 @@ class Rows:
     ) -> Self:
         """Refuse impossible rows, naming the first by its ``number``, and drop rows with a count of 0."""
         low, high = numbers(lower, "lower"), numbers(upper, "upper")
-        if low.size > MAX_ROWS:
-            raise DataError(
-                f"there are {low.size:,} rows, and the limit is {MAX_ROWS:,}. Merge equal rows with a count."
-            )
+        check_size(low.size)
         units = np.ones(low.size) if count is None else numbers(count, "count")
         start = np.zeros(low.size) if entry is None else numbers(entry, "entry")
         codes = np.array(code, dtype=np.intp)
@@ -183,6 +187,20 @@ class Rows:
             code=code,
             cause_sets=tuple(map(_cause_set, labels)),
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        names = np.array(["|".join(causes) or None for causes in self.cause_sets], dtype=object)[self.code]
+        failed = np.isfinite(self.upper)
+        vague = (failed & (self.lower < self.upper)).any()
+        bounds = {"lower": self.lower, "upper": self.upper} if vague else {"time": self.lower}
+        frame = pd.DataFrame(
+            {**bounds, "cause": names, "failed": failed, "count": self.count.astype(np.int64)}
+        )
+        if self.entry.any():
+            frame["entry"] = self.entry
+        if pd.notna(names[~failed]).any():
+            frame["survivor_causes"] = "known"
+        return frame
 
     @cached_property
     def kind(self) -> Array:

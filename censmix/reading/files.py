@@ -1,0 +1,118 @@
+"""From a file to a life test. The content decides the format, since extensions often lie."""
+
+import gzip
+import io
+import os
+import zlib
+from typing import IO, Any
+
+from censmix.models.errors import DataError, whole
+from censmix.models.frames.interpretation import interpret
+from censmix.models.frames.layout import Layout, shown
+from censmix.models.lifetest import LifeTest
+from censmix.reading.decoding import decode
+from censmix.reading.delimited import text_table
+from censmix.reading.headers import Search
+from censmix.reading.workbooks import XLS, XLSX, sheet_table
+
+MAX_BYTES = 250_000_000
+
+_FOREIGN = {
+    b"%PDF": "a PDF",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"\x89HDF": "a NetCDF or HDF5 file (censmix.load opens a saved posterior)",
+    b"PAR1": "a Parquet file",
+    b"SQLite format": "an SQLite database",
+    b"{\\rtf": "rich text",
+}
+
+
+def read(
+    path: str | os.PathLike[str] | IO[bytes] | IO[str],
+    *,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    **options: Any,
+) -> LifeTest:
+    """Read a life test from a CSV, TSV, whitespace or Excel file with a row per unit or group.
+
+    The result's ``notes``, which it displays, say how the file was understood. Whatever could be read in
+    two ways is a ``DataError`` that names the row, counted as an editor or a spreadsheet does.
+
+    Parameters
+    ----------
+    path
+        A file, which may be gzipped, or an open file.
+    sheet
+        A sheet's name, or its number from 1. Needed if several sheets hold a life test.
+    header
+        The row of column names, from 1. With 0 there is none, and the columns are called 1, 2, ...
+    separator
+        One character, ``"tab"`` or ``"whitespace"``.
+    encoding
+        Needed for a legacy code page other than the Western European one, such as ``"gbk"``.
+    **options
+        The columns and codes, as for `LifeTest.from_frame`.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("Pump trial\\n\\nHours;Status;Qty\\n3,5;F;2\\n15;S;8\\n"))
+    LifeTest: 10 units, 2 failures (cause unknown 2), 8 survivors at 15
+    Cells are separated by semicolons.
+    The header is row 3; what stands above it is skipped.
+    Columns: time from "Hours", status from "Status", count from "Qty".
+    Numbers are read with a decimal comma.
+    In "Status", "F" is a failure and "S" is a survivor: 2 failures, 8 survivors.
+    """
+    layout = Layout.of(**options)
+    search = Search(layout, None if header is None else whole(header, "header", 0, DataError))
+    content = _content(path)
+    notes: list[str] = []
+    if isinstance(content, bytes) and content.startswith((XLSX, XLS)):
+        if separator is not None or encoding is not None:
+            raise DataError("separator and encoding apply to text, but this is a workbook. Leave them out.")
+        frame = sheet_table(content, sheet, search, notes)
+    elif sheet is not None:
+        raise DataError("sheet applies to workbooks, but this file is text. Leave it out.")
+    else:
+        text = content if isinstance(content, str) else decode(content, encoding, notes)
+        frame, separator = text_table(text, separator, search, notes)
+    return interpret(frame, layout, separator=separator, preface=notes)
+
+
+def _content(source: Any) -> bytes | str:
+    named = isinstance(source, str | os.PathLike)
+    if not named and not hasattr(source, "read"):
+        raise DataError(
+            f"read takes a file, not a {type(source).__name__}. For a table, use LifeTest.from_frame."
+        )
+    name = shown(os.path.basename(source) or source) if named else "the file"
+    try:
+        if named:
+            with open(os.path.expanduser(source), "rb") as file:
+                too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
+                content = b"" if too_large else file.read(MAX_BYTES + 1)
+        else:
+            too_large, content = False, source.read(MAX_BYTES + 1)
+        if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise DataError(
+            f"there is no file {os.fspath(source)!r}. Give the path of a file on this computer."
+        ) from None
+    except (OSError, EOFError, ValueError, zlib.error) as problem:
+        reason = getattr(problem, "strerror", None) or problem
+        raise DataError(f"{name} cannot be read ({reason}). Give a whole file that you may open.") from None
+    if too_large or len(content) > MAX_BYTES:
+        raise DataError(
+            f"{name} is over the limit of {MAX_BYTES / 1e6:g} MB. Drop the columns that are not needed, merge equal "
+            "rows with a count, or load it with pandas and use LifeTest.from_frame."
+        )
+    for mark, kind in _FOREIGN.items():
+        if isinstance(content, bytes) and content.startswith(mark):
+            raise DataError(f"{name} is {kind}. Save the table as CSV or Excel.")
+    return content

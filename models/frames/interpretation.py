@@ -1,0 +1,137 @@
+"""From a table to a life test, with a note of everything that was understood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from censmix.models.backend import Array
+from censmix.models.errors import DataError, counted
+from censmix.models.frames import status
+from censmix.models.frames.causes import Causes
+from censmix.models.frames.cells import key
+from censmix.models.frames.columns import Columns, assign
+from censmix.models.frames.layout import Layout
+from censmix.models.frames.status import FAILURE, SURVIVOR
+from censmix.models.frames.times import Times
+from censmix.models.lifetest import LifeTest
+from censmix.models.rows import Rows, check_size
+
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
+
+
+def interpret(
+    frame: pd.DataFrame, layout: Layout, *, separator: str | None = None, preface: Sequence[str] = ()
+) -> LifeTest:
+    """``LifeTest.from_frame``, for a frame that may have come from a file with this separator."""
+    check_size(len(frame))
+    if frame.empty:
+        raise DataError("the table has no rows of data. Give a row for each unit or group of units.")
+    notes: list[str] = []
+    columns = assign(frame, layout)
+    _refuse_totals(columns)
+    status.find_status(columns, layout, notes)
+    if "sum_squares" in frame or "sum" in frame:
+        _take_sums(columns)
+    times = Times.read(columns.used, layout, separator, notes)
+    verbatim = [name for name in frame.attrs.get("censmix_causes", ()) if isinstance(name, str)]
+    causes = Causes(columns.used["cause"], layout, verbatim) if "cause" in columns.used else None
+    outcome, how = _outcomes(columns, layout, times, causes)
+    lower, upper = times.bounds(outcome)
+    code: Array = np.zeros(len(frame), dtype=np.intp)
+    sets: tuple[tuple[str, ...], ...] = ((),)
+    if causes:
+        code, sets = causes.sets(
+            outcome == SURVIVOR, _known(columns, layout), "status" in columns.used, notes
+        )
+    if "sum" in times.values or "sum_squares" in times.values:
+        data = _summary(times, outcome, [sets[i] for i in code], frame.index, verbatim)
+    else:
+        count, entry = times.values.get("count"), times.values.get("entry")
+        rows = Rows.checked(
+            lower=lower, upper=upper, code=code, cause_sets=sets, count=count, entry=entry, number=frame.index
+        )
+        data = LifeTest.from_rows(rows, verbatim if causes else ())
+    tally = f"{counted(data.n - data.survivors, 'failure')}, {counted(data.survivors, 'survivor')}"
+    return replace(data, notes=(*preface, columns.note(), *notes, f"{how}: {tally}."))
+
+
+def _outcomes(columns: Columns, layout: Layout, times: Times, causes: Causes | None) -> tuple[Array, str]:
+    """Each row's outcome, from the status, or else from the causes and the times."""
+    size = next(iter(times.values.values())).size
+    running = np.zeros(size, dtype=bool) if times.running is None else times.running
+    bounded = "upper" in times.values
+    if "status" in columns.used:
+        surely_failed = causes.named if causes else np.zeros(size, dtype=bool)
+        if bounded:
+            surely_failed = ~running & (surely_failed | (times.values["lower"] != times.values["upper"]))
+        outcome, how = status.outcomes(columns.used["status"], layout, surely_failed)
+        if not {"failed", "censored", "status"} & set(layout.named):
+            status.refuse_rivals(columns, outcome)
+        return outcome, how
+    if causes is None and layout.codes:
+        raise DataError(
+            "codes were given, but no column of status was found. Name it with status= (--status)."
+        )
+    outcome, how = np.full(size, FAILURE), ""
+    if causes:
+        marked = bounded or (times.running is not None and "end" not in times.columns)
+        outcome, how = causes.outcomes(bounded=marked)
+    if running.any():
+        outcome = np.where(running, SURVIVOR, outcome)
+        how = ". ".join(filter(None, [how, times.marked_by]))
+    if not how:
+        status.refuse_overlooked(columns)
+    return outcome, how or "Nothing marks a survivor, so every row is a failure"
+
+
+def _known(columns: Columns, layout: Layout) -> bool | None:
+    """Whether survivors' causes are to be used, if that was said by an option or by ``to_frame``'s column."""
+    if layout.survivor_causes:
+        return layout.survivor_causes == "known"
+    column = columns.take_named("survivor_causes")
+    return True if column and set(column.keys) == {"known"} else None
+
+
+def _refuse_totals(columns: Columns) -> None:
+    """A row of totals under the data would otherwise be one more, very old, unit."""
+    for column in [*columns.spare, *(c for role, c in columns.used.items() if role == "cause")]:
+        last = [key(cell).rstrip(":") for cell in column.values.iloc[-3:]]
+        for back, label in enumerate(reversed(last), 1):
+            if label in _TOTALS and (column.values == column.values.iloc[-back]).sum() == 1:
+                raise DataError(f"{column.cell(-back)}, so the row seems to sum up the others. Remove it.")
+
+
+def _take_sums(columns: Columns) -> None:
+    """The columns in which ``to_frame`` writes a summary, whose failures have no times."""
+    time = columns.used.get("time")
+    if time and "count" in columns.used and key(time.values.iloc[0]) == "":
+        columns.take_named("sum")
+        columns.take_named("sum_squares")
+
+
+def _summary(
+    times: Times, outcome: Array, sets: list[tuple[str, ...]], index: pd.Index, listed: Sequence[str]
+) -> LifeTest:
+    time, count = times.values["time"], times.values["count"]
+    failed: dict[str, int] = {}
+    for row, causes in enumerate(sets):
+        if outcome[row] == FAILURE and np.isnan(time[row]) and len(causes) == 1 and causes[0] not in failed:
+            failed[causes[0]] = row
+        elif outcome[row] != SURVIVOR or causes or row != len(sets) - 1 or "entry" in times.values:
+            raise DataError(
+                f"row {index[row]}: a summary has a row without a time for each cause, then one row of survivors. "
+                "Give that, or give every row a time and drop the sums."
+            )
+    totals = {
+        name: {cause: values[row] for cause, row in failed.items() if not np.isnan(values[row])}
+        for name, values in times.values.items()
+    }
+    return LifeTest.from_summary(
+        n=count.sum(),
+        failures=dict.fromkeys(listed, 0) | {cause: count[row] for cause, row in failed.items()},
+        stop=time[-1] if outcome[-1] == SURVIVOR else None,
+        sums=totals.get("sum"),
+        sum_squares=totals.get("sum_squares"),
+    )
