@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from censmix.inference.saving import load
     from censmix.reading import read
     from censmix.reporting import report
-    from censmix.validation import papers
+    from censmix.validation import papers, studies
     from censmix.validation.calibration import calibrate
     from censmix.validation.comparison import compare_families
     from censmix.validation.cross_check import crosscheck
@@ -83,6 +83,7 @@ __all__ = [
     "priors",
     "read",
     "report",
+    "studies",
     "study",
 ]
 
@@ -92,6 +93,7 @@ _MODULES = {
     "plots": "plots",
     "losses": "inference.losses",
     "papers": "validation.papers",
+    "studies": "validation.studies",
 }
 _HOMES = {
     "Posterior": "inference.posterior",

@@ -1,0 +1,58 @@
+"""What each replicate of one cell gave."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from censmix.models.backend import Array
+from censmix.validation.studies.plan import Cell
+
+
+class Status(IntEnum):
+    PENDING = 0
+    FITTED = 1
+    REFUSED = 2
+    UNCONVERGED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Arrays with a row for each replicate. An answer that was not given, or does not exist, is NaN."""
+
+    replicate: Array
+    status: Array
+    note: Array
+    """Why something is missing. Not every replicate that lacks something has to say so."""
+    estimate: Array
+    """By target and loss."""
+    posterior_risk: Array
+    credible: Array
+    """By target, level and limit."""
+    predictive: Array
+    """By future, level and limit."""
+    predictive_mean: Array
+
+    @classmethod
+    def blank(cls, cell: Cell, replicates: Array) -> Self:
+        asked, size = cell.questions, len(replicates)
+        targets, limits = len(asked.targets(cell.model)), (len(asked.levels), 2)
+        shapes = [(targets, len(asked.losses))] * 2 + [(targets, *limits), (len(asked.futures), *limits), ()]
+        answers = (np.full((size, *shape), np.nan) for shape in shapes)
+        return cls(replicates, np.zeros(size, dtype=np.int8), np.full(size, "", dtype=object), *answers)
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def answers(self) -> list[Array]:
+        return [self.estimate, self.posterior_risk, self.credible, self.predictive, self.predictive_mean]
+
+    def take_in(self, some: "Outcomes") -> int:
+        """Copy in the replicates that ``some`` has settled, and count them."""
+        settled = some.status != Status.PENDING
+        for name, values in some.arrays.items():
+            getattr(self, name)[some.replicate[settled]] = values[settled]
+        return int(settled.sum())

@@ -1,0 +1,198 @@
+"""From every replicate's answers to averages, their Monte Carlo errors, and counts of what is not in them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from censmix.models.backend import Array, quiet
+from censmix.models.errors import counted
+from censmix.validation.studies.outcomes import Outcomes, Status
+from censmix.validation.studies.plan import Cell, Plan
+
+type Variables = dict[str, tuple[tuple[str, ...], Array]]
+
+
+class LeftOutWarning(UserWarning):
+    """Some replicates gave no answer, so an average describes only the others."""
+
+
+def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dataset:
+    asked, axes = plan.questions, plan.axes
+    truths = [plan.true_values(model) for model in plan.models.values()]
+    named = dict.fromkeys(target for truth in truths for target in truth)
+    targets = sorted(named, key=lambda target: all(target not in m.labels for m in plan.models.values()))
+    pairs = list(zip(plan.cells(), outcomes, strict=True))
+    cells = [_cell(cell, found, plan.true_values(cell.model), targets, keep) for cell, found in pairs]
+    shape = tuple(map(len, axes.values()))
+    variables = {
+        name: ((*axes, *dims), np.stack([cell[name][1] for cell in cells]).reshape(shape + np.shape(first)))
+        for name, (dims, first) in cells[0].items()
+    }
+    variables["truth"] = ("model", "target"), np.array([[t.get(x, np.nan) for x in targets] for t in truths])
+    designs = list(plan.designs.values())
+    coordinates = {
+        **axes,
+        "target": targets,
+        "loss": list(asked.losses),
+        "level": list(asked.levels),
+        "future": [f"{order} of {size}" for order, size in asked.futures],
+        "limit": ["lower", "upper"],
+        "replicate": np.arange(plan.replicates),
+    }
+    results = xr.Dataset(variables, attrs={"replicates": plan.replicates, "seed": str(plan.seed)})
+    results = results.assign_coords({dim: coordinates[str(dim)] for dim in results.dims})
+    results = results.assign_coords(
+        n=("design", [design.n for design in designs]),
+        **{name: ("design", [_setting(design, name) for design in designs]) for name in ("stop", "failures")},
+    )
+    if plan.seed < 2**63:  # What a NetCDF attribute can hold.
+        results.attrs["seed"] = plan.seed
+    if sentence := _left_out(pairs):
+        results.attrs["left_out"] = sentence
+    return results
+
+
+def _setting(design: object, name: str) -> float:
+    value = getattr(design, name, None)
+    return float(value) if isinstance(value, int | float) else np.nan
+
+
+@quiet
+def _average(values: Array) -> tuple[Array, Array, Array]:
+    """Over the replicates that are not NaN: the mean, its standard error and their number."""
+    used = ~np.isnan(values)
+    count = used.sum(axis=0)
+    mean = np.where(used, values, 0).sum(axis=0) / count
+    squares = np.where(used, (values - mean) ** 2, 0).sum(axis=0)
+    return mean, np.where(count > 1, np.sqrt(squares / (count * (count - 1))), np.nan), count
+
+
+@quiet
+def _cell(
+    cell: Cell, found: Outcomes, true: dict[str, float], targets: Sequence[str], keep: bool
+) -> Variables:
+    asked = cell.questions
+    variables: Variables = {}
+    truth = np.array(list(true.values()))[:, None]
+    fitted = int((found.status == Status.FITTED).sum())
+    bayesian = fitted * (cell.method != "mle")
+    places = [targets.index(target) for target in true]
+
+    def put(name: str, dims: tuple[str, ...], values: Array) -> None:
+        if "target" in dims:  # A target that only other models have gets no value and no count.
+            own = np.moveaxis(values, dims.index("target"), 0)
+            values = np.full(
+                (len(targets), *own.shape[1:]), np.nan if own.dtype.kind == "f" else 0, own.dtype
+            )
+            values[places] = own
+            values = np.moveaxis(values, 0, dims.index("target"))
+        variables[name] = dims, np.asarray(values)
+
+    def average(name: str, dims: tuple[str, ...], values: Array) -> Array:
+        mean, error, count = _average(values)
+        put(name, dims, mean)
+        put(f"{name}_error", dims, error)
+        return count
+
+    def intervals(kind: str, dims: tuple[str, ...], limits: Array) -> tuple[Array, Array]:
+        lower, upper = np.moveaxis(np.where(np.isnan(limits).any(-1, keepdims=True), np.nan, limits), -1, 0)
+        average(f"{kind}_lower", dims, lower)
+        put(f"{kind}_used", dims, average(f"{kind}_upper", dims, upper))
+        average(f"{kind}_length", dims, np.where(np.isinf(upper), np.inf, upper - lower))
+        return lower, upper
+
+    by_loss = ("target", "loss")
+    used = average("estimate", by_loss, found.estimate)
+    average("bias", by_loss, found.estimate - truth)
+    risks_used = average("posterior_risk", by_loss, found.posterior_risk)
+    average("frequentist_risk", by_loss, _losses(cell, found.estimate, truth))
+    put("used", by_loss, used)
+    put("nonexistent", by_loss, fitted - used)
+    put("posterior_risk_used", by_loss, risks_used)
+    put("posterior_risk_nonexistent", by_loss, bayesian - risks_used)
+    kept: Variables = {
+        "estimate": (by_loss, found.estimate),
+        "posterior_risk": (by_loss, found.posterior_risk),
+    }
+    if asked.levels:
+        by_level = ("target", "level")
+        lower, upper = intervals("credible", by_level, found.credible)
+        inside = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
+        coverage, _, count = _average(inside)
+        # Half a hit and half a miss are added, or the error would be zero when every interval covers.
+        centre = (coverage * count + 0.5) / (count + 1)
+        put("credible_coverage", by_level, coverage)
+        put("credible_coverage_error", by_level, np.sqrt(centre * (1 - centre) / (count + 1)))
+        kept["credible"] = (*by_level, "limit"), found.credible
+    if asked.levels and asked.futures:
+        by_future = ("future", "level")
+        lower, upper = intervals("predictive", by_future, found.predictive)
+        average(
+            "predictive_coverage", by_future, _future_cdf(cell, upper) - _future_cdf(cell, lower, left=True)
+        )
+        kept["predictive"] = (*by_future, "limit"), found.predictive
+    if (1, 1) in asked.futures:
+        put("predictive_mean_used", (), average("predictive_mean", (), found.predictive_mean))
+        kept["predictive_mean"] = (), found.predictive_mean
+    put("refused", (), (found.status == Status.REFUSED).sum())
+    put("unconverged", (), (found.status == Status.UNCONVERGED).sum())
+    put("note", (), np.array(" ".join(_reasons(found))))
+    if keep:
+        kept["status"] = (), np.array([status.name.lower() for status in Status])[found.status]
+        for name, (dims, values) in kept.items():
+            put(f"replicate_{name}", ("replicate", *dims), values)
+    return variables
+
+
+def _losses(cell: Cell, estimates: Array, truth: Array) -> Array:
+    """Each replicate's loss against the truth. A loss that is not a number at an estimate, such as 0, is infinite."""
+    losses = np.full(estimates.shape, np.nan)
+    for j, loss in enumerate(cell.questions.losses.values()):
+        decision, true = np.broadcast_arrays(estimates[..., j], truth[:, 0])
+        if (known := ~np.isnan(decision + true)).any():
+            values = loss(decision[known], true[known])
+            losses[..., j][known] = np.where(np.isnan(values), np.inf, values)
+    return losses
+
+
+def _future_cdf(cell: Cell, times: Array, *, left: bool = False) -> Array:
+    """The true probability that each future failure comes by these times; with ``left``, before them."""
+    order, size = np.transpose(cell.questions.futures)[..., None]
+    known = ~np.isnan(times)
+    cdf = cell.truth.cdf(np.where(known, np.minimum(times, 1e300), 1.0))
+    if not left:  # An interval with no upper limit also holds the failure that never comes.
+        cdf = np.where(np.isinf(times), 1.0, cdf)
+    return np.where(known, special.betainc(order, size - order + 1, np.minimum(cdf, 1)), np.nan)
+
+
+def _reasons(found: Outcomes) -> list[str]:
+    """The commonest reason among the refused, among the unconverged, and among those that lack an answer."""
+    notes = (Counter(filter(None, found.note[found.status == status])) for status in list(Status)[1:])
+    return [f"{note.rstrip('.')}." for counts in notes for note, _ in counts.most_common(1)]
+
+
+def _left_out(pairs: Sequence[tuple[Cell, Outcomes]]) -> str:
+    counts: Counter[str] = Counter()
+    for cell, found in pairs:
+        fitted = found.status == Status.FITTED
+        answers = found.answers[
+            : 1 if cell.method == "mle" else None if (1, 1) in cell.questions.futures else -1
+        ]
+        lacking = [np.isnan(values).any(axis=tuple(range(1, values.ndim))) for values in answers]
+        counts["refused"] += int((found.status == Status.REFUSED).sum())
+        counts["not converged"] += int((found.status == Status.UNCONVERGED).sum())
+        counts["with an estimate that does not exist"] += int((fitted & lacking[0]).sum())
+        others = fitted & ~lacking[0] & np.any(lacking, axis=0)
+        counts["with a risk or a prediction that does not exist"] += int(others.sum())
+    if not counts.total():
+        return ""
+    fits = counted(sum(found.status.size for _, found in pairs), "fit")
+    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    example = next((f" For example, {reason}" for _, found in pairs for reason in _reasons(found)), "")
+    return (
+        f"some averages leave out replicates, and describe only the rest. Of {fits}: {kinds}. "
+        f"The variables used, nonexistent, refused and unconverged count them.{example}"
+    )

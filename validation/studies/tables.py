@@ -1,0 +1,258 @@
+"""A study's results laid out as the papers lay theirs out, and written as CSV, Markdown or LaTeX."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from censmix.models.errors import ModelError, quoted, whole
+
+type Statistics = str | Sequence[str]
+type Target = str | PathLike[str] | None
+
+DEFAULT = ("estimate", "posterior_risk")
+ROWS = ("design", "allocation", "model", "method", "loss", "level")
+COLUMNS = ("target", "future")
+COUNTS = ("nonexistent", "refused", "unconverged")
+
+
+def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool = True) -> pd.DataFrame:
+    """A block of rows for each design, model and loss, a row for each statistic, and a column for each target.
+
+    Wherever a statistic leaves replicates out, rows under it count them. Choose rows and columns beforehand
+    with ``results.sel``.
+
+    Parameters
+    ----------
+    statistics
+        Names of averages in ``results``. Those of predictions have a column for each future, and so need
+        a table of their own.
+    errors
+        Whether each statistic is followed by its Monte Carlo error.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth, model = cm.Mixture({"a": cm.Rayleigh(2)}), cm.Mixture({"a": cm.Rayleigh(cm.priors.Flat())})
+    >>> results = cm.study(truth, cm.designs.Complete(20), model, replicates=50, seed=1)
+    >>> list(table(results, "bias").index.get_level_values("statistic"))
+    ['bias', 'bias_error']
+    """
+    names = _statistics(results, statistics)
+    results = results.expand_dims(
+        [dim for dim in ROWS + COLUMNS if dim in results.coords and not results[dim].ndim]
+    )
+    across = {next((dim for dim in COLUMNS if dim in results[name].dims), None) for name in names}
+    if len(across) > 1:
+        raise ModelError(
+            f"{quoted(names)} do not have the same columns. Give those of predictions their own table."
+        )
+    column = across.pop()
+    used = [dim for dim in ROWS if any(dim in results[name].dims for name in names)]
+    outer = [dim for dim in used if dim not in ("loss", "level")]
+    lines: dict[tuple[Any, ...], Any] = {}
+    for place in product(*(range(results.sizes[dim]) for dim in outer)):
+        cell = results.isel(dict(zip(outer, place, strict=True)))
+        blocks: dict[tuple[Any, ...], list[tuple[str, xr.Dataset]]] = {}
+        for name in names:
+            inner = next((dim for dim in ("loss", "level") if dim in cell[name].dims), None)
+            for part in (
+                [cell] if inner is None else (cell.isel({inner: i}) for i in range(cell.sizes[inner]))
+            ):
+                key = tuple(part[dim].item() if dim in outer or dim == inner else "" for dim in used)
+                blocks.setdefault(key, []).append((name, part))
+        for key, block in blocks.items():
+            lines |= {(*key, label): values for label, values in _block(block, errors, results.attrs)}
+    heads = results[column].to_numpy().tolist() if column else ["value"]
+    values = [np.broadcast_to(line, len(heads)) for line in lines.values()]
+    index = pd.MultiIndex.from_tuples(list(lines), names=[*used, "statistic"])
+    return pd.DataFrame(
+        np.reshape(values, (-1, len(heads))), index, pd.Index(heads, name=column), dtype=float
+    )
+
+
+def _statistics(results: xr.Dataset, statistics: Statistics) -> list[str]:
+    if not isinstance(results, xr.Dataset) or "refused" not in results:
+        raise ModelError(
+            "a table is made from the Dataset that study returns, with its counts of replicates."
+        )
+    offered = [str(name) for name in results.data_vars if f"{name}_error" in results]
+    names = list(dict.fromkeys([statistics] if isinstance(statistics, str) else statistics))
+    if not names or any(name not in offered for name in names):
+        raise ModelError(f"the statistics must be among {quoted(offered)}, not {statistics!r}.")
+    return names
+
+
+def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool, attrs: Any) -> list[tuple[str, Any]]:
+    """The rows of one design, model and loss or level: its statistics, and then what they leave out."""
+    rows, counts = [], {}
+    for name, part in block:
+        posterior = name.startswith(("posterior", "credible", "predictive"))
+        if posterior and part["method"].item() == "mle":
+            continue
+        rows.append((name, part[name].to_numpy()))
+        if errors:
+            rows.append((f"{name}_error", part[f"{name}_error"].to_numpy()))
+        if not posterior:
+            counts["nonexistent"] = part["nonexistent"].to_numpy()
+        elif name == "posterior_risk":
+            counts["posterior_risk_nonexistent"] = part["posterior_risk_nonexistent"].to_numpy()
+        else:
+            kind = name if name == "predictive_mean" else name.split("_")[0]
+            fitted = attrs["replicates"] - part["refused"].item() - part["unconverged"].item()
+            asked = (part["used"] + part["nonexistent"]).max("loss" if "loss" in part.dims else []) > 0
+            lacking = fitted - part[f"{kind}_used"]
+            counts[f"{kind}_nonexistent"] = (lacking * asked if kind == "credible" else lacking).to_numpy()
+    if rows:
+        counts |= {name: block[0][1][name].to_numpy() for name in ("refused", "unconverged")}
+    return rows + [(name, count) for name, count in counts.items() if count.any()]
+
+
+def to_csv(results: xr.Dataset, path: Target = None, statistics: Statistics = DEFAULT) -> str:
+    """``table`` as CSV with every digit, written to ``path`` if one is given.
+
+    A name that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
+
+    def text(label: object) -> str:
+        return f"'{label}" if re.match(r"\s*[=+\-@]|[\t\r]", str(label)) else str(label)
+
+    frame, file = table(results, statistics), io.StringIO()
+    writer = csv.writer(file, lineterminator="\r\n")
+    writer.writerow(map(text, [*frame.index.names, *frame.columns]))
+    for key, line in zip(frame.index, frame.to_numpy().tolist(), strict=True):
+        numbers = ("" if math.isnan(x) else int(x) if key[-1].endswith(COUNTS) else x for x in line)
+        writer.writerow([*map(text, key), *numbers])
+    return _written(file.getvalue(), path)
+
+
+def to_markdown(
+    results: xr.Dataset,
+    path: Target = None,
+    statistics: Statistics = DEFAULT,
+    *,
+    digits: int = 5,
+    errors: bool = True,
+) -> str:
+    """``table`` as Markdown, with errors in parentheses, written to ``path`` if one is given."""
+
+    def line(cells: Sequence[str]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    caption, head, body, labels = _printed(results, statistics, digits, errors)
+    rule = [":--"] * labels + ["--:"] * (len(head) - labels)
+    rows = [line([*map(_markdown, row[:labels]), *row[labels:]]) for row in body]
+    return _written(
+        "\n".join([_markdown(caption), "", line([*map(_markdown, head)]), line(rule), *rows, ""]), path
+    )
+
+
+def to_latex(
+    results: xr.Dataset,
+    path: Target = None,
+    statistics: Statistics = DEFAULT,
+    *,
+    digits: int = 5,
+    errors: bool = True,
+) -> str:
+    """``table`` as a LaTeX table that needs no package, with errors in parentheses, written to ``path`` if given."""
+
+    def number(cell: str) -> str:
+        cell = (
+            re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", cell)
+            .replace("inf", r"\infty")
+            .replace(" ", r"\ ")
+        )
+        return "--" if cell == MISSING else f"${cell}$"
+
+    caption, head, body, labels = _printed(results, statistics, digits, errors)
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{_latex(caption)}}}"]
+    lines += [rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(head) - labels)}}}", r"\hline"]
+    lines.append(" & ".join(map(_latex, head)) + r" \\")
+    for i, row in enumerate(body):
+        if i == 0 or (labels > 1 and row[0]):
+            lines.append(r"\hline")
+        lines.append(" & ".join([*map(_latex, row[:labels]), *map(number, row[labels:])]) + r" \\")
+    return _written("\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]), path)
+
+
+MISSING = "–"
+
+
+def _printed(
+    results: xr.Dataset, statistics: Statistics, digits: int, errors: bool
+) -> tuple[str, list[str], list[list[str]], int]:
+    """A caption with what all rows share, the headings, the rows, and how many columns hold labels."""
+    frame, digits = table(results, statistics), whole(digits, "digits")
+    keys = frame.index.to_frame(index=False).astype(str)
+    shared = [
+        name
+        for name in ("allocation", "model", "method", "loss", "level")
+        if name in keys and keys[name].nunique() == 1
+    ]
+    caption = f"Averages over {results.attrs['replicates']} replicates"
+    caption += ", with Monte Carlo errors in parentheses" if errors else ""
+    caption += "".join(f"; {name}: {keys[name].iloc[0]}" for name in shared) + "."
+    keys, numbers = keys.drop(columns=shared), frame.to_numpy()
+    body, above = [], []
+    for i, (*key, name) in enumerate(keys.to_numpy().tolist()):
+        if name.endswith("_error"):
+            continue
+        if name.endswith(COUNTS):
+            cells = [f"{x:.0f}" for x in numbers[i]]
+        else:
+            pairs = zip(numbers[i], numbers[i + 1], strict=True)
+            cells = [_number(x, error if errors else math.nan, digits) for x, error in pairs]
+        fresh = [label if key[: j + 1] != above[: j + 1] else "" for j, label in enumerate(key)]
+        body.append([*fresh, name.replace("_", " "), *cells])
+        above = key
+    return caption, [*map(str, keys.columns), *map(str, frame.columns)], body, len(keys.columns)
+
+
+def _number(value: float, error: float, digits: int) -> str:
+    if math.isnan(value):
+        return MISSING
+    shown = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    return shown if math.isnan(error) else f"{shown} ({float(f'{error:.2g}'):g})"
+
+
+def _one_line(text: str) -> str:
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+
+
+def _markdown(text: str) -> str:
+    # Entities, since not every dialect honours a backslash before these.
+    text = re.sub(r"[&<>|$~]", lambda found: f"&#{ord(found[0])};", _one_line(text))
+    return re.sub(r"[\\`*_\[\]{}!]", lambda found: f"\\{found[0]}", text)
+
+
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*"},  # After a row's end, LaTeX would read these as its options.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(c, c) for c in _one_line(text))
+
+
+def _written(text: str, path: Target) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8", newline="")
+    return text
