@@ -133,7 +133,8 @@ def _class(given: Mapping[str, Any], tag: str, what: str, own: list[type]) -> An
         name = name.removeprefix(_CUSTOM)
         if name not in theirs:
             raise ModelError(
-                f"{what} has the {tag} {name!r}, which is not part of censmix. In Python, pass its class in families=[...]."
+                f"{what} has the {tag} {name!r}, which is not part of censmix. "
+                "In Python, pass its class in families=[...]."
             )
         kind: Any = theirs[name]
     else:

@@ -1,1 +1,5 @@
-"""The command line."""
+"""The ``censmix`` command."""
+
+from censmix.cli.running import main
+
+__all__ = ["main"]

@@ -133,12 +133,12 @@ def _unshifted(header: Record, records: Iterable[Record]) -> Iterator[Record]:
     end = max(j for j, name in enumerate(header.cells) if filled(name)) + 1
     for record in records:
         cells = record.cells
-        if len(cells) > end and filled(cells[end]):
-            if any(a.strip()[-1:].isdigit() and b.isdigit() for a, b in pairwise(cells[: end + 1])):
-                raise DataError(
-                    f"row {record.row} has a cell after the last named column, perhaps because a number holds a "
-                    "comma. Put quotes around that number, or give the extra column a name."
-                )
+        beyond = len(cells) > end and filled(cells[end])
+        if beyond and any(a.strip()[-1:].isdigit() and b.isdigit() for a, b in pairwise(cells[: end + 1])):
+            raise DataError(
+                f"row {record.row} has a cell after the last named column, perhaps because a number holds a "
+                "comma. Put quotes around that number, or give the extra column a name."
+            )
         yield record
 
 

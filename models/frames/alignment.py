@@ -50,6 +50,7 @@ def as_frame(table: Any) -> pd.DataFrame:
         table = table.to_pandas()
     if not isinstance(table, pd.DataFrame):
         raise DataError(
-            f"from_frame takes a DataFrame or a dict of columns, not {type(table).__name__}. For a file, use censmix.read."
+            f"from_frame takes a DataFrame or a dict of columns, not {type(table).__name__}. "
+            "For a file, use censmix.read."
         )
     return table

@@ -173,9 +173,9 @@ def _true_is_failure(column: Column, layout: Layout, surely_failed: Array) -> bo
     shown_by = set(flags[surely_failed].tolist())
     if len(shown_by) == 1 and flags.any():
         return bool(shown_by.pop())
-    if not any(number(label, ".") is not None for label in column.keys):
-        if name in names.CENSOR or name.endswith("status"):
-            return name not in names.CENSOR
+    in_words = all(number(label, ".") is None for label in column.keys)
+    if in_words and (name in names.CENSOR or name in ("failure status", "event status")):
+        return name not in names.CENSOR
     raise DataError(
         f"{shown(column.name)} holds {listed(sorted(set(column.keys)))}, and nothing shows which is a failure. If 1 or "
         f"yes is a failure give {option('failed', column.name)}; if a survivor, {option('censored', column.name)}."

@@ -1,0 +1,57 @@
+"""The questions that ``censmix fit`` asks of a posterior, each answered once for both text and JSON."""
+
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from censmix.inference.losses import Loss
+from censmix.inference.posterior import Posterior
+from censmix.models.display import Page
+
+_FOR_READING = ("estimate", "lower", "upper", "risk", "error", "note")
+
+
+class Section(NamedTuple):
+    key: str
+    value: Any
+    page: Page
+
+
+def answers(posterior: Posterior, loss: Loss, options: Namespace) -> list[Section]:
+    level = options.level
+    interval = f"{100 * level:.10g}% interval"
+
+    def table(key: str, title: str, found: pd.DataFrame, index: str | None = None) -> Section:
+        value = found if index is None else found.rename_axis(index).reset_index().to_dict("records")
+        return Section(key, value, Page(title, [found[[name for name in _FOR_READING if name in found]]]))
+
+    title = f"Estimates under {loss.name} loss, with their {interval}s"
+    sections = [table("estimates", title, posterior.estimate(loss, level))]
+    if options.at:
+        sections.append(
+            table("reliability", "Reliability", posterior.reliability(options.at, loss, level), "time")
+        )
+    if options.life_quantile:
+        found = posterior.life_quantile(options.life_quantile, loss, level)
+        sections.append(table("life_quantiles", "Age by which a share of the units has failed", found, "q"))
+    sections.append(_prediction(posterior, loss, options, interval))
+    if options.within is not None:
+        found = posterior.forecast(within=options.within, level=level)
+        title = f"Failures among the survivors within {options.within:g} more, with {interval}s"
+        sections.append(Section("forecast", found, Page(title, [found])))
+    return sections
+
+
+def _prediction(posterior: Posterior, loss: Loss, options: Namespace, interval: str) -> Section:
+    future = posterior.predictive(order=options.order, size=options.size)
+    point, (lower, upper) = future.estimate(loss), future.interval(options.level)
+    row = {"estimate": point.estimate, "median": float(future.quantile(0.5)), "lower": lower, "upper": upper}
+    row |= {"risk": point.risk, "error": point.error, "note": point.note}
+    what = (
+        "a new unit's life"
+        if options.size == 1
+        else f"failure {options.order} among {options.size} new units"
+    )
+    page = Page(f"Prediction of {what}, with its {interval}", [pd.DataFrame([row], index=["time"])])
+    return Section("prediction", {"order": options.order, "size": options.size, **row}, page)

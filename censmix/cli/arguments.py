@@ -1,0 +1,205 @@
+"""The commands and their flags."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from censmix.models.description import FAMILIES
+from censmix.models.frames.layout import OUTCOMES, UNITS
+
+COLUMNS = {
+    "time": "age at failure, or when last seen",
+    "cause": "cause of failure; a|b if it is one of several",
+    "failed": "status in which 1 or yes is a failure",
+    "censored": "status in which 1 or yes is a survivor",
+    "status": "status in words, or in codes that --code explains",
+    "count": "number of units in the row",
+    "lower": "last age at which the unit was seen working",
+    "upper": "first age at which it was seen failed",
+    "entry": "age at which it came under observation",
+    "start": "date on which its life began",
+    "end": "date of failure, or when last seen",
+}
+READING = (*COLUMNS, "ignore", "survivor_causes", "sheet", "header", "separator", "encoding", "decimal")
+DATES = ("unit", "date_order", "as_of")
+
+_EXAMPLES = """examples:
+  censmix fit tubes.csv --family rayleigh --prior jeffreys --method exact --json
+  censmix fit pumps.xlsx --time Hours --status Code --code 2=failure --code 1=survivor
+  censmix fit chips.csv --cured --at 100 1000 --report chips.html
+
+exit status: 0 done; 1 the sampler did not converge, or --crosscheck failed; 2 bad input"""
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="censmix",
+        description="Bayesian inference on censored mixtures of lifetime distributions.",
+        epilog="censmix COMMAND --help lists a command's options.",
+    )
+    top.add_argument("--version", action="version", version=f"censmix {version('censmix')}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=epilog,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        sub.add_argument("--seed", type=_whole(0), metavar="N", help="makes the run repeat exactly")
+        sub.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+        return sub
+
+    demo = command(
+        "demo", "fit Davis's radar tubes by NUTS, beside the closed forms and the published values"
+    )
+    demo.add_argument(
+        "--prior", type=str.lower, choices=("flat", "jeffreys"), default="flat", help="on the scales"
+    )
+    demo.set_defaults(seed=1)
+
+    fit = command("fit", "fit a mixture to a file, cross-check it and predict", _EXAMPLES)
+    fit.usage = "%(prog)s FILE [options]"
+    fit.add_argument(
+        "file", type=_path, metavar="FILE", help="CSV, TSV, whitespace table or Excel; - for stdin"
+    )
+    for add in (_model, _fitting, _answers, _reading):
+        add(fit)
+
+    reproduce = command("reproduce", "compute the five papers' tables again")
+    papers = "tahir, haq, sindhu-half-normal, mahmoud or sindhu-shifted-gompertz (default: all)"
+    reproduce.add_argument("paper", nargs="*", metavar="PAPER", help=papers)
+    reproduce.add_argument("--out", type=_path, metavar="DIR", help="folder for cells.csv and summary.md")
+    reproduce.add_argument(
+        "--quick", action="store_true", help="each table's smallest n, with few replicates"
+    )
+    reproduce.add_argument("--workers", type=_whole(1), metavar="N", help="processes (default: every core)")
+    return top
+
+
+def _model(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("the model").add_argument
+    families = f"{', '.join(FAMILIES)}, in any case (default: Weibull); repeat it to differ by cause"
+    add("--family", action="append", default=[], metavar="[CAUSE=]NAME", help=families)
+    priors = (
+        "flat, jeffreys, gamma(SHAPE,RATE), inverse-gamma(SHAPE,SCALE), sqrt-inverse-gamma(SHAPE,SCALE), "
+        "log-normal(MU,SIGMA), default (weak, in the data's time unit), or a known value as in shape=2"
+    )
+    add("--prior", action="append", default=[], metavar="[PARAMETER=]PRIOR", help=priors)
+    add("--cured", action="store_true", help="add a subpopulation that never fails")
+    add(
+        "--components",
+        type=_whole(1),
+        metavar="K",
+        help="how many to fit to data without causes (default: 1)",
+    )
+    add("--ignore-causes", action="store_true", help="treat every failure's cause as unknown")
+    add("--model", type=_path, metavar="FILE", help="a TOML model file, for what flags cannot say")
+
+
+def _fitting(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("the fit").add_argument
+    add("--method", type=str.lower, choices=("nuts", "exact"), default="nuts", help="default: nuts")
+    add("--draws", type=_whole(1), default=1000, metavar="N", help="per chain (default: 1000)")
+    add("--chains", type=_whole(1), default=4, metavar="N", help="default: 4")
+    add("--tune", type=_whole(1), metavar="N", help="tuning steps per chain")
+    add("--target-accept", type=_fraction, metavar="P", help="raise it if NUTS diverges")
+    check = (
+        "insist on, or skip, laying NUTS beside the exact posterior (default: after NUTS, where there is one)"
+    )
+    add("--crosscheck", action=argparse.BooleanOptionalAction, help=check)
+
+
+def _answers(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("the results").add_argument
+    losses = (
+        "squared-error (default), weighted-squared-error, precautionary, quadratic, degroot, squared-log, "
+        "general-entropy(C) or linex(C)"
+    )
+    add("--loss", default="squared-error", help=losses)
+    add("--level", type=_fraction, default=0.95, metavar="P", help="of every interval (default: 0.95)")
+    add(
+        "--at",
+        type=_time,
+        nargs="+",
+        action="extend",
+        metavar="TIME",
+        help="give the reliability at these times",
+    )
+    quantiles = "give the age by which these shares fail: 0.1 for B10"
+    add("--life-quantile", type=_fraction, nargs="+", action="extend", metavar="P", help=quantiles)
+    add("--order", type=_whole(1), default=1, metavar="K", help="predict the K-th failure ...")
+    add("--size", type=_whole(1), default=1, metavar="N", help="... among N new units (default: 1 of 1)")
+    add(
+        "--within", type=_time, metavar="TIME", help="forecast the survivors' failures in this much more time"
+    )
+    add("--json", action="store_true", help="print one JSON object")
+    add("--save", type=_path, metavar="FILE", help="save the posterior as NetCDF")
+    add("--report", type=_path, metavar="FILE", help="write a self-contained HTML page")
+
+
+def _reading(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("the file, where it does not speak for itself").add_argument
+    for role, meaning in COLUMNS.items():
+        add(f"--{role}", metavar="COLUMN", help=meaning)
+    add("--ignore", action="append", metavar="COLUMN", help="leave this column out")
+    meanings = f"a status code and one of: {', '.join(OUTCOMES)}"
+    add("--code", action="append", default=[], type=_code, metavar="CODE=MEANING", help=meanings)
+    add("--survivor-causes", choices=("known", "ignore"), help="what a cause on a survivor's row is")
+    add("--sheet", help="its name, or its number from 1")
+    add("--header", type=_whole(0), metavar="ROW", help="the row of column names, from 1; 0 for none")
+    add("--separator", metavar="MARK", help="one character, tab or whitespace")
+    add("--encoding", metavar="NAME", help="such as cp1251 or gbk")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--unit", choices=tuple(UNITS), metavar="UNIT", help=f"for times from dates: {', '.join(UNITS)}")
+    add("--date-order", choices=("dmy", "mdy"), help="whether the day or the month comes first")
+    add("--as-of", metavar="YYYY-MM-DD", help="the end date of units that have none")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(os.path.expanduser(text))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.isdecimal() or not least <= int(text) < 2**63:
+            raise argparse.ArgumentTypeError(f"give a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _fraction(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a number between 0 and 1, such as 0.9 for 90%, not {text!r}")
+    return float(text)
+
+
+def _time(text: str) -> float:
+    if not 0 <= _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"give a finite time that is not negative, not {text!r}")
+    return float(text)
+
+
+def _code(text: str) -> tuple[str, str]:
+    code, equals, meaning = text.rpartition("=")
+    if not equals or meaning.lower() not in OUTCOMES:
+        raise argparse.ArgumentTypeError(
+            f"write CODE=MEANING with one of {', '.join(OUTCOMES)}, not {text!r}"
+        )
+    return code, meaning.lower()

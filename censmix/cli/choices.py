@@ -1,0 +1,156 @@
+"""The model and the loss that flags, or a model file, ask for."""
+
+import re
+import tomllib
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from censmix.inference import losses
+from censmix.models.description import FAMILIES, PRIORS, from_description, named
+from censmix.models.errors import DataError, ModelError, quoted
+from censmix.models.families import Cured, Family, Weibull
+from censmix.models.frames.cells import key
+from censmix.models.lifetest import LifeTest
+from censmix.models.mixture import MAX_COMPONENTS, Mixture
+from censmix.reading.decoding import decode
+
+MAX_MODEL_BYTES = 1_000_000
+
+_LOSSES = {
+    name: kind
+    for name in losses.__all__
+    if isinstance(kind := getattr(losses, name), type) and name not in ("Loss", "Custom")
+}
+_CALL = re.compile(r"\s*([^():]+?)\s*(?:\((.*)\)|:(.*))?\s*")
+
+
+def loss_from(text: str) -> losses.Loss:
+    loss: losses.Loss = _built(text, _LOSSES, "loss")
+    return loss
+
+
+def model_from(options: Namespace, data: LifeTest) -> Mixture:
+    """The model file's model, or else a component for each cause in the data."""
+    if options.model:
+        if given := [
+            f"--{flag}" for flag in ("family", "prior", "cured", "components") if getattr(options, flag)
+        ]:
+            raise ModelError(
+                f"--model gives the whole model, so {' and '.join(given)} would be lost. Give only one."
+            )
+        return _model_file(options.model)
+    kinds = _families(options.family, _causes(data, options.components))
+    if options.cured:
+        if "cured" in kinds:
+            raise ModelError(
+                'there is already a component called "cured". Give the model in a file, with --model.'
+            )
+        kinds["cured"] = Cured
+    parameters = {cause: [field.name for field in fields(kind)] for cause, kind in kinds.items()}
+    priors = _priors(options.prior, parameters)
+
+    def prior(name: str, cause: str) -> Any:
+        return next((priors[target] for target in (f"{name}[{cause}]", name, "") if target in priors), None)
+
+    return Mixture(
+        {
+            cause: kind(**{name: prior(name, cause) for name in parameters[cause]})
+            for cause, kind in kinds.items()
+        }
+    )
+
+
+def _causes(data: LifeTest, components: int | None) -> Sequence[str]:
+    if components and data.causes:
+        raise ModelError(
+            f"--components is for data without causes, but these have {quoted(data.causes)}. Add --ignore-causes, "
+            "or leave it out."
+        )
+    if (size := components or len(data.causes)) > MAX_COMPONENTS:
+        raise ModelError(
+            f"that makes {size} components, and the limit is {MAX_COMPONENTS}. Pool rare causes, or give "
+            "--ignore-causes and fewer --components."
+        )
+    return data.causes or ([str(j + 1) for j in range(size)] if size > 1 else ["all"])
+
+
+def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, type[Family]]:
+    chosen: dict[str, type[Family]] = {}
+    for flag in flags:
+        target, _, name = flag.rpartition("=")
+        cause = target and next((cause for cause in causes if key(cause) == key(target)), None)
+        if cause is None:
+            raise ModelError(
+                f'--family names "{target}", but the components are {quoted(causes)}. Name one of those.'
+            )
+        if cause in chosen:
+            raise ModelError(
+                f"--family is given twice for {cause or 'every cause'}. Write each as CAUSE=NAME, once."
+            )
+        chosen[cause] = named(name, FAMILIES, "family")
+    return {cause: chosen.get(cause, chosen.get("", Weibull)) for cause in causes}
+
+
+def _priors(flags: Sequence[str], parameters: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+    """Each prior or known value, under a label, a parameter's name, or "" for every other parameter."""
+    targets = {
+        target: None for cause, names in parameters.items() for n in names for target in (n, f"{n}[{cause}]")
+    }
+    chosen: dict[str, Any] = {}
+    for flag in flags:
+        found = re.fullmatch(r"(?:(\w+(?:\[.*\])?)\s*=)?(.*)", flag.strip(), re.DOTALL)
+        assert found is not None
+        target, text = found[1] or "", found[2].strip()
+        if target and target not in targets:
+            raise ModelError(
+                f'--prior names "{target}", but the parameters are {quoted(targets)}. Name one of those.'
+            )
+        if target in chosen:
+            raise ModelError(
+                f"--prior is given twice for {target or 'every parameter'}. Write each as PARAMETER=PRIOR."
+            )
+        if target and re.match(r"[-+.\d]", text):
+            chosen[target] = _number(text, flag)
+        else:
+            chosen[target] = None if text.lower() == "default" else _built(text, PRIORS, "prior")
+    return chosen
+
+
+def _built(text: str, kinds: Mapping[str, Any], what: str) -> Any:
+    """A prior or a loss from ``gamma(2, 0.5)``, ``gamma(shape=2, rate=0.5)`` or ``gamma:2,0.5``."""
+    found = _CALL.fullmatch(text)
+    kind = named(found[1] if found else text, kinds, what)
+    inside = (found[2] or found[3] or "").strip() if found else ""
+    names = [field.name for field in fields(kind)]
+    given = [argument.rpartition("=") for argument in inside.split(",")] if inside else []
+    values = {name.strip() or usual: value for usual, (name, _, value) in zip(names, given, strict=False)}
+    if len(given) != len(names) or set(values) != set(names):
+        form = f"{kind.__name__}({','.join(names).upper()})" if names else kind.__name__
+        raise ModelError(f"the {what} {text!r} is written '{form}'{', with numbers' if names else ''}.")
+    return kind(**{name: _number(value, text) for name, value in values.items()})
+
+
+def _number(text: str, within: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ModelError(
+            f"{text.strip()!r} in {within!r} is not a number. Write it with a decimal point."
+        ) from None
+
+
+def _model_file(path: Path) -> Mixture:
+    with path.open("rb") as file:
+        content = file.read(MAX_MODEL_BYTES + 1)
+    try:
+        if len(content) > MAX_MODEL_BYTES:
+            raise ModelError("this is too large to be a model file. Give a TOML file of components.")
+        return from_description(tomllib.loads(decode(content, None, []).removeprefix("\ufeff")))
+    except (tomllib.TOMLDecodeError, RecursionError) as problem:
+        example = '[components.seal] and, under it, family = "Weibull"'
+        raise ModelError(f"{path} is not valid TOML: {problem}. A component is written {example}.") from None
+    except (DataError, ModelError) as problem:
+        raise ModelError(f"{path}: {problem}") from None

@@ -1,0 +1,118 @@
+"""``censmix fit``: read a file, fit it, cross-check the fit and predict."""
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import censmix
+from censmix.cli.answers import answers
+from censmix.cli.arguments import DATES, READING
+from censmix.cli.choices import loss_from, model_from
+from censmix.cli.output import check_targets, show, show_json, tell
+from censmix.inference.exact.solution import obstacle
+from censmix.inference.posterior import Posterior
+from censmix.models.description import describe
+from censmix.models.display import Alert, Code, Page
+from censmix.models.errors import DataError, ModelError
+from censmix.models.frames.cells import key
+from censmix.models.lifetest import LifeTest
+from censmix.models.observations import Observations
+from censmix.validation.check import Check
+
+
+def run(options: Namespace) -> int:
+    loss = loss_from(options.loss)
+    if options.order > options.size:
+        raise ModelError(f"--order {options.order} needs at least as many new units. Give a larger --size.")
+    inputs = [path for path in (options.file, options.model) if path]
+    check_targets({"--save": options.save, "--report": options.report}, inputs)
+    data = _read(options)
+    if not options.json:
+        show(Page(f"Data: {data.describe()}", data.notes))
+    elif not options.quiet:
+        tell(repr(data))
+    model = model_from(options, data)
+    observations = Observations(model, data)
+    if options.crosscheck and (reason := obstacle(observations)):
+        raise ModelError(f"--crosscheck needs an exact posterior, and there is none: {reason}")
+
+    progress = False if options.quiet else None
+    fit = partial(censmix.fit, model, data, seed=options.seed, draws=options.draws, chains=options.chains)
+    nuts = partial(fit, "nuts", tune=options.tune, target_accept=options.target_accept, progress=progress)
+    posterior = nuts() if options.method == "nuts" else fit("exact", progress=progress)
+    check, notes = None, list(posterior.notes)
+    if options.crosscheck and options.method == "exact":
+        check = censmix.crosscheck(nuts(), posterior, seed=options.seed)
+    elif options.method == "nuts" and options.crosscheck is not False:
+        try:
+            check = censmix.crosscheck(posterior, seed=options.seed)
+        except ModelError as problem:
+            if options.crosscheck:
+                raise
+            notes.append(f"No cross-check: {problem}")
+
+    alerts = [*posterior.problems, *([check.verdict] if check is not None and not check.passed else [])]
+    sections = answers(posterior, loss, options)
+    try:
+        _write(posterior, check, options)
+    finally:  # A full disk must not cost the results, nor a closed pipe the files.
+        if options.json:
+            found = {section.key: section.value for section in sections}
+            about = _about(posterior, options) | {"warnings": alerts, "notes": notes, "loss": loss.name}
+            show_json(about | {"level": options.level, **found, "crosscheck": check})
+        else:
+            how = f"by NUTS with seed {posterior.seed}" if options.method == "nuts" else "exactly"
+            parts = [*map(Alert, alerts), Code(repr(observations.model)), *notes]
+            show(Page(f"Model, fitted {how}", parts), *(section.page for section in sections))
+            if check is not None:
+                show(
+                    Page(
+                        "Cross-check of NUTS against the exact posterior",
+                        [check.table, check.verdict, *check.notes],
+                    )
+                )
+        for alert in alerts:
+            tell(f"censmix: warning: {alert}")
+    failed = options.crosscheck and check is not None and not check.passed
+    return 1 if failed or not posterior.converged else 0
+
+
+def _read(options: Namespace) -> LifeTest:
+    given = {name: getattr(options, name) for name in (*READING, *DATES)}
+    if len({(key(code), meaning) for code, meaning in options.code}) > len(
+        {key(code) for code, _ in options.code}
+    ):
+        raise DataError("--code gives one code two meanings. Give each code once.")
+    source = sys.stdin.buffer if str(options.file) == "-" else options.file
+    if options.ignore_causes:
+        given["survivor_causes"] = "ignore"
+    data = censmix.read(source, codes=dict(options.code), **given)
+    if options.ignore_causes:
+        return replace(data.without_causes(), notes=(*data.notes, "The causes are ignored."))
+    return data
+
+
+def _about(posterior: Posterior, options: Namespace) -> dict[str, Any]:
+    data = posterior.data
+    return {
+        "version": censmix.__version__,
+        "data": {name: getattr(data, name) for name in ("n", "failures", "survivors", "stop", "notes")},
+        "model": describe(posterior.observations.model),
+        "method": options.method,
+        "seed": posterior.seed,
+        "converged": posterior.converged,
+    }
+
+
+def _write(posterior: Posterior, check: Check | None, options: Namespace) -> None:
+    if options.save:
+        posterior.save(options.save)
+    if options.report:
+        from censmix.reporting import report
+
+        report(posterior, options.report, check=check)
+    for path in (options.save, options.report):
+        if path and not options.quiet:
+            tell(f"Wrote {path}")

@@ -1,0 +1,73 @@
+"""Results on standard output, everything else on standard error, and files that are safe to write."""
+
+import contextlib
+import json
+import math
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censmix.models.display import Page
+from censmix.models.errors import DataError
+from censmix.validation.check import Check
+
+
+def show(*pages: Page) -> None:
+    for page in pages:
+        print(page.text(), end="\n\n", flush=True)
+
+
+def tell(message: str) -> None:
+    """Write to standard error, with nothing in the text that a terminal would obey."""
+    inert = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], message)
+    with contextlib.suppress(BrokenPipeError):
+        print(inert, file=sys.stderr, flush=True)
+
+
+def show_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(plain(result), indent=2, allow_nan=False), flush=True)
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON has it: a table is an object by row, and NaN and infinity are null."""
+    if isinstance(value, Check):
+        return plain({name: getattr(value, name) for name in ("passed", "verdict", "table", "notes")})
+    if isinstance(value, pd.DataFrame):
+        return plain(dict(zip(value.index, value.to_dict("records"), strict=True)))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def check_targets(targets: Mapping[str, Path | None], sources: Sequence[Path]) -> None:
+    """Before the work starts, refuse a file that cannot be written or that is needed for something else."""
+    taken = [(source, "an input") for source in sources]
+    for flag, path in targets.items():
+        if path is None:
+            continue
+        for other, role in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise DataError(f'{flag} would overwrite "{other}", which is {role}. Name another file.')
+        if path.is_dir():
+            raise DataError(f'{flag} names the folder "{path}". Name a file.')
+        if not path.parent.is_dir():
+            raise DataError(f'{flag}: there is no folder "{path.parent}". Make it, or name another.')
+        if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+            raise DataError(f'{flag}: you may not write "{path}". Name another file.')
+        if path.exists() and path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".toml"):
+            raise DataError(f'{flag} would overwrite "{path}", which looks like data. Name another file.')
+        taken.append((path, f"the file for {flag}"))
