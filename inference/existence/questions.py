@@ -1,0 +1,182 @@
+"""The questions that a fit asks before it reports a number, and the sentences that answer them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+from censmix.inference.existence.mixing import Fault, Mixing, Tail
+from censmix.inference.existence.probe import Escape
+from censmix.models.errors import ModelError, probability, quoted, whole
+from censmix.models.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Which posterior moments of one positive quantity ``x`` are finite.
+
+    Each method gives ``None`` if the moment is finite, and otherwise a sentence that says why it is not.
+    """
+
+    symbol: str
+    _why: Callable[[Tail], str | None] = field(repr=False)
+    _answers: dict[Tail, str | None] = field(default_factory=dict, repr=False)
+
+    def power(self, c: float) -> str | None:
+        """``E[x^c]``"""
+        moment = self.symbol if c == 1 else f"{self.symbol}^{c:g}"
+        return self._ask(moment, Tail(1 if c > 0 else -1, "power", abs(c))) if c else None
+
+    def log(self, order: float = 1) -> str | None:
+        """``E[|log x|^order]``"""
+        moment = f"log {self.symbol}" if order == 1 else f"(log {self.symbol})^{order:g}"
+        return self._ask(moment, Tail(1, "log", order)) or self._ask(moment, Tail(-1, "log", order))
+
+    def cumulant(self, c: float) -> str | None:
+        """``E[exp(c·x)]``"""
+        return self._ask(f"exp({c:g}·{self.symbol})", Tail(1, "cumulant", c)) if c > 0 else None
+
+    def _ask(self, moment: str, tail: Tail) -> str | None:
+        if tail not in self._answers:
+            self._answers[tail] = self._why(tail)
+        why = self._answers[tail]
+        return why and f"The posterior mean of {moment} {why}"
+
+
+class Existence:
+    """Whether a posterior is proper, and which of its moments are finite.
+
+    Sampling and quadrature return a finite number either way, so this is decided from the tails of
+    ``prior × likelihood``. Nothing is computed until it is asked for.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> model = cm.Mixture({"seal": cm.Rayleigh(cm.priors.Flat())})
+    >>> scale = Existence(Observations(model, cm.LifeTest.from_failures({"seal": [3]}))).parameter("scale[seal]")
+    >>> scale.power(0.5) is None
+    True
+    >>> scale.power(1).split(":")[0]
+    'The posterior mean of scale[seal] does not exist'
+    """
+
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+        self._mixing = Mixing(observations)
+        self._reaches: dict[object, Reach] = {}
+
+    def require_proper(self) -> None:
+        """Raise a ``ModelError`` that names the cause and the remedy if the posterior is improper."""
+        if self._improper:
+            raise ModelError(self._improper)
+
+    @cached_property
+    def _improper(self) -> str | None:
+        mixing = self._mixing
+        start = (
+            "with late entry the posterior may be improper" if mixing.late else "the posterior is improper"
+        )
+        for each in mixing.components:
+            if escape := each.improper():
+                loose = [name for name, prior in each.priors.items() if not prior.proper]
+                if not loose:
+                    remedy = f"Give the {escape.name} a prior with a lighter tail"
+                else:
+                    remedy = f"Give its {' and '.join(loose)} a proper prior"
+                return (
+                    f"{start}: {each.explain(escape)}. {remedy}, or leave the prior out to get the default."
+                )
+        for each in mixing.components:
+            if mixing.weight(each, 0):
+                return (
+                    f"{start}: {each.evidence}, and its weight has a Dirichlet concentration of 0. "
+                    "Give it a concentration above 0, or leave the weights out to get the default."
+                )
+        return None
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence for each component whose parameters no failure informs."""
+        terms = [term for term in self.observations.terms if term.group.failed and term.group.size]
+        return tuple(
+            f'"{each.cause}" has no failures, so the prior carries its {" and ".join(each.priors)}: the data say '
+            "only that its units, if there are any, outlived the test."
+            for each in self._mixing.components
+            if each.priors and not any(each.index in term.owners for term in terms)
+        )
+
+    def parameter(self, label: str) -> Reach:
+        """A parameter or weight, by its label in ``model.labels``."""
+        return self._reaches.get(label) or self._reach(label, label, self._parameter_fault(label))
+
+    def _parameter_fault(self, label: str) -> Callable[[Tail], Fault | None]:
+        model = self.observations.model
+        unknown = next((unknown for unknown in model.unknowns if unknown.label == label), None)
+        if unknown is None:
+            raise ModelError(f'the model has no unknown "{label}". It has {quoted(model.labels)}.')
+        component, name = self._mixing.components[unknown.component], unknown.name
+
+        def fault(tail: Tail) -> Fault | None:
+            if name == "weight":
+                return self._mixing.weight(component, tail.c) if tail[:2] == (-1, "power") else None
+            escape = component.parameter_escape(name, *tail)
+            return escape and Fault(component, escape)
+
+        return fault
+
+    def reliability(self, t: float) -> Reach:
+        """The mixture's probability of surviving past ``t``."""
+        t = float(t)
+        fault = partial(self._mixing.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
+        return self._reach(("reliability", t), f"R({t:g})", fault)
+
+    def hazard(self, t: float) -> Reach:
+        """The mixture's hazard at ``t``."""
+        t = float(t)
+        if t < 0:
+            return Reach(
+                f"h({t:g})", lambda tail: None if tail.side > 0 else "does not exist: it is 0 before time 0."
+            )
+        return self._reach(("hazard", t), f"h({t:g})", partial(self._mixing.hazard, t))
+
+    def mean_life(self) -> Reach:
+        """The mixture's mean lifetime."""
+        cured = next((each for each in self._mixing.components if not each.family.fails), None)
+        fault = self._mixing.mean_life if cured is None else lambda tail: Fault(cured, Escape(None, 1))
+        return self._reach(("mean life",), "MTTF", fault)
+
+    def life_quantile(self, q: float) -> Reach:
+        """The time by which a fraction ``q`` of the mixture has failed."""
+        q = probability(q, "a life quantile's q")
+        return self._reach(("quantile", q), f"B{100 * q:g}", partial(self._mixing.life_quantile, q))
+
+    def lifetime(self, order: int = 1, size: int = 1) -> Reach:
+        """The ``order``-th failure time among ``size`` new units."""
+        order = whole(order, "order")
+        size = whole(size, "size, which counts the unit of that order too,", order)
+        symbol = "T" if size == 1 else f"T({order}:{size})"
+        return self._reach(("lifetime", order, size), symbol, partial(self._mixing.lifetime, order, size))
+
+    def _reach(self, key: object, symbol: str, fault: Callable[[Tail], Fault | None]) -> Reach:
+        def why(tail: Tail) -> str | None:
+            if self._improper:
+                return f"does not exist, since {self._improper}"
+            found = fault(tail)
+            return found and self._explain(found, tail)
+
+        return self._reaches.setdefault(key, Reach(symbol, why))
+
+    def _explain(self, fault: Fault, tail: Tail) -> str:
+        component, escape = fault
+        certain = not self._mixing.late or not component.family.fails
+        start = "does not exist" if certain else "may not exist with late entry"
+        other = "an interval" if tail.level == "log" else "an interval or another loss"
+        if escape is None:
+            cause = f"{component.evidence}, which leaves too much probability on a weight near 0"
+            return f"{start}: {cause}. Raise its Dirichlet concentration, or use {other}."
+        if escape.name is None:
+            return f"{start}: {component.explain(escape)}. Use {other}."
+        prior = component.priors[escape.name]
+        bounded = prior.support[1] < math.inf if escape.side > 0 else prior.support[0] > 0
+        remedy = "Narrow that prior" if bounded else "Give it a bounded or lighter-tailed prior"
+        return f"{start}: {component.explain(escape)}. {remedy}, or use {other}."
