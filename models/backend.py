@@ -18,6 +18,9 @@ LOG_2 = math.log(2)
 LOG_2PI = math.log(2 * math.pi)
 SQRT_2 = math.sqrt(2)
 
+# In a gamma tail thinner than this, a continued fraction of this depth is good to about twelve digits.
+_FAR_TAIL, _DEPTH = 1e-12, 10
+
 
 @dataclass(frozen=True)
 class Backend:
@@ -100,6 +103,33 @@ class Backend:
         below, above = self.where(left, z, 0.0), self.where(left, 0.0, z)
         return self.where(
             left, self.log_erfc(-below / SQRT_2) - LOG_2, self.log1p(-self.erfc(above / SQRT_2) / 2)
+        )
+
+    def log_gammainc(self, a: Tensor, x: Tensor) -> Tensor:
+        """The log cdf of the gamma law with shape ``a`` and scale 1."""
+        far = (self.gammainc(a, x) < _FAR_TAIL) & (x < a)
+        small, body = self.where(far, x, a / 2), self.where(far, a, x)
+        fraction = a + 2 * _DEPTH
+        for k in range(_DEPTH, 0, -1):
+            fraction = a + 2 * k - 2 - (a + k - 1) * small / (a + 2 * k - 1 + k * small / fraction)
+        tail = a * self.log(small) - small - self.gammaln(a) - self.log(fraction)
+        return self.where(far, tail, self._log_part(self.gammainc(a, body), self.gammaincc(a, body)))
+
+    def log_gammaincc(self, a: Tensor, x: Tensor) -> Tensor:
+        """The log survival of the gamma law with shape ``a`` and scale 1."""
+        far = (self.gammaincc(a, x) < _FAR_TAIL) & (x > a + 10)
+        large, body = self.where(far, x, 2 * a + 10), self.where(far, a, x)
+        fraction = large - a + 2 * _DEPTH + 1
+        for k in range(_DEPTH, 0, -1):
+            fraction = large - a + 2 * k - 1 - k * (k - a) / fraction
+        tail = a * self.log(large) - large - self.gammaln(a) - self.log(fraction)
+        return self.where(far, tail, self._log_part(self.gammaincc(a, body), self.gammainc(a, body)))
+
+    def _log_part(self, part: Tensor, rest: Tensor) -> Tensor:
+        """``log(part)``, taken from ``rest = 1 - part`` where that holds the digits."""
+        small = part < 0.5
+        return self.where(
+            small, self.log(self.where(small, part, 0.5)), self.log1p(-self.where(small, 0.5, rest))
         )
 
 

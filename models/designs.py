@@ -54,9 +54,9 @@ class Design(ABC):
     ) -> LifeTest:
         """The life test that units with these lifetimes and components give."""
         lower, upper = self.bounds(np.maximum(lifetimes, TIME_RANGE[0]), rng)
-        if np.isinf(lower).any():
+        if (lower > TIME_RANGE[1]).any():
             raise ModelError(
-                f"some units never fail, so {self!r} would never end. Give the test a stop time."
+                f"some units never fail, or not before {TIME_RANGE[1]:g}, so {self!r} would never end. Give the test a stop time."
             )
         code = np.where(np.isinf(upper), len(causes), component)
         cause_sets = (*((cause,) for cause in causes), ())

@@ -28,11 +28,18 @@ def counted(count: float, noun: str) -> str:
     return f"{count:.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def _fits(value: numbers.Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
 def finite(value: object, what: str, error: type[ValueError] = ModelError) -> float:
     """``value`` as a float, if it is a finite number."""
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()  # What NumPy and xarray reductions return.
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _fits(value):
         raise error(f"{what} must be a finite number, not {value!r}.")
     return float(value)
 

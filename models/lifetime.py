@@ -25,7 +25,7 @@ def as_times(times: ArrayLike) -> Array:
     """Times at which to evaluate a curve, as floats."""
     try:
         given = np.asarray(times)
-        values = given.astype(float)
+        values = given.astype(float, casting="same_kind" if given.dtype.kind == "c" else "unsafe")
     except (TypeError, ValueError):
         raise DataError(f"times must be numbers, not {times!r}.") from None
     if given.dtype.kind in "mM":
@@ -51,7 +51,11 @@ def on_whole_line(formula: Callable[[Tensor, Backend], Tensor], t: Tensor, below
     """Extend a formula for ``0 < t < inf`` to every ``t``, by its limits and the value ``below`` zero."""
     value = formula(np.maximum(t, 0.0), NUMPY)
     if np.isnan(value).any():
-        value = np.where(np.isnan(value), formula(np.clip(t, 1e-300, 1e300), NUMPY), value)
+        near, nearer = (formula(np.clip(t, 1 / edge, edge), NUMPY) for edge in (1e200, 1e300))
+        # A log density or log cdf that is still moving this close to 0 is on its way to ±inf.
+        at_zero = np.where(np.abs(nearer - near) > 1e-6, np.sign(nearer - near) * np.inf, nearer)
+        limit = np.where(t > 0, nearer, at_zero if below == -np.inf else below)
+        value = np.where(np.isnan(value), limit, value)
         value = np.where(np.isnan(value) & np.isinf(t), -np.inf, value)
     return np.where(t < 0, below, value)[()]
 
@@ -82,6 +86,10 @@ class Lifetime(ABC):
     def sf(self, t: ArrayLike) -> Tensor:
         """The reliability: the probability of surviving past ``t``."""
         return np.exp(self.logsf(t))
+
+    def reliability(self, t: ArrayLike) -> Tensor:
+        """``sf``, by the name that a posterior gives it."""
+        return self.sf(t)
 
     def cdf(self, t: ArrayLike) -> Tensor:
         """The probability of failing by ``t``."""

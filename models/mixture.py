@@ -11,7 +11,7 @@ import pandas as pd
 
 from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.designs import Allocation, Design, allocate, design_for
-from censmix.models.errors import ModelError, counted, positive, quoted
+from censmix.models.errors import DataError, ModelError, counted, positive, quoted, whole
 from censmix.models.families import Family
 from censmix.models.lifetest import LifeTest
 from censmix.models.lifetime import Lifetime
@@ -139,6 +139,10 @@ class Mixture(Lifetime):
 
     def with_defaults(self, data: LifeTest) -> "Mixture":
         """The same model with a default prior, in the time unit of ``data``, for each one left out."""
+        if not isinstance(data, LifeTest):
+            raise DataError(
+                f"the data must be a LifeTest, not {type(data).__name__}. Use LifeTest.from_frame or read."
+            )
 
         def filled(family: Family) -> Family:
             missing = [name for name, value in family.parameters.items() if value is None]
@@ -182,13 +186,14 @@ class Mixture(Lifetime):
             return Population(families, [np.log(values[f"weight[{cause}]"]) for cause in self._causes])
         return Population(families, list(np.log(self._weights)))
 
+    @quiet
     def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
         """``size`` draws from the prior, by label."""
         if self.improper:
             raise ModelError(
                 f"nothing can be drawn from the improper prior of {quoted(self.improper)}. Use a proper one."
             )
-        rng = np.random.default_rng(seed)
+        size, rng = whole(size, "size", 0), _generator(seed)
         concentration = self.concentration
         weights = np.empty(0) if concentration is None else rng.dirichlet(concentration, size).T
         draws = {}
@@ -241,7 +246,7 @@ class Mixture(Lifetime):
         10
         """
         design, population = design_for(n, stop, failures), self.formulas()
-        rng = np.random.default_rng(seed)
+        rng = _generator(seed)
         component = allocate(np.exp(population.log_weights), design.n, allocation, rng)
         return design.observe(population.lifetimes(component, rng), component, self._causes, rng)
 
@@ -294,13 +299,22 @@ class Mixture(Lifetime):
         return f"Mixture({{\n{lines}}}{f', weights={self._weights!r}' if len(self._causes) > 1 else ''})"
 
 
+def _generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"seed must be a whole number of at least 0, a Generator or None, not {seed!r}."
+        ) from None
+
+
 def _weights(weights: Any, causes: tuple[str, ...]) -> Dirichlet | tuple[float, ...]:
     if is_preliz(weights) and type(weights).__name__ == "Dirichlet" and weights.is_frozen:
         weights = Dirichlet(weights.alpha)
     if isinstance(weights, Dirichlet):
         prior = weights.for_causes(causes)
         return prior if len(causes) > 1 else (1.0,)
-    if not hasattr(weights, "items") and np.ndim(weights) != 1:
+    if not hasattr(weights, "items") and np.asarray(weights, dtype=object).ndim != 1:
         raise ModelError(
             f"weights must be priors.Dirichlet(...) or a number for each cause, not {weights!r}."
         )

@@ -53,19 +53,13 @@ class Observations:
             raise ModelError(
                 f'the model must be a Mixture such as Mixture({{"a": Weibull()}}), not {type(model).__name__}.'
             )
-        if not isinstance(data, LifeTest):
-            raise DataError(
-                f"the data must be a LifeTest, not {type(data).__name__}. Use LifeTest.from_frame or read."
-            )
+        self.given, self.model, self.data = model, model.with_defaults(data), data
         named = dict.fromkeys(cause for group in data.groups for cause in group.causes)
         if lacking := [cause for cause in named if cause not in model.causes]:
             raise ModelError(
                 f"the data have the cause {quoted(lacking)}, but the model has only {quoted(model.causes)}. "
                 "Add a component for each, or ignore causes with data.without_causes()."
             )
-        self.given = model
-        self.model = model.with_defaults(data)
-        self.data = data
         everyone = tuple(range(len(model.causes)))
         found: dict[tuple[Kind, tuple[int, ...]], list[Group]] = {
             ("exact", (j,)): [] for j in everyone if model.families[j].fails

@@ -214,8 +214,12 @@ class Dirichlet:
         if hasattr(given, "items"):
             given = {str(cause): check(value) for cause, value in given.items()}
         else:
-            given = tuple(map(check, given)) if np.ndim(given) else check(given)
+            given = tuple(map(check, given)) if np.asarray(given, dtype=object).ndim else check(given)
         object.__setattr__(self, "concentration", given)
+
+    def __hash__(self) -> int:
+        given = self.concentration
+        return hash(frozenset(given.items()) if isinstance(given, dict) else given)
 
     def __repr__(self) -> str:
         return f"Dirichlet({self.concentration!r})"
@@ -234,6 +238,6 @@ def in_order(values: Mapping[Any, Any] | Sequence[Any], causes: Sequence[str], w
         if set(named) != set(causes):
             raise ModelError(f"the {what} name {quoted(named)}, but the causes are {quoted(causes)}.")
         return tuple(named[cause] for cause in causes)
-    if np.ndim(values) != 1 or len(values) != len(causes):
+    if np.asarray(values, dtype=object).ndim != 1 or len(values) != len(causes):
         raise ModelError(f"the {what} are {values!r}. Give one for each cause: {quoted(causes)}.")
     return tuple(values)

@@ -210,12 +210,16 @@ def _complement(trial: _Trial) -> Errors:
 
 
 def _tail(trial: _Trial, formula: str, times: Array) -> Errors:
-    """Whether the tail's own slope is the density. Both are taken relative to the tail, so neither underflows."""
-    step = 1e-4 * min(1, trial.spread)
+    """Whether the tail shrinks by the density's integral. Both are taken relative to it, so neither underflows."""
+    nodes, weights = special.roots_sh_legendre(24)
     for t in times:
-        before, here, after = trial.value(formula, t * np.exp([-step, 0, step]))
-        slope = np.abs(here * np.log(after / before) / (2 * step * t))
-        yield f"{formula} near t = {t:.4g}", np.abs(trial.value("log_density", t) - here - np.log(slope))
+        here = trial.value(formula, t)
+        slope = np.exp(trial.value("log_density", t) + np.log(t) - here)
+        step = np.sign(t - trial.median) / max(1, slope)
+        inside = t * np.exp(step * nodes)
+        area = np.abs(step) * weights @ (inside * np.exp(trial.value("log_density", inside) - here))
+        lost = -np.expm1(trial.value(formula, t * np.exp(step)) - here)
+        yield f"{formula} near t = {t:.4g}", np.abs(area / lost - 1)
 
 
 def _arrays(trial: _Trial) -> Errors:
@@ -242,12 +246,15 @@ def _pytensor(trial: _Trial) -> Errors:
 
 
 def _gradients(trial: _Trial) -> Errors:
-    step = 1e-6
+    # A short step suffers from rounding and a long one from curvature. A right slope agrees with one of them.
+    steps = np.array([[1e-6], [1e-3]])
     for formula, (value, *slopes) in trial.symbolic_values.items():
         for (name, theta), slope in zip(trial.law.parameters.items(), slopes, strict=True):
-            down, up = (trial.value(formula, trial.times, **{name: theta * (1 + h)}) for h in (-step, step))
-            expected = (up - down) / (2 * step)
-            errors = np.abs(theta * slope - expected) / (1 + np.abs(expected) + 1e-3 * np.abs(value))
+            down, up = (trial.value(formula, trial.times, **{name: theta * (1 + h)}) for h in (-steps, steps))
+            expected = (up - down) / (2 * steps)
+            errors = np.min(
+                np.abs(theta * slope - expected) / (1 + np.abs(expected) + 1e-3 * np.abs(value)), 0
+            )
             yield f"the slope of {formula} in {name} at t = {trial.times[np.argmax(errors)]:.4g}", errors
 
 
@@ -348,7 +355,8 @@ _CONTRACT = {
     "early tail": _Clause(
         lambda trial: _tail(trial, "log_cumulative", trial.early),
         1e-5,
-        "If the density is right, digits are lost: use xp.log1p and xp.expm1, or write log_cumulative.",
+        "If the density is right and above 0 from t = 0 on, digits are lost: use xp.log1p and xp.expm1, "
+        "or write log_cumulative.",
     ),
     "late tail": _Clause(
         lambda trial: _tail(trial, "log_survival", trial.late),

@@ -13,6 +13,7 @@ from scipy import special
 from censmix.models.backend import NUMPY, Array, Backend, Tensor, quiet
 from censmix.models.errors import ModelError, positive
 from censmix.models.failures import Failures
+from censmix.models.families import numerical_moments
 from censmix.models.families.definition import check_definition, find_time_powers
 from censmix.models.lifetime import Lifetime
 from censmix.models.preliz_prior import from_preliz, is_preliz
@@ -24,11 +25,6 @@ Parameter = Any
 
 TIME_SPREAD = 2.5
 """The standard deviation of the default prior on the log of a scale or a rate."""
-
-# E[g(T)] = ∫ g(time_at(H)) e^-H dH. With log H = x - e^-x both ends decay double-exponentially in x.
-_X = np.arange(-6.375, 6.76, 0.125)
-_LOG_HAZARDS = _X - np.exp(-_X)
-_LOG_WEIGHTS = _LOG_HAZARDS - np.exp(_LOG_HAZARDS) + np.log1p(np.exp(-_X)) + math.log(0.125)
 
 
 @dataclass(frozen=True)
@@ -80,6 +76,11 @@ class Family(Lifetime):
                     f"{what} is {value!r}, a law of lifetimes. A prior comes from censmix.priors, "
                     "such as priors.LogNormal(mu, sigma)."
                 )
+            elif type(value).__module__.startswith(("scipy.stats", "pytensor")):
+                raise ModelError(
+                    f"{what} is a SciPy or PyMC distribution, which cannot be a prior here. "
+                    "Use one from censmix.priors or from PreliZ."
+                )
             elif value is not None and not isinstance(value, Prior):
                 value = positive(value, f"{what}, unless it is a prior or left out,")
             object.__setattr__(self, name, value)
@@ -105,13 +106,7 @@ class Family(Lifetime):
     def log_moment(self, order: float) -> Tensor:
         """``log E[T^order]``, or inf where that diverges. NumPy only."""
         spread = self.at(**{name: np.asarray(value)[..., None] for name, value in self.parameters.items()})
-        terms = order * np.log(spread.time_at(np.exp(_LOG_HAZARDS))) + _LOG_WEIGHTS
-        # Times beyond the range of floats are left out, provided that the terms had died away before them.
-        usable = np.isfinite(terms)
-        total = special.logsumexp(np.where(usable, terms, -np.inf), axis=-1)
-        end = np.argmax(usable, -1) if order < 0 else _X.size - 1 - np.argmax(usable[..., ::-1], -1)
-        last = np.take_along_axis(terms, end[..., None], -1)[..., 0]
-        return np.where(last < total - 12, total, np.where(last == -np.inf, -np.inf, np.inf))
+        return numerical_moments.log_moment(spread.time_at, lambda t: spread.log_survival(t, NUMPY), order)
 
     def statistics(self, failures: Failures) -> Array | None:
         """Sufficient statistics for the unknown parameters, or ``None`` if the times themselves are needed."""

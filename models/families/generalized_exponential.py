@@ -39,11 +39,7 @@ class GeneralizedExponential(Family):
 
     def log_moment(self, order: float) -> Tensor:
         if order not in (1, 2):
-            numerical = super().log_moment(order)
-            # A tiny shape puts nearly every time below the range of floats, where a positive power is 0.
-            return np.where(
-                self.shape > -order, np.where((order > 0) & (numerical == np.inf), -np.inf, numerical), np.inf
-            )
+            return np.where(self.shape > -order, super().log_moment(order), np.inf)
         tiny = self.shape < 1e-6  # The polygamma differences cancel there; their slopes are ζ(2) and 2ζ(3).
         mean = np.where(tiny, special.zeta(2) * self.shape, special.digamma(self.shape + 1) + np.euler_gamma)
         variance = special.zeta(2) - special.polygamma(1, self.shape + 1)

@@ -29,7 +29,8 @@ class LogNormal(Family):
         return (xp.log(t) - xp.log(self.scale)) / self.shape
 
     def log_density(self, t: Tensor, xp: Backend) -> Tensor:
-        return -(self._standard(t, xp) ** 2) / 2 - xp.log(t) - xp.log(self.shape) - LOG_2PI / 2
+        z = self._standard(t, xp)  # log t = log scale + shape·z, and in z alone both limits are -inf.
+        return -z * (z / 2 + self.shape) - xp.log(self.scale) - xp.log(self.shape) - LOG_2PI / 2
 
     def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
         return xp.log_ndtr(-self._standard(t, xp))

@@ -113,6 +113,9 @@ def test_a_test_that_waits_for_cured_units_is_refused(design):
         (lambda: designs.Inspections(5, []), "at least one"),
         (lambda: designs.Inspections(5, 3), "list of numbers"),
         (lambda: TRUTH.simulate(designs.Complete(5), 3), "already says"),
+        (lambda: TRUTH.simulate(5, seed=-1), "seed must be"),
+        (lambda: TRUTH.simulate(5, seed="one"), "seed must be"),
+        (lambda: cm.Mixture({"a": cm.Weibull(0.005, 1)}).simulate(1000, seed=1), "never end"),
         (lambda: TRUTH.simulate(5, allocation="even"), "random"),
     ],
 )

@@ -203,6 +203,13 @@ def test_the_ends_of_the_line(family, time):
     assert family.pdf([-1, np.inf]).tolist() == [0, 0]
 
 
+@pytest.mark.parametrize(("shape", "height"), [(0.5, np.inf), (0.999, np.inf), (1, 0.5), (1.001, 0), (2, 0)])
+def test_the_density_at_zero_is_its_limit(shape, height):
+    for family in (cm.Weibull(shape, 2), cm.BurrXII(shape, 1, 2), cm.GeneralizedExponential(shape, 0.5)):
+        assert family.pdf(0) == pytest.approx(height, rel=1e-12, abs=0), family
+    assert cm.LogNormal(30 * shape, 2).pdf(0) == cm.InverseWeibull(shape, 2).pdf(0) == 0
+
+
 @each_kind
 def test_no_formula_is_nan_at_any_parameters_that_a_sampler_may_try(kind):
     rng = np.random.default_rng(1)
@@ -254,6 +261,8 @@ def test_cured_units_never_fail():
         (0, "above zero"),
         (np.nan, "finite number"),
         ("3", "finite number"),
+        pytest.param(10**400, "finite number", id="huge"),
+        pytest.param(stats.gamma(2), "PreliZ", id="SciPy"),
         (True, "finite number"),
         (cm.priors.Jeffreys, r"Call it: Jeffreys\("),
         (cm.LogNormal(1, 2), r"priors.LogNormal\(mu, sigma\)"),
@@ -274,6 +283,6 @@ def test_impossible_questions_are_refused():
     for q in (95, "half", np.nan):
         with pytest.raises(cm.ModelError, match="between 0 and 1"):
             cm.Weibull(2, 1).quantile(q)
-    for t in (np.nan, "soon", np.timedelta64(1, "D"), np.inf):
+    for t in (np.nan, "soon", 1 + 2j, np.timedelta64(1, "D"), np.inf):
         with pytest.raises(cm.DataError):
             cm.Exponential(1).hazard(t)

@@ -25,6 +25,7 @@ def test_curves_are_weighted_sums():
     t = np.array([[-1, 0, 1e-9], [1.5, 7, 300]])
     for method in ("pdf", "cdf", "sf"):
         np.testing.assert_allclose(getattr(TRUTH, method)(t), mixed(method, t), rtol=1e-12)
+    np.testing.assert_allclose(TRUTH.reliability(t), mixed("sf", t), rtol=1e-12)
     np.testing.assert_allclose(TRUTH.hazard(t), mixed("pdf", t) / mixed("sf", t), rtol=1e-12)
 
 
@@ -83,6 +84,7 @@ def test_weights_may_be_given_by_cause_in_any_order():
         ({1: cm.Weibull(), "1": cm.Weibull()}, None, "twice"),
         (CURE.components, [0.5, 0.6], "add up to 1.1"),
         (CURE.components, [1.5, -0.5], "above zero"),
+        (CURE.components, [[0.5], 0.5], "finite number"),
         (CURE.components, [1], "one for each cause"),
         (CURE.components, 0.5, "a number for each cause"),
         (CURE.components, {"weak": 0.5, "x": 0.5}, "the causes are"),

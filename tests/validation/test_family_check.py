@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -49,6 +50,46 @@ class RayleighByVariance(cm.Family):
         return -xp.power(t, 2) / (2 * self.scale)
 
 
+@dataclass(frozen=True)
+class Gamma(cm.Family):
+    shape: cm.Parameter = None
+    scale: cm.Parameter = None
+
+    def log_density(self, t, xp):
+        x = t / self.scale
+        return (self.shape - 1) * xp.log(x) - x - xp.log(self.scale) - xp.gammaln(self.shape)
+
+    def log_survival(self, t, xp):
+        return xp.log_gammaincc(self.shape, t / self.scale)
+
+
+@dataclass(frozen=True)
+class LogLogistic(cm.Family):
+    """Its power overflows long before the time does."""
+
+    shape: cm.Parameter = None
+    scale: cm.Parameter = None
+
+    def log_density(self, t, xp):
+        return xp.log(self.shape / t) + self.shape * xp.log(t / self.scale) + 2 * self.log_survival(t, xp)
+
+    def log_survival(self, t, xp):
+        return -xp.log1p((t / self.scale) ** self.shape)
+
+
+@dataclass(frozen=True)
+class HalfLogistic(cm.Family):
+    """Its log survival runs out of digits early in life, as textbook formulas do."""
+
+    scale: cm.Parameter = None
+
+    def log_density(self, t, xp):
+        return xp.log(2 / self.scale) - t / self.scale - 2 * xp.softplus(-t / self.scale)
+
+    def log_survival(self, t, xp):
+        return np.log(2) - xp.softplus(t / self.scale)
+
+
 def slipped(base, **members):
     return type("Slipped", (base,), members)
 
@@ -60,6 +101,10 @@ def slipped(base, **members):
         (Lomax(1.05, 50), stats.lomax(1.05, scale=0.02)),
         (Lomax(0.5, 1), stats.lomax(0.5)),
         (Lindley(0.4), None),
+        (Gamma(0.3, 3), stats.gamma(0.3, scale=3)),
+        (Gamma(40, 3), stats.gamma(40, scale=3)),
+        (LogLogistic(2, 5), stats.fisk(2, scale=5)),
+        (HalfLogistic(2), stats.halflogistic(scale=2)),
         (RayleighByVariance(9), stats.make_distribution(stats.rayleigh)() * 3),
     ],
     ids=lambda value: repr(value) if isinstance(value, cm.Family) else "",
@@ -149,6 +194,23 @@ def test_numerical_defaults_reach_a_heavy_tail():
     assert Lomax(1.05, 1).mean() == pytest.approx(20, rel=1e-8)
     assert Lomax(1, 1).mean() == np.inf
     assert Lomax(3, 0.1).quantile(0.999) == pytest.approx(90)
+
+
+@pytest.mark.parametrize("order", [-2, -1, -0.5, 0, 0.5, 1, 2])
+def test_a_numerical_moment_is_right_up_to_the_edge_of_existence(order):
+    shapes = np.array([0.05, 0.5, 0.501, 0.99, 1, 1.001, 1.01, 1.5, 2, 2.01, 7, 300])
+    got = np.exp(LogLogistic().at(shape=shapes, scale=3.0).log_moment(order))
+    with np.errstate(all="ignore"):
+        expected = np.where(abs(order) < shapes, 3.0**order / np.sinc(order / shapes), np.inf)
+    np.testing.assert_allclose(got, expected, rtol=1e-8)
+
+
+def test_a_numerical_moment_does_not_trust_a_tail_that_has_lost_its_digits():
+    assert HalfLogistic(1).moment(-1) == np.inf
+    # ∫ t^c f = 2 Γ(c + 1) η(c), with Dirichlet's eta function.
+    assert HalfLogistic(1).moment(-0.5) == pytest.approx(
+        2 * np.sqrt(np.pi) * float(mp.altzeta(-0.5)), rel=1e-7
+    )
 
 
 @pytest.mark.parametrize(
