@@ -40,18 +40,20 @@ class Batch:
         The expectations that will be asked for; those with no closed form put every component on a grid.
     ahead
         The largest number of future units that will be asked about together.
+    finer
+        Divides the steps of the grids, for a second try at life tests that were unsure.
     """
 
     @quiet
     def __init__(
-        self, model: Mixture, tests: LifeTests, needs: Iterable[Moment] = (), ahead: int = 1
+        self, model: Mixture, tests: LifeTests, needs: Iterable[Moment] = (), ahead: int = 1, finer: int = 1
     ) -> None:
-        self.model, self.tests = model, tests
+        self.model, self.tests, self.finer = model, tests, finer
         closed = ahead == 1 and all(moment.kind != "cumulant" for moment in needs)
         self.parts: list[Part] = [
             Conjugate(family, kernel, tests, j)
             if closed and (kernel := gamma_kernel(family))
-            else on_grid(family, tests, j, ahead)
+            else on_grid(family, tests, j, ahead, finer)
             for j, family in enumerate(model.families)
         ]
         self._doubted = np.zeros(len(tests.times), dtype=bool)

@@ -208,7 +208,7 @@ def dies_away(terms: Array) -> Array:
     return np.asarray(np.maximum(terms[:, 0], terms[:, -1]) < terms.max(axis=1) + NEGLIGIBLE)
 
 
-def on_grid(family: Family, tests: LifeTests, j: int, ahead: int) -> OnGrid:
+def on_grid(family: Family, tests: LifeTests, j: int, ahead: int, finer: int) -> OnGrid:
     """Fit a grid to the first few life tests, fine enough for ``ahead`` more units, and put them all on it."""
     if not family.unknown:
         return OnGrid(family, tests, j, Grid(0.0, 1.0, 1.0))
@@ -226,7 +226,7 @@ def on_grid(family: Family, tests: LifeTests, j: int, ahead: int) -> OnGrid:
         if not coarse:
             break
     sharper = math.sqrt(1 + ahead / (1 + few.failures(j).mean())) / 1.5
-    return OnGrid(family, tests, j, Grid(grid.centre, grid.width, grid.step / max(sharper, 1)))
+    return OnGrid(family, tests, j, Grid(grid.centre, grid.width, grid.step / max(sharper, 1) / finer))
 
 
 def _places(part: OnGrid) -> tuple[Array, Array]:

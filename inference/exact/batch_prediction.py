@@ -1,7 +1,7 @@
 """Predictions from many exact posteriors at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -76,13 +76,14 @@ class NewUnits:
         logs = np.log(batch.tests.times)
         low, centre, high = np.quantile(logs, [0.1, 0.5, 0.9])
         width = (high - low) or 1.0
-        self.log_times = centre + width * np.sinh(np.arange(-3.5, 2.5, 0.04))
+        self.log_times = centre + width * np.sinh(
+            np.arange(-2.5 - batch.finer, 1.5 + batch.finer, 0.04 / batch.finer)
+        )
         self.counts = np.zeros((size + 1, len(logs), self.log_times.size))
         """The probability of each number of failures, for each life test and time."""
         row, k = np.nonzero(batch.log_p[0] > -30)
         held = [k, batch.tests.survivors[row] - k]
         parts = [part for part in batch.parts if isinstance(part, OnGrid)]
-        tables = [self._binomials(part) for part in parts]
         split = self._split(row, held) * np.exp(batch.log_p[0][row, k])
         for start in range(0, row.size, ENTRIES):
             some = slice(start, start + ENTRIES)
@@ -92,7 +93,7 @@ class NewUnits:
             ]
             rows, first = np.unique(row[some], return_index=True)
             self.counts[:, rows] += np.add.reduceat(
-                self._failed(masses, tables, split[:, some]), first, axis=1
+                self._failed(list(map(self._binomials, parts, masses)), split[:, some]), first, axis=1
             )
 
     def _split(self, row: Array, held: Sequence[Array]) -> Array:
@@ -104,34 +105,31 @@ class NewUnits:
         a, b = (strength[row, 0] + k for strength, k in zip(batch.strength, held, strict=True))
         return np.asarray(ways * np.exp(special.betaln(a + units, b + rest) - special.betaln(a, b)))
 
-    def _binomials(self, part: OnGrid) -> list[Array]:
-        """For each number of units, the probability of each number of failures at each node and time."""
-        t, shape = np.exp(self.log_times)[:, None], (self.log_times.size, part.u.size)
-        cdf, sf = (
-            np.broadcast_to(np.exp(formula(t, NUMPY)), shape).T
-            for formula in (part.family.log_cumulative, part.family.log_survival)
-        )
-        tables = [np.ones((1, *cdf.shape))]
-        for units in range(1, self.size + 1):
-            table = np.zeros((units + 1, *cdf.shape))
-            table[:-1] = tables[-1] * sf
-            table[1:] += tables[-1] * cdf
-            tables.append(np.where(table < 1e-100, 0.0, table))  # Subnormal products are slow.
-        return tables
+    def _binomials(self, part: OnGrid, mass: Array) -> Callable[[int], Array]:
+        """From a component's number of new units, the probability of each number of failures among them."""
+        nodes, t = (mass > 1e-18).any(axis=0), np.exp(self.log_times)[:, None]
+        mass = np.where(mass < 1e-100, 0.0, mass)[:, nodes]
 
-    def _failed(self, masses: Sequence[Array], tables: Sequence[Sequence[Array]], split: Array) -> Array:
-        def mix(j: int, units: int) -> Array:
-            nodes = np.flatnonzero((masses[j] > 1e-18).any(axis=0))
-            used = slice(nodes[0], nodes[-1] + 1) if nodes.size else slice(1)
-            mass = masses[j][:, used]
-            return np.asarray(np.where(mass < 1e-100, 0.0, mass) @ tables[j][units][:, used])
+        def powers(log_p: Array) -> Array:
+            logs = np.broadcast_to(np.maximum(log_p, -1e3), (t.size, nodes.size)).T[nodes]
+            logs = np.arange(self.size + 1)[:, None, None] * logs
+            return np.exp(np.maximum(logs, -200))  # Subnormal products are slow.
 
-        if len(masses) == 1:
-            return mix(0, self.size)
+        cdf, sf = powers(part.family.log_cumulative(t, NUMPY)), powers(part.family.log_survival(t, NUMPY))
+
+        def binomials(units: int) -> Array:
+            ways = special.comb(units, np.arange(units + 1))[:, None, None]
+            return np.asarray(mass @ (ways * cdf[: units + 1] * sf[units::-1]))
+
+        return binomials
+
+    def _failed(self, binomials: Sequence[Callable[[int], Array]], split: Array) -> Array:
+        if len(binomials) == 1:
+            return binomials[0](self.size)
         found = np.zeros((self.size + 1, split.shape[1], self.log_times.size))
         for units in range(self.size + 1):
-            second = mix(1, self.size - units)
-            for failed, first in enumerate(mix(0, units) * split[units, :, None]):
+            second = binomials[1](self.size - units)
+            for failed, first in enumerate(binomials[0](units) * split[units, :, None]):
                 found[failed : failed + len(second)] += first * second
         return found
 

@@ -1,5 +1,9 @@
 """Replicates simulated and fitted as arrays. Those that this cannot settle are left pending."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from censmix.inference.exact import batch, batch_maximum
@@ -90,17 +94,23 @@ def _units(data: LifeTest, cell: Cell) -> tuple[Array, Array, Array]:
 
 
 def fit_together(cell: Cell, replicates: Array) -> Outcomes:
-    every = Outcomes.blank(cell, replicates)
+    every = Outcomes.blank(cell, np.arange(len(replicates)))
     tests, plain = simulate(cell, replicates)
+    attempts: list[Callable[[Cell, LifeTests, Outcomes], None]] = [_maximise]
     if cell.method == "exact":
         plain &= tests.survivors <= batch.MOST_SURVIVORS
-    if plain.any():
-        some = Outcomes.blank(cell, np.flatnonzero(plain))
-        (_maximise if cell.method == "mle" else _integrate)(cell, tests.only(plain), some)
-        every = Outcomes.blank(cell, np.arange(len(replicates)))
-        every.take_in(some)
-        every.replicate[:] = replicates
-    return every
+        attempts = [partial(_integrate, finer=finer) for finer in (1, 2)]
+    for attempt in attempts:
+        if (rows := np.flatnonzero(plain & (every.status == Status.PENDING))).size:
+            some = Outcomes.blank(cell, rows)
+            attempt(cell, tests.only(rows), some)
+            every.take_in(some)
+    if cell.method == "exact":
+        # One replicate of each kind goes to `fit`, which can say why it has no answer.
+        lacking = (every.status == Status.FITTED) & np.isnan(every.posterior_risk).any(axis=(1, 2))
+        for kind in (lacking, every.status == Status.REFUSED):
+            every.status[np.flatnonzero(kind)[:1]] = Status.PENDING
+    return replace(every, replicate=replicates)
 
 
 def _maximise(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
@@ -109,10 +119,10 @@ def _maximise(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
     found.status[inside] = Status.FITTED
 
 
-def _integrate(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
+def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> None:
     asked = cell.questions
     needs = [moment for loss in asked.losses.values() for moment in loss.needs]
-    posteriors = Batch(cell.model, tests, needs, _ahead(cell))
+    posteriors = Batch(cell.model, tests, needs, _ahead(cell), finer)
     laws = [posteriors.law(unknown) for unknown in cell.model.unknowns]
     for i, theta in enumerate([*laws, *map(posteriors.reliability, asked.times)]):
         for j, loss in enumerate(asked.losses.values()):
@@ -123,7 +133,6 @@ def _integrate(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
 
     for i, law in enumerate(laws):
         found.credible[:, i] = limits([posteriors.quantile(law, q) for q in asked.tails])
-    lacking = np.isnan(found.posterior_risk).any(axis=(1, 2))
     if (1, 1) in asked.futures:
         unit = NewUnit(posteriors)
         found.predictive_mean[:] = unit.mean()
@@ -137,6 +146,3 @@ def _integrate(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
     for answers in found.answers:
         answers[posteriors.improper] = np.nan
     found.status[posteriors.unsure] = Status.PENDING
-    # One replicate of each kind goes to `fit`, which can say why it has no answer.
-    for kind in (posteriors.improper, lacking & ~posteriors.improper):
-        found.status[np.flatnonzero(kind)[:1]] = Status.PENDING
