@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import NUMPY, Array, Tensor, quiet
+from censmix.models.backend import LOG_2, NUMPY, Array, Tensor, quiet
 from censmix.models.likelihood import CHUNK, log_likelihood, width
 from censmix.models.observations import Observations
 from censmix.models.population import Population
@@ -81,6 +81,28 @@ class Space:
         logs = [np.log(np.maximum(values[unknown.label], 1e-320)) for unknown in self.weights]
         columns += [each - sum(logs) / len(logs) for each in logs[:-1]]
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    def mirrors(self) -> float:
+        """The log of the number of ways to relabel the components that nothing tells apart."""
+        return sum(math.lgamma(len(members) + 1) for members in self.observations.exchangeable)
+
+    @quiet
+    def ordered(self, u: Array) -> Array:
+        """Points ``(n, size)`` with the components that nothing tells apart put in order of median life."""
+        if not self.observations.exchangeable:
+            return u
+        families, logs = self.population(u).families, self.log_weights(u)
+        columns = np.concatenate(
+            [u[:, : len(self.parameters)], logs - logs.mean(axis=1, keepdims=True)], axis=1
+        )
+        unknowns = [*self.parameters, *self.weights]
+        for members in self.observations.exchangeable:
+            medians = [families[j].time_at(np.full((len(u), 1), LOG_2)) for j in members]
+            order = np.argsort(np.concatenate(medians, axis=1), axis=1, kind="stable")
+            for name in {unknown.name for unknown in unknowns if unknown.component in members}:
+                alike = [[(x.component, x.name) for x in unknowns].index((j, name)) for j in members]
+                columns[:, alike] = np.take_along_axis(columns[:, alike], order, axis=1)
+        return columns[:, : self.size]
 
     def population(self, u: Array) -> Population:
         """The formulas at these points, with a last axis of length 1 for times to broadcast along."""

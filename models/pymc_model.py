@@ -65,7 +65,7 @@ def variables(model: Mixture) -> list[Variable]:
 
 
 def _kind(prior: Prior) -> Hashable:
-    return prior if isinstance(prior, PreliZ) else type(prior)
+    return prior if isinstance(prior, PreliZ) else (type(prior), prior.support)
 
 
 def _term_name(term: Term) -> str:
@@ -113,14 +113,16 @@ def build(observations: Observations) -> Any:
 
     model, xp = observations.model, symbolic()
     rows = {
-        f"{_term_name(term)}_{name}"
+        f"{_term_name(term)}_{name}": f"{_term_name(term)}_row"
         for term in observations.terms
         for name in term.arrays
         if name != "statistics"
     }
     with pm.Model(coords={"cause": model.causes}, model=None) as built:
         data = {
-            name: pm.Data(name, value, shape=None if name in rows else value.shape)
+            name: pm.Data(name, value, dims=rows[name])
+            if name in rows
+            else pm.Data(name, value, shape=value.shape)
             for name, value in model_data(observations).items()
         }
 

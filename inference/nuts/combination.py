@@ -1,0 +1,168 @@
+"""Runs from several modes, combined into one set of equally weighted chains.
+
+The space is cut into a region for each mode. Within a region the draws follow the posterior, whether or not
+chains cross between regions; only the regions' proportions are wrong. Bridge sampling supplies those.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from censmix.inference.modes import Mode, describe, nearest, remoteness, shares
+from censmix.inference.nuts.chains import Chains
+from censmix.inference.nuts.diagnostics import diagnose
+from censmix.inference.nuts.evidence import bridge, enough
+from censmix.inference.space import Space
+from censmix.models.backend import Array
+
+REMEDY = (
+    'Use method="exact" where it applies, take more draws, or give priors that rule out all modes but one.'
+)
+
+
+class Combined(NamedTuple):
+    chains: Chains
+    divergences: int
+    """In every region that has draws here, including at draws that were left out."""
+    modes: str = ""
+    """The modes in words, if several matter."""
+    problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def alone(chains: Chains) -> Combined:
+    return Combined(chains, int(chains.stats["diverging"].sum()))
+
+
+def _regions(space: Space, modes: Sequence[Mode], points: Array) -> tuple[list[Mode], list[int]]:
+    """The modes reshaped by their draws, without those that every chain left, and which runs they came from."""
+    regions, runs = list(modes), list(range(len(modes)))
+    for _ in range(2):
+        early = points[:, :, : points.shape[2] // 2]
+        label = nearest(regions, early)
+        own = [early[label == k] for k in range(len(regions))]
+        kept = [k for k, each in enumerate(own) if len(each) >= enough(space)]
+        if len(kept) < 2:
+            return [], [runs[np.argmax([len(each) for each in own])]]
+        homes = [early[run][label[run] == k] for k, run in enumerate(runs)]
+        regions = [
+            Mode.fitted(homes[k] if len(homes[k]) >= enough(space) else own[k], regions[k].log_mass)
+            for k in kept
+        ]
+        runs = [runs[k] for k in kept]
+    return regions, runs
+
+
+def _labels(fractions: Array, errors: Array, total: int, rng: np.random.Generator) -> tuple[Array, int]:
+    """A region for each draw, in the right numbers and in random order, and the length of their spells.
+
+    Whoever computes a Monte Carlo error from the draws sees the error of proportions counted in ``total / spell``
+    independent draws. The spell makes that no smaller than the true error.
+    """
+    variances = (fractions**2) * (((fractions * errors) ** 2).sum() + (1 - 2 * fractions) * errors**2)
+    ratios = total * variances / np.maximum(fractions * (1 - fractions), 1 / total)
+    spell = int(np.clip(np.ceil(ratios.max()), 1, total))
+    spells = -(-total // spell)
+    label = np.searchsorted(np.cumsum(fractions)[:-1], (np.arange(spells) + rng.uniform()) / spells)
+    return np.repeat(rng.permutation(label), spell)[:total], spell
+
+
+def _spread(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """``count`` indices in order, as often as their weights say, but none twice unless there are too few."""
+    chance = weights / weights.sum() * count
+    for _ in range(50):
+        if chance.max() <= 1 + 1e-9:
+            break
+        chance = np.minimum(chance, 1)
+        chance *= count / chance.sum()
+    places = np.searchsorted(np.cumsum(chance), np.arange(count) + rng.uniform())
+    return np.asarray(np.minimum(places, weights.size - 1))
+
+
+def _agree(points: Array, inside: Array) -> bool:
+    """Whether the chains agree within one region, which R-hat over all regions would hardly notice."""
+    own = [points[:, chain][inside[:, chain]] for chain in range(points.shape[1])]
+    length = min(map(len, own))
+    if length < 100:
+        return True
+    columns = np.array([each[np.linspace(0, len(each) - 1, length).astype(int)] for each in own])
+    return bool(diagnose({str(j): columns[..., j] for j in range(columns.shape[-1])})["r_hat"].max() < 1.05)
+
+
+def _listed(space: Space, modes: Sequence[Mode], which: Array) -> str:
+    fractions = shares(modes)
+    ranked = sorted(np.flatnonzero(which), key=lambda k: -fractions[k])
+    return "; ".join(f"{100 * fractions[k]:.3g}% at {describe(space, modes[k], modes)}" for k in ranked)
+
+
+def combine(
+    space: Space, modes: Sequence[Mode], runs: Sequence[Chains], rng: np.random.Generator
+) -> Combined:
+    """One set of chains from a run for each mode."""
+    if len(modes) == 1:
+        return alone(runs[0])
+    points = np.array([run.points for run in runs])
+    _, chains, draws, size = points.shape
+    total = chains * draws
+    if total < 4 * enough(space):
+        heavy = shares(modes) > 0.01
+        named = _listed(space, modes, heavy)
+        problem = f"{total} draws are too few to weigh the posterior's modes, roughly {named}. {REMEDY}"
+        return alone(runs[0])._replace(problems=(problem,) * bool(heavy.sum() > 1))
+    regions, origins = _regions(space, modes, points)
+    if not regions:
+        return alone(runs[origins[0]])
+
+    label = nearest(regions, points)
+    weighed, errors = [], np.empty(len(regions))
+    for k, region in enumerate(regions):
+        late = points[:, :, draws // 2 :][label[:, :, draws // 2 :] == k]
+        log_mass, errors[k] = region.log_mass, 1.0
+        if len(late) >= 8:
+            log_mass, errors[k] = bridge(
+                space,
+                [region],
+                late[None],
+                rng,
+                lambda u, k=k: nearest(regions, u) == k,  # type: ignore[misc]
+            )
+        weighed.append(Mode(region.centre, region.factor, log_mass))
+    fractions = shares(weighed)
+    wanted, spell = _labels(fractions, np.minimum(errors, 10), total, rng)
+
+    # A run counts as its own mode's mass does, so that one mode's tail is not overdrawn in the other's region.
+    trust = np.full(len(runs), 1e-9)
+    trust[origins] += fractions
+    run_of, chain_of, _ = np.indices(label.shape).reshape(3, -1)
+    picks = np.empty(total, dtype=int)
+    for k in np.unique(wanted):
+        pool = np.flatnonzero(label == k)
+        pool = pool[np.argsort(chain_of[pool], kind="stable")]
+        picks[wanted == k] = pool[_spread(trust[run_of[pool]], int((wanted == k).sum()), rng)]
+    stats = {name: np.array([run.stats[name] for run in runs]) for name in runs[0].stats}
+    chosen = {name: each.ravel()[picks].reshape(chains, draws) for name, each in stats.items()}
+    result = Chains(points.reshape(-1, size)[picks].reshape(chains, draws, size), chosen)
+    divergences = int(stats["diverging"][np.isin(label, wanted)].sum())
+
+    drawn, problems, notes = fractions * total >= 1, [], []
+    named = _listed(space, weighed, drawn) if drawn.sum() > 1 else ""
+    settled = all(_agree(points, label == k) for k in np.flatnonzero(fractions > 0.02))
+    if named and (not settled or (spell > 1 and total / spell < 400)):
+        problems.append(
+            f"The posterior has modes that could not be weighed with confidence: roughly {named}. {REMEDY}"
+        )
+    elif named:
+        notes.append(
+            f"The posterior has {drawn.sum()} modes, sampled apart and combined by their masses: {named}."
+        )
+    main = weighed[fractions.argmax()]
+    reach = np.array([remoteness(mode, main) for mode in weighed])
+    if not named and (missed := ~drawn & (fractions * reach**2 > 0.05)).any():
+        shifts = (fractions * reach)[missed].max() > 2 / math.sqrt(total)
+        (problems if shifts else notes).append(
+            f"A far mode is too light for {total} draws to represent, so {'means and ' * bool(shifts)}risks may be "
+            f"off by more than their errors: {_listed(space, weighed, missed)}. {REMEDY}"
+        )
+    return Combined(result, divergences, named, tuple(problems), tuple(notes))

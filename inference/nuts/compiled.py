@@ -1,0 +1,170 @@
+"""A model's log density as machine code, compiled once for each structure and reused for new data."""
+
+import ctypes
+import hashlib
+import math
+import os
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+from numba.extending import intrinsic
+from pytensor.link.numba.cache import compile_numba_function_src
+
+from censmix.inference.nuts.unrolling import Program, Value
+from censmix.models import pymc_model
+from censmix.models.backend import Array
+from censmix.models.observations import Observations
+
+KEPT = 64
+"""How many compiled structures a process keeps. Numba keeps all of them on disk, in PyTensor's cache."""
+
+_compiled: OrderedDict[Hashable, "Density"] = OrderedDict()
+# A lock for each process: a fork would otherwise inherit one that another thread holds.
+_locks: dict[int, threading.Lock] = {}
+
+_DOUBLES = numba.types.CPointer(numba.float64)
+
+# nutpie's calling convention. It moves z, and the model sees u = centre + factor · z. The factor is lower
+# triangular, so one array can hold u, then the gradient in u, and then the gradient in z.
+_DENSITY = """
+def log_density(size, z, slope, height, data):
+    u = slope
+    for j in range({size}):
+        u[j] = data[j]
+        for k in range(j + 1):
+            u[j] += data[{size} * (j + 1) + k] * z[k]
+    {body}
+    for k in range({size}):
+        slope[k] *= data[{size} * (k + 1) + k]
+        for j in range(k + 1, {size}):
+            slope[k] += data[{size} * (j + 1) + k] * slope[j]
+        if not math.isfinite(slope[k]):
+            return 3
+    return 0 if math.isfinite(height[0]) else 4
+"""
+_RECORD = """
+def record(size, stored, z, out, data):
+    for j in range(size):
+        out[j] = z[j]
+    return 0
+"""
+
+
+@dataclass(frozen=True)
+class Density:
+    """The log posterior of every model of one structure, with its gradient.
+
+    It reads one array: the centre, the factor, the ``fixed`` data, where each of the ``rows`` starts and how long it
+    is, and then the rows.
+    """
+
+    size: int
+    fixed: tuple[str, ...]
+    rows: tuple[str, ...]
+    function: Any
+    record: Any
+
+    def packed(self, observations: Observations, centre: Array, factor: Array) -> Array:
+        """The array that ``function`` reads."""
+        data = pymc_model.model_data(observations)
+        head = np.concatenate([centre, factor.ravel(), *(data[name].ravel() for name in self.fixed)])
+        lengths = np.array([data[name].size for name in self.rows])
+        starts = head.size + 2 * lengths.size + np.cumsum(lengths) - lengths
+        return np.concatenate([head, starts, lengths, *(data[name] for name in self.rows)])
+
+    def __call__(self, observations: Observations, u: Array) -> tuple[float, Array]:
+        """The log density and its gradient at one point of ``Space``."""
+        z, slope, height = np.zeros(self.size), np.empty(self.size), np.empty(1)
+        arrays = (z, slope, height, self.packed(observations, u, np.eye(self.size)))
+        self.function.ctypes(self.size, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays))
+        return float(height[0]), slope
+
+
+def density(observations: Observations) -> Density:
+    """The compiled density for these observations' structure."""
+    key = pymc_model.structure(observations)
+    with _locks.setdefault(os.getpid(), threading.Lock()):
+        if key not in _compiled:
+            _compiled[key] = _compile(pymc_model.build(observations))
+            if len(_compiled) > KEPT:
+                _compiled.popitem(last=False)
+        _compiled.move_to_end(key)
+        return _compiled[key]
+
+
+def _compile(model: Any) -> Density:
+    program, logp = Program(), model.logp()
+    gradient = pytensor.grad(logp, model.value_vars, disconnected_inputs="ignore")
+    size = sum(variable.type.shape[0] for variable in model.value_vars)
+    given: dict[Any, Value] = {}
+
+    at = 0
+    for variable in model.value_vars:
+        (length,) = variable.type.shape
+        given[variable] = program.inputs((f"u[{at + j}]" for j in range(length)), (length,))
+        at += length
+    at = size + size**2
+    fixed = [data for data in model.data_vars if data.name not in model.named_vars_to_dims]
+    for data in fixed:
+        length = math.prod(data.type.shape)
+        given[data] = program.inputs((f"data[{at + j}]" for j in range(length)), data.type.shape)
+        at += length
+    rows = [data for data in model.data_vars if data.name in model.named_vars_to_dims]
+    loops = {}
+    for j, data in enumerate(rows):
+        (dim,) = model.named_vars_to_dims[data.name]
+        given[data] = program.inputs([f"data[int(data[{at + j}]) + i]"], (1,), dim)
+        loops[dim] = f"int(data[{at + len(rows) + j}])"
+
+    outputs = np.concatenate(
+        [program.indices(each).ravel() for each in program.run([logp, *gradient], given)]
+    )
+    names = ["height[0]", *(f"slope[{j}]" for j in range(size))]
+    body = program.lines(dict(zip(names, outputs.tolist(), strict=True)), loops)
+    function = _machine_code(
+        _DENSITY.format(size=size, body="\n    ".join(body)),
+        "log_density",
+        numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES),
+        program,
+    )
+    return Density(size, tuple(x.name for x in fixed), tuple(x.name for x in rows), function, _record())
+
+
+@cache
+def _record() -> Any:
+    signature = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
+    return _machine_code(_RECORD, "record", signature, Program())
+
+
+def _select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """``yes if condition else no`` without a branch: Numba's time to compile grows steeply with branches."""
+    kind = context.unify_types(yes, no)
+    return kind(numba.boolean, kind, kind), lambda context, builder, signature, values: builder.select(
+        *values
+    )
+
+
+def _machine_code(source: str, name: str, signature: Any, program: Program) -> Any:
+    identity = repr((__name__, source, program.operations, pytensor.__version__))
+    names = {
+        "math": math,
+        "inf": math.inf,
+        "nan": math.nan,
+        "select": intrinsic(_select),
+        **program.functions,
+    }
+    names["__name__"] = __name__  # Numba imports this module when it loads the cached code.
+    function = compile_numba_function_src(
+        source, name, names, cache_key=hashlib.sha256(identity.encode()).hexdigest()
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*Cannot cache", numba.NumbaWarning)
+        return numba.cfunc(signature, cache=pytensor.config.numba__cache, error_model="numpy")(function)

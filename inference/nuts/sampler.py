@@ -1,0 +1,188 @@
+"""The posterior by NUTS: find the modes, sample each, combine them, and check the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from censmix.inference import progress as bars
+from censmix.inference.modes import Mode, find_modes, nearest, shares
+from censmix.inference.nuts.chains import Chains, Settings, run
+from censmix.inference.nuts.combination import REMEDY, Combined, combine
+from censmix.inference.nuts.compiled import density
+from censmix.inference.nuts.diagnostics import diagnose
+from censmix.inference.nuts.evidence import enough
+from censmix.inference.space import Space
+from censmix.models.backend import Array
+from censmix.models.errors import ModelError, counted, probability, quoted, whole
+from censmix.models.likelihood import width
+from censmix.models.observations import Observations
+
+TUNE, TARGET_ACCEPT = 300, 0.8
+RETRIES = ((600, 0.95, 2), (1000, 0.99, 5))
+"""The tuning, target acceptance and thinning with which a run that fails its checks is repeated."""
+
+RETRY_WORK = 3e9
+"""No run is repeated if that might take more evaluations of a row than this: a minute or so."""
+
+R_HAT = 1.01
+ESS_PER_CHAIN = 100
+MOST_MODES = 20
+MOST_VALUES = 2e8
+"""The most numbers that one run may store."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Equally weighted draws, with everything that is known about whether to trust them."""
+
+    draws: dict[str, Array]
+    """``(chain, draw)`` by label."""
+    stats: dict[str, Array]
+    """``(chain, draw)`` by ArviZ's names for sample statistics."""
+    diagnostics: pd.DataFrame
+    """``r_hat``, ``ess_bulk`` and ``ess_tail`` by label."""
+    problems: tuple[str, ...]
+    """Empty if the chains converged."""
+    notes: tuple[str, ...]
+
+
+def sample(
+    observations: Observations,
+    *,
+    seed: int,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    progress: bool | None = None,
+) -> Sample:
+    """Sample the posterior, which must be proper.
+
+    Unless ``tune`` or ``target_accept`` is given, a run that fails its checks is repeated with more care.
+    """
+    space, rng = Space(observations), np.random.default_rng(whole(seed, "seed", 0))
+    settings = Settings(
+        whole(draws, "draws"),
+        whole(chains, "chains"),
+        TUNE if tune is None else whole(tune, "tune"),
+        TARGET_ACCEPT if target_accept is None else probability(target_accept, "target_accept"),
+    )
+    if not space.size:
+        raise ModelError("every parameter and weight is known, so there is nothing to sample. Leave one out.")
+    if settings.steps * (space.size + 30) > MOST_VALUES:
+        raise ModelError(
+            f"{settings.steps} draws, tuning included, would fill the memory. Take at most "
+            f"{MOST_VALUES / (space.size + 30):.0f} over all chains."
+        )
+    modes = find_modes(space)
+    with bars.progress("Compiling the model", None, progress):
+        density(observations)
+    result, last = _attempt(space, modes, settings, rng, progress)
+    # With fewer draws than this, the effective sample size would fail however well the chains mixed.
+    hopeful = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
+    for longer, careful, thin in RETRIES if hopeful else ():
+        settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
+        work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
+        if not result.problems or work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
+            break
+        modes = _learned(space, last)
+        note = (
+            f"The first run failed its checks, so it was repeated with tune={longer} and target_accept={careful}, "
+            f"keeping one draw in {thin}."
+        )
+        result, last = _attempt(space, modes, settings, rng, progress, note)
+    return result
+
+
+def _learned(space: Space, chains: Chains) -> list[Mode]:
+    """The modes again, with any that the chains came upon, each in the shape of its draws."""
+    points = chains.points.reshape(-1, space.size)
+    extremes = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
+    modes = find_modes(space, np.concatenate([points[:: len(points) // 16], points[extremes]]))
+    region = nearest(modes, points)
+    for k, mode in enumerate(modes):
+        if len(np.unique(points[region == k, 0])) >= 4 * enough(space):
+            modes[k] = Mode(mode.centre, Mode.fitted(points[region == k]).factor, mode.log_mass)
+    return modes
+
+
+def _attempt(
+    space: Space,
+    modes: Sequence[Mode],
+    settings: Settings,
+    rng: np.random.Generator,
+    progress: bool | None,
+    *notes: str,
+) -> tuple[Sample, Chains]:
+    left_out, modes = shares(modes)[MOST_MODES:].sum(), modes[:MOST_MODES]
+    title = "Sampling" + " again" * bool(notes) + f" {len(modes)} modes" * (len(modes) > 1)
+    runs = []
+    with bars.progress(title, len(modes) * settings.steps, progress) as advance:
+        for mode in modes:
+            points, stats = run(space.observations, mode, settings, int(rng.integers(2**63)), advance)
+            runs.append(Chains(space.ordered(points.reshape(-1, space.size)).reshape(points.shape), stats))
+    combined = combine(space, modes, runs, rng)
+    values = space.values(combined.chains.points)
+    diagnostics = diagnose(values)
+    problems = [*combined.problems, *_problems(combined, diagnostics, settings), *_overflows(values)]
+    if left_out > 1e-3:
+        problems.append(
+            f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "
+            f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
+        )
+    notes = (*_labelling(space.observations), *combined.notes, *notes)
+    return Sample(values, combined.chains.stats, diagnostics, tuple(problems), notes), combined.chains
+
+
+def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: Settings) -> list[str]:
+    found = []
+    r_hat, bulk, tail = diagnostics.to_numpy().T
+    sizes, least = np.minimum(bulk, tail), ESS_PER_CHAIN * settings.chains
+    if settings.draws < 4:
+        return [f"{counted(settings.draws, 'draw')} a chain cannot be checked. Take 1000."]
+    if not r_hat.max() <= R_HAT:
+        found.append(
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {diagnostics.index[r_hat.argmax()]}, above {R_HAT}. "
+            "Take more draws, or give more informative priors."
+        )
+    if not sizes.min() >= least:
+        found.append(
+            f"The effective sample size is {sizes.min():.0f} for {diagnostics.index[sizes.argmin()]}, below {least}, "
+            "so Monte Carlo errors are unreliable. Take more draws."
+        )
+    if combined.divergences:
+        harder = "Raise target_accept towards 1, or give" if settings.target_accept < 0.99 else "Give"
+        found.append(
+            f"NUTS had {counted(combined.divergences, 'divergence')}, so it may have missed part of the posterior. "
+            f'{harder} more informative priors, or use method="exact" where it applies.'
+        )
+    if found and combined.modes and not combined.problems:
+        found.append(f"The posterior has several modes: roughly {combined.modes}. {REMEDY}")
+    return found
+
+
+def _overflows(values: dict[str, Array]) -> list[str]:
+    """A chain turns back at the end of floating point, where the posterior may go on."""
+    extreme = [label for label, each in values.items() if not 1e-290 < each.min() <= each.max() < 1e290]
+    return [
+        f"The draws of {quoted(extreme)} reach the end of floating point, so part of the posterior is cut off. "
+        "Give a more informative prior."
+    ] * bool(extreme)
+
+
+def _labelling(observations: Observations) -> list[str]:
+    causes = observations.model.causes
+    notes = [
+        f"Neither the data nor the priors tell {quoted(causes[j] for j in members)} apart, so each draw is "
+        "relabelled to put them in that order of median life, shortest first."
+        for members in observations.exchangeable
+    ]
+    unnamed = sorted({j for term in observations.shared if term.group.failed for j in term.owners})
+    if not notes and unnamed and not observations.own_units[unnamed].any():
+        notes.append(
+            f"No unit is known to belong to {quoted(causes[j] for j in unnamed)}: only their families, priors and "
+            "weights tell them apart, and no draw is relabelled."
+        )
+    return notes
