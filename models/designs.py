@@ -56,7 +56,8 @@ class Design(ABC):
         lower, upper = self.bounds(np.maximum(lifetimes, TIME_RANGE[0]), rng)
         if (lower > TIME_RANGE[1]).any():
             raise ModelError(
-                f"some units never fail, or not before {TIME_RANGE[1]:g}, so {self!r} would never end. Give the test a stop time."
+                f"some units never fail, or not before {TIME_RANGE[1]:g}, so {self!r} would never end. "
+                "Give the test a stop time."
             )
         code = np.where(np.isinf(upper), len(causes), component)
         cause_sets = (*((cause,) for cause in causes), ())
@@ -82,7 +83,15 @@ def _censored(lifetimes: Array, at: Tensor) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Complete(Design):
-    """Every unit runs until it fails."""
+    """Every unit runs until it fails.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(Complete(20), seed=1).survivors
+    0
+    """
 
     def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         return lifetimes, lifetimes
@@ -90,7 +99,15 @@ class Complete(Design):
 
 @dataclass(frozen=True)
 class TypeI(Design):
-    """The test ends at the time ``stop``."""
+    """The test ends at the time ``stop``.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(TypeI(20, stop=4), seed=1).stop
+    4.0
+    """
 
     stop: float
 
@@ -100,7 +117,15 @@ class TypeI(Design):
 
 @dataclass(frozen=True)
 class TypeII(Design):
-    """The test ends when ``failures`` units have failed."""
+    """The test ends when ``failures`` units have failed.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(TypeII(20, failures=15), seed=1).survivors
+    5
+    """
 
     failures: int
 
@@ -110,7 +135,15 @@ class TypeII(Design):
 
 @dataclass(frozen=True)
 class Hybrid(Design):
-    """The test ends at ``stop`` or at failure number ``failures``, whichever comes ``"first"`` or ``"last"``."""
+    """The test ends at ``stop`` or at failure number ``failures``, whichever comes ``"first"`` or ``"last"``.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(Hybrid(20, stop=1000, failures=15), seed=1).survivors
+    5
+    """
 
     stop: float
     failures: int
@@ -128,7 +161,15 @@ class Hybrid(Design):
 
 @dataclass(frozen=True)
 class ProgressiveTypeII(Design):
-    """At failure ``i``, ``removals[i]`` working units are withdrawn at random. ``n = len + sum`` of them."""
+    """At failure ``i``, ``removals[i]`` working units are withdrawn at random. ``n = len + sum`` of them.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(ProgressiveTypeII(20, removals=[5, 0, 5, 6]), seed=1).survivors
+    16
+    """
 
     removals: Sequence[int]
 
@@ -162,7 +203,15 @@ class ProgressiveTypeII(Design):
 
 @dataclass(frozen=True)
 class RandomCensoring(Design):
-    """Each unit is withdrawn at an independent time from ``withdrawal``, such as ``Exponential(100)``."""
+    """Each unit is withdrawn at an independent time from ``withdrawal``, such as ``Exponential(100)``.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(RandomCensoring(20, cm.Exponential(100)), seed=1).n
+    20
+    """
 
     withdrawal: Lifetime
 
@@ -180,7 +229,15 @@ class RandomCensoring(Design):
 
 @dataclass(frozen=True)
 class Inspections(Design):
-    """Units are looked at only at ``times``, and the test ends at the last of them."""
+    """Units are looked at only at ``times``, and the test ends at the last of them.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"a": cm.Exponential(5)})
+    >>> truth.simulate(Inspections(20, times=[2, 4, 1000]), seed=1).survivors
+    0
+    """
 
     times: Sequence[float]
 

@@ -1,8 +1,10 @@
 """A PreliZ distribution as a prior."""
 
+import inspect
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -110,16 +112,23 @@ class PreliZ(Prior):
             inside = (theta >= self.lower) & (theta <= self.upper)
             flat = np.asarray(self.distribution.logpdf(np.ravel(theta).astype(float)))
             return np.where(inside, flat.reshape(np.shape(theta)), -np.inf) - math.log(high - low)
+        return self._symbolic(theta) - math.log(high - low)
+
+    def _symbolic(self, theta: Tensor) -> Tensor:
         import pymc as pm
 
         try:
-            # Inside a model, to_pymc would add a variable to it. Outside, it takes these same arguments.
-            counterpart = getattr(pm, self.name).dist(**dict(self.arguments))
-        except (AttributeError, NotImplementedError, TypeError, ValueError) as problem:
+            if hasattr(pm, self.name):
+                # Inside a model, to_pymc would add a variable to it. Outside, it takes these same arguments.
+                return pm.logp(getattr(pm, self.name).dist(**dict(self.arguments)), theta)
+            # PreliZ's own formulas, for the laws that PyMC lacks.
+            logpdf = import_module(f"pytensor_distributions.{self.name.lower()}").logpdf
+            _, *names = inspect.signature(logpdf).parameters
+            return logpdf(theta, *(np.float64(getattr(self.distribution, name)) for name in names))
+        except (AttributeError, ImportError, NotImplementedError, TypeError, ValueError) as problem:
             raise ModelError(
                 f'{self!r} has no PyMC counterpart ({problem}). Use another prior, or method="exact".'
             ) from None
-        return pm.logp(counterpart, theta) - math.log(high - low)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
         return self.distribution.ppf(rng.uniform(*self._cdf_range, size))

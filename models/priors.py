@@ -77,7 +77,13 @@ class Prior(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Flat(Prior):
-    """``p(θ) ∝ 1`` on ``θ > 0``: the papers' uniform prior. Improper."""
+    """``p(θ) ∝ 1`` on ``θ > 0``: the papers' uniform prior. Improper.
+
+    Examples
+    --------
+    >>> Flat().logpdf([1, 100]).tolist()
+    [0.0, 0.0]
+    """
 
     proper = False
     pymc_name = "HalfFlat"
@@ -91,7 +97,13 @@ class Flat(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Jeffreys(Prior):
-    """``p(θ) ∝ 1/θ``, which is Jeffreys' prior for a scale or a rate. Improper."""
+    """``p(θ) ∝ 1/θ``, which is Jeffreys' prior for a scale or a rate. Improper.
+
+    Examples
+    --------
+    >>> np.exp(Jeffreys().logpdf([1, 4])).round(9).tolist()
+    [1.0, 0.25]
+    """
 
     proper = False
 
@@ -104,7 +116,13 @@ class Jeffreys(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
-    """``p(θ) ∝ θ^(shape-1) · exp(-rate·θ)``, with mean ``shape / rate``."""
+    """``p(θ) ∝ θ^(shape-1) · exp(-rate·θ)``, with mean ``shape / rate``.
+
+    Examples
+    --------
+    >>> round(float(Gamma(shape=1, rate=1).logpdf(3)), 9)
+    -3.0
+    """
 
     shape: float
     rate: float
@@ -124,7 +142,13 @@ class Gamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class InverseGamma(Prior):
-    """``p(θ) ∝ θ^-(shape+1) · exp(-scale/θ)``. Conjugate for an exponential scale."""
+    """``p(θ) ∝ θ^-(shape+1) · exp(-scale/θ)``. Conjugate for an exponential scale.
+
+    Examples
+    --------
+    >>> round(float(InverseGamma(shape=3, scale=1).logpdf(1)), 6)
+    -1.693147
+    """
 
     shape: float
     scale: float
@@ -148,7 +172,13 @@ class InverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class SqrtInverseGamma(Prior):
-    """``p(θ) ∝ θ^-(2·shape+1) · exp(-scale/θ²)``: θ² is inverse gamma. Conjugate for a Rayleigh scale."""
+    """``p(θ) ∝ θ^-(2·shape+1) · exp(-scale/θ²)``: θ² is inverse gamma. Conjugate for a Rayleigh scale.
+
+    Examples
+    --------
+    >>> round(float(SqrtInverseGamma(shape=3, scale=1).logpdf(1)), 9)
+    -1.0
+    """
 
     shape: float
     scale: float
@@ -172,7 +202,13 @@ class SqrtInverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class LogNormal(Prior):
-    """``log θ`` is normal with mean ``mu`` and standard deviation ``sigma``."""
+    """``log θ`` is normal with mean ``mu`` and standard deviation ``sigma``.
+
+    Examples
+    --------
+    >>> round(float(LogNormal(mu=0, sigma=1).logpdf(1)), 6)
+    -0.918939
+    """
 
     mu: float
     sigma: float
@@ -199,6 +235,11 @@ class Dirichlet:
     concentration
         One number for every cause, a sequence in the model's order, or a mapping from cause to number.
         1 is uniform. 0 is allowed, and is improper.
+
+    Examples
+    --------
+    >>> Dirichlet({"seal": 2, "bearing": 5}).for_causes(["bearing", "seal"])
+    Dirichlet((5.0, 2.0))
     """
 
     concentration: Any = 1.0

@@ -6,7 +6,6 @@ from scipy import integrate, stats
 
 import censmix as cm
 from censmix import priors
-from censmix.models.backend import symbolic
 
 THETA = np.array([0.05, 0.7, 1.9, 4.5, 30])
 PROPER = [
@@ -133,7 +132,11 @@ class TestPreliZ:
         [
             (lambda pz: pz.Normal(1, 2), stats.truncnorm(-0.5, np.inf, 1, 2)),
             (lambda pz: pz.Truncated(pz.Normal(1, 2), 0.5, 5), stats.truncnorm(-0.25, 2, 1, 2)),
-            (lambda pz: pz.Uniform(0.5, 5), stats.uniform(0.5, 4.5)),
+            pytest.param(lambda pz: pz.Uniform(0.5, 5), stats.uniform(0.5, 4.5), marks=pytest.mark.slow),
+            (lambda pz: pz.BetaScaled(2, 3, 0.5, 5), stats.beta(2, 3, 0.5, 4.5)),
+            pytest.param(lambda pz: pz.BetaPrime(2, 3), stats.betaprime(2, 3), marks=pytest.mark.slow),
+            pytest.param(lambda pz: pz.LogLogistic(2, 3), stats.fisk(3, scale=2), marks=pytest.mark.slow),
+            pytest.param(lambda pz: pz.Frechet(3, 2), stats.invweibull(3, scale=2), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.HalfNormal(tau=0.25), stats.halfnorm(scale=2), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.Weibull(2, 3), stats.weibull_min(2, scale=3), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.Pareto(3, 0.5), stats.pareto(3, scale=0.5), marks=pytest.mark.slow),
@@ -162,6 +165,8 @@ class TestPreliZ:
         with pytest.raises(cm.ModelError, match=message):
             cm.Exponential(build(pz))
 
-    def test_a_law_that_pymc_lacks_points_to_the_exact_method(self, pz):
-        with pytest.raises(cm.ModelError, match='method="exact"'):
-            cm.Exponential(pz.BetaPrime(2, 3)).scale.log_density(1.0, symbolic())
+    @pytest.mark.slow
+    def test_an_elicited_prior_holds_the_mass_that_was_asked_for(self, pz):
+        elicited = pz.maxent(pz.Gamma(), 100, 900, 0.9, plot=False)
+        prior = cm.Weibull(scale=elicited).scale
+        assert integrate.quad(lambda x: np.exp(prior.logpdf(x)), 100, 900)[0] == pytest.approx(0.9, abs=1e-4)
