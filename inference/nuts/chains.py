@@ -1,6 +1,5 @@
 """One run of nutpie's NUTS around one mode."""
 
-import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import nutpie
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 
+from censmix.inference import cores
 from censmix.inference.modes import Mode
 from censmix.inference.nuts.compiled import density
 from censmix.models.backend import Array
@@ -49,10 +49,6 @@ class Chains(NamedTuple):
     stats: dict[str, Array]
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run(
     observations: Observations, mode: Mode, settings: Settings, seed: int, advance: Callable[[int], None]
 ) -> Chains:
@@ -88,7 +84,7 @@ def run(
         draws=settings.draws * settings.thin,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.chains, _cores()),
+        cores=min(settings.chains, cores.available()),
         target_accept=settings.target_accept,
         seed=seed,
         progress_bar=False,

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol, runtime_checkable
 
+from censmix.inference.cores import one_core
 from censmix.models.errors import ModelError, whole
 
 PATIENCE = 3.0
@@ -28,8 +29,8 @@ class Runner:
     """Runs tasks on ``workers``: a number of processes, a Dask client, or ``None`` for all cores once that pays.
 
     Tasks travel by cloudpickle, so they may hold lambdas and classes from a notebook. Processes do not
-    import the caller's script, so it needs no ``__main__`` guard. Each task has one thread for linear algebra
-    wherever it runs, so that sums are taken in one order.
+    import the caller's script, so it needs no ``__main__`` guard. Each task has one core
+    wherever it runs, so that workers do not compete and sums are taken in one order.
 
     Examples
     --------
@@ -86,9 +87,7 @@ class Runner:
 
 
 def _alone[R](task: Callable[[], R]) -> R:
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
+    with one_core():
         return task()
 
 

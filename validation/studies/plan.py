@@ -128,8 +128,9 @@ class Plan:
     @property
     def axes(self) -> dict[str, list[str]]:
         """The dimensions that ``cells`` runs through, the last one fastest."""
+        # Not "method", which `Dataset.sel` takes for an option of its own.
         along = (self.designs, self.allocations, self.models, self.methods)
-        return dict(zip(("design", "allocation", "model", "method"), map(list, along), strict=True))
+        return dict(zip(("design", "allocation", "model", "inference"), map(list, along), strict=True))
 
     def cells(self) -> list[Cell]:
         settings = product(self.designs.values(), self.allocations, self.models.values(), self.methods)

@@ -85,7 +85,7 @@ def study(
     -------
     xarray.Dataset
         Every variable has the dimensions ``design`` (with the coordinates ``n``, ``stop`` and ``failures``),
-        ``allocation``, ``model`` and ``method``, and each average ``x`` has its Monte Carlo error ``x_error``.
+        ``allocation``, ``model`` and ``inference`` (the method), and each average ``x`` has its Monte Carlo error ``x_error``.
 
         - By ``target`` and ``loss``: ``estimate``, ``bias``, ``posterior_risk`` and ``frequentist_risk`` (the mean
           loss against the truth). ``used`` replicates went into the estimate and ``nonexistent`` had none;

@@ -21,7 +21,7 @@ type Statistics = str | Sequence[str]
 type Target = str | PathLike[str] | None
 
 DEFAULT = ("estimate", "posterior_risk")
-ROWS = ("design", "allocation", "model", "method", "loss", "level")
+ROWS = ("design", "allocation", "model", "inference", "loss", "level")
 COLUMNS = ("target", "future")
 COUNTS = ("nonexistent", "refused", "unconverged")
 
@@ -98,7 +98,7 @@ def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool, attrs: Any) ->
     rows, counts = [], {}
     for name, part in block:
         posterior = name.startswith(("posterior", "credible", "predictive"))
-        if posterior and part["method"].item() == "mle":
+        if posterior and part["inference"].item() == "mle":
             continue
         rows.append((name, part[name].to_numpy()))
         if errors:
@@ -197,7 +197,7 @@ def _printed(
     keys = frame.index.to_frame(index=False).astype(str)
     shared = [
         name
-        for name in ("allocation", "model", "method", "loss", "level")
+        for name in ("allocation", "model", "inference", "loss", "level")
         if name in keys and keys[name].nunique() == 1
     ]
     caption = f"Averages over {results.attrs['replicates']} replicates"

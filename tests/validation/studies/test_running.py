@@ -40,7 +40,7 @@ def pivotal():
 
 
 def test_averages_match_sampling_theory(pivotal):
-    r, exact = 8, pivotal.sel(method="exact")
+    r, exact = 8, pivotal.sel(inference="exact")
     mean = exact.sel(loss="SquaredError")
     assert agrees(mean, "estimate", 2 * r / (r - 1))
     assert agrees(mean, "bias", 2 / (r - 1))
@@ -48,7 +48,7 @@ def test_averages_match_sampling_theory(pivotal):
     assert agrees(mean, "posterior_risk", 4 * r * (r + 1) / (r - 1) ** 2 / (r - 2))
     assert agrees(exact.sel(loss="Quadratic"), "frequentist_risk", 1 / (r + 1))
     assert mean.estimate_error.item() == pytest.approx(2 * np.sqrt(r / 4000) / (r - 1), rel=0.06)
-    mle = pivotal.sel(method="mle", loss="SquaredError")
+    mle = pivotal.sel(inference="mle", loss="SquaredError")
     assert agrees(mle, "bias", 0)
     assert agrees(mle, "frequentist_risk", 4 / r)
     assert np.isnan(mle.posterior_risk.item())
@@ -56,7 +56,7 @@ def test_averages_match_sampling_theory(pivotal):
 
 
 def test_intervals_match_sampling_theory(pivotal):
-    exact = pivotal.sel(method="exact")
+    exact = pivotal.sel(inference="exact")
     assert agrees(exact, "credible_coverage", 0.9)
     assert exact.credible_coverage_error.item() == pytest.approx(np.sqrt(0.09 / 4000), rel=0.1)
     assert agrees(exact, "credible_length", 16 * np.diff(stats.invgamma(8).ppf([0.05, 0.95]))[0])
@@ -68,7 +68,7 @@ def test_intervals_match_sampling_theory(pivotal):
 
 def test_any_replicate_can_be_rerun_by_hand(pivotal):
     data = ONE.simulate(TypeII(12, 8), seed=[1, 3210])
-    kept = pivotal.replicate_estimate.sel(method="exact", loss="SquaredError", replicate=3210).item()
+    kept = pivotal.replicate_estimate.sel(inference="exact", loss="SquaredError", replicate=3210).item()
     assert kept == pytest.approx(data.rows.lower.sum() / 7, rel=1e-12)
 
 
