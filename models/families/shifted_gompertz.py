@@ -18,7 +18,7 @@ class ShiftedGompertz(Family):
     Examples
     --------
     >>> round(float(ShiftedGompertz(shape=0.5, rate=4).sf(0.3)), 6)
-    0.398893
+    0.398891
     """
 
     shape: Parameter = None

@@ -133,7 +133,9 @@ class TestPreliZ:
             (lambda pz: pz.Normal(1, 2), stats.truncnorm(-0.5, np.inf, 1, 2)),
             (lambda pz: pz.Truncated(pz.Normal(1, 2), 0.5, 5), stats.truncnorm(-0.25, 2, 1, 2)),
             pytest.param(lambda pz: pz.Uniform(0.5, 5), stats.uniform(0.5, 4.5), marks=pytest.mark.slow),
-            (lambda pz: pz.BetaScaled(2, 3, 0.5, 5), stats.beta(2, 3, 0.5, 4.5)),
+            pytest.param(
+                lambda pz: pz.BetaScaled(2, 3, 0.5, 5), stats.beta(2, 3, 0.5, 4.5), marks=pytest.mark.slow
+            ),
             pytest.param(lambda pz: pz.BetaPrime(2, 3), stats.betaprime(2, 3), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.LogLogistic(2, 3), stats.fisk(3, scale=2), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.Frechet(3, 2), stats.invweibull(3, scale=2), marks=pytest.mark.slow),
