@@ -124,15 +124,16 @@ class Component:
 
     def _prior_suffices(self, name: str | None, c: float) -> bool:
         """Whether the likelihood is too tame to spoil a moment that the prior has."""
-        if type(self.family) not in BUILT_IN or not all(prior.proper for prior in self.priors.values()):
+        if not all(prior.proper for prior in self.priors.values()):
             return False
+        built_in, kinds = type(self.family) in BUILT_IN, {term.kind for term in self.terms}
         # Each built-in likelihood is below some power of the parameters and their inverses.
-        if all(prior.finite_powers == (-math.inf, math.inf) for prior in self.priors.values()):
+        if built_in and all(prior.finite_powers == (-math.inf, math.inf) for prior in self.priors.values()):
             return True
-        late = any(term.kind == "entry" for term in self.terms)
-        if late or np.count_nonzero(self._failure_times) < 2:
+        # Probabilities are bounded, and so are the densities of two distinct failures taken together.
+        spread = built_in and np.count_nonzero(self._failure_times) > 1
+        if "entry" in kinds or not (spread or ("exact" not in kinds and not self._spikes)):
             return False
-        # Two distinct failures bound it.
         return name is None or self.priors[name].finite_powers[0] < c < self.priors[name].finite_powers[1]
 
     def improper(self) -> Escape | None:
@@ -177,11 +178,11 @@ class Component:
         """The ``c`` at which ``E[exp(c·growth)]`` turns infinite, from just below; inf if it is above ``most``."""
         if not self.escape(growth, most, load=load):
             return math.inf
-        low, high = most / 1024, most
+        low, high = most / 4096, most
         if self.escape(growth, low, load=load):
             return 0.0
-        for _ in range(10):
-            middle = (low + high) / 2
+        for _ in range(12):
+            middle = math.sqrt(low * high)
             low, high = (low, middle) if self.escape(growth, middle, load=load) else (middle, high)
         return low
 

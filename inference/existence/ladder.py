@@ -17,36 +17,59 @@ CUT_OFF = 30.0
 """A density that vanishes nearer than this has met the end of its support; further out, it has underflowed."""
 
 
-def _leading(degree: int) -> Array:
-    """Weights on consecutive rungs that give the last term of ``a + b·log v + c·v (+ d·v²)`` at the last."""
-    v = RATIO ** np.arange(-degree - 1.0, 1)
-    basis = np.column_stack([np.log(v), *(v**power for power in range(degree + 1))])
-    return np.asarray(np.linalg.inv(basis)[-1])
+def _leading(*powers: int) -> tuple[int, Array]:
+    """The last power, and weights on consecutive rungs that give its term in ``b·log v + Σ a·v^power`` at the last."""
+    v = RATIO ** np.arange(-len(powers), 1.0)
+    basis = np.column_stack([np.log(v), *(v**power for power in powers)])
+    return powers[-1], np.linalg.inv(basis)[-1]
 
 
-_FITS = (2, _leading(2)), (1, _leading(1))
+_FITS = _leading(0, 1, 2), _leading(-1, 0, 1, 2), _leading(0, 1), _leading(-1, 0, 1)
 
 
-def decays(heights: Array, resolved: Array) -> bool:
-    """Whether the tail is integrable. Rungs from the first that is not ``resolved`` onwards are ignored."""
+def _trend(m: Array) -> float:
+    """The sign of a term in ``v`` or ``v²`` that two windows agree on, or 0. It rules however small it still is."""
+    for degree, weights in _FITS:
+        if m.size > weights.size:
+            last, before = weights @ m[-weights.size :], weights @ m[-weights.size - 1 : -1]
+            if abs(last) > 1e-6 + 1e-11 * abs(m[-1]) and abs(before * RATIO**degree - last) < 0.02 * abs(
+                last
+            ):
+                return math.copysign(1, last)
+    return 0.0
+
+
+def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
+    """Whether the tail is integrable; with ``strictly``, whether it falls at least along a straight line.
+
+    Rungs from the first that is not ``resolved`` onwards are ignored.
+    """
     usable = resolved & (heights > -np.inf)
     count = RUNGS.size if usable.all() else int(usable.argmin())
     if count < 2 or (count < RUNGS.size and resolved[count] and RUNGS[count] < CUT_OFF):
         return True
     m = heights[:count]
-    noise = 1e-8 + 1e-13 * abs(m[-1])
-    # A term that two windows agree on rules in the end, however small it still is at the last rung.
-    for degree, weights in _FITS:
-        if count > weights.size:
-            last, before = weights @ m[-weights.size :], weights @ m[-weights.size - 1 : -1]
-            if abs(last) > 100 * noise and abs(before * RATIO**degree - last) < 0.02 * abs(last):
-                return bool(last < 0)
+    if trend := _trend(m):
+        return trend < 0
     slope = (m[-1] - m[-2]) / math.log(RATIO)
     longer = (m[-1] - m[-3]) / (2 * math.log(RATIO)) if count > 2 else slope
+    if strictly:
+        return bool(slope < min(1.2 * longer, -100))
     return bool(slope < -3 or max(slope, longer) < STEEP_ENOUGH)
 
 
 def climbs(heights: Array) -> Array:
-    """Whether ``m`` rises along a straight line over the last three rungs, which lie along axis 1."""
+    """Whether ``m`` rises along a straight line over the last three rungs, in two neighbouring slices.
+
+    Rungs lie along axis 1, and slices along the last.
+    """
     first, second = ((heights[:, i] - heights[:, i - 1]) / (RUNGS[i] - RUNGS[i - 1]) for i in (-2, -1))
-    return np.asarray((second > 1e-4) & (np.abs(second - first) < 1e-4 * second))
+    straight = (second > 1e-4) & (np.abs(second - first) < 1e-4 * second)
+    # A slope that vanishes with the other parameter is the near side of a far peak.
+    steady = np.abs(np.diff(second)) < 0.1 * second[..., 1:]
+    return np.asarray(straight[..., 1:] & straight[..., :-1] & steady)
+
+
+def plunges(heights: Array) -> Array:
+    """Whether ``m`` is still rising half way up the ladder, along axis 1, and then falls off a cliff."""
+    return np.asarray((heights[:, 6] > heights[:, 5]) & ~(heights[:, -1] > heights[:, 6] - 1e12))

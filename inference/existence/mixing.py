@@ -103,9 +103,12 @@ class Mixing:
         growth = tail.of(quantities.mean)
         if tail.side < 0:
             return self._all_small(growth, growth, tail.c, 0.0)
+        if tail.level != "cumulant":
+            return self.any_component(growth, tail.c)
         for each in self.components:
-            share = self.known[each.index] if self.known else 1.0
-            if found := each.escape(growth, tail.c * (share * each.time if tail.level == "cumulant" else 1)):
+            c = tail.c * each.time * (self.known[each.index] if self.known else 1.0)
+            # The rough mean is cheap, and at most twice the true one.
+            if found := each.escape(growth, c / 2) or each.escape(tail.of(quantities.exact_mean), c):
                 return Fault(each, found)
         return None
 
@@ -137,9 +140,8 @@ class Mixing:
                 power = min(sum(other.term_exponent(dying, most) for other in others), most)
             else:  # Any power of the survival outweighs every power of the hazard, so its size is of no account.
                 power = float(any(not o.component.escape(dying, 1e-3, load=o.load) for o in others))
-            if power:
-                factor = dying, -power
-            else:
+            factor = dying, -power
+            if not power:
                 factor = ageing, -min(sum(other.exponent(ageing, c) for other in others), c)
             if found := share.component.escape(growth, c, factor, load=share.load):
                 return Fault(share.component, found)

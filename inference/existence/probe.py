@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from censmix.inference.existence.ladder import RUNGS, climbs, decays
-from censmix.inference.existence.quantities import Growth, Points
+from censmix.inference.existence.ladder import RUNGS, climbs, decays, plunges
+from censmix.inference.existence.quantities import BUILT_IN, Growth, Points
 from censmix.inference.existence.ridges import GRID, find_peaks, is_smooth, nodes
 from censmix.models.backend import NUMPY, Array, quiet
 from censmix.models.families import Family
@@ -72,11 +72,18 @@ class Probe:
         grid = self._grid
         total = self._tilted(grid, factors)
         if len(self.names) == 1:
-            return self._explosion(grid, total) or self._first_not_decaying(total, ~np.isnan(total))
+            found = self._explosion(grid, total) or self._first_not_decaying(
+                total, ~np.isnan(total), np.zeros(2)
+            )
+            if found or type(self.family) in BUILT_IN:
+                return found
+            # A family whose support ends may make a quantity infinite between the two ladders.
+            return self._explosion(self._bulk, self._tilted(self._bulk, factors))
         # With the others held fixed, a divergence shows that the marginal would reach only far beyond floats.
+        # But if other slices end in a cliff, these may too, and a marginal that clearly falls overrules them.
         rising = climbs(total[..., _SLICES]).any(axis=(1, 2))
-        if rising.any():
-            return self._escape_along(int(rising.argmax()))
+        if (certain := rising & ~plunges(total[..., _SLICES]).any(axis=(1, 2))).any():
+            return self._escape_along(int(certain.argmax()))
         if found := self._explosion(grid, total):
             return found
         ridge, log_weights, resolved = self._ridge
@@ -89,15 +96,15 @@ class Probe:
         total = np.fmax(total + log_weights, -np.inf).reshape(*resolved.shape, -1)
         top = np.maximum(total.max(axis=-1), -1e308)
         marginal = top + np.log(np.exp(np.maximum(total - top[..., None], -50)).sum(axis=-1))
-        return self._first_not_decaying(np.where(top > -1e308, marginal, -np.inf), resolved)
+        return self._first_not_decaying(np.where(top > -1e308, marginal, -np.inf), resolved, rising)
 
     def _escape_along(self, line: int) -> Escape:
         outer, _, side = self._lines[line]
         return Escape(self.names[outer], side)
 
-    def _first_not_decaying(self, heights: Array, resolved: Array) -> Escape | None:
-        lines = range(len(self._lines))
-        return next((self._escape_along(i) for i in lines if not decays(heights[i], resolved[i])), None)
+    def _first_not_decaying(self, heights: Array, resolved: Array, strictly: Array) -> Escape | None:
+        lines = enumerate(zip(heights, resolved, strictly, strict=True))
+        return next((self._escape_along(i) for i, line in lines if not decays(*line)), None)
 
     def _explosion(self, sheet: Sheet, total: Array) -> Escape | None:
         exploded = total > EXPLODED
@@ -160,6 +167,14 @@ class Probe:
         resolved = peaks.resolved & is_smooth(heights, peaks)
         return sheet, log_weights.reshape(*shape, -1), resolved.reshape(shape)
 
+    @cached_property
+    def _bulk(self) -> Sheet:
+        def heights(rows: Array, x: Array) -> Array:
+            return self._evaluate(x[..., None])[1]
+
+        x, _ = nodes(find_peaks(heights, heights(np.zeros(1), GRID[None])))
+        return self._sheet(x[..., None])
+
     def _sheet(self, u: Array) -> Sheet:
         values, heights = self._evaluate(u)
         points = Points(self.family.at(**self._known, **values), self.time, np.abs(u).max(axis=-1))
@@ -199,7 +214,18 @@ class Probe:
                 total = total + family.log_density_sum(term.statistics, NUMPY)[..., 0]
             elif term.kind == "entry":
                 entered = entered + log_probability(family, term.kind, term.arrays, NUMPY) @ term.group.count
+            elif term.kind == "interval":
+                total = total + _log_interval(family, term) @ term.group.count
             else:
                 total = total + log_probability(family, term.kind, term.arrays, NUMPY) @ term.group.count
         cancelled = (entered < -1e11) & (np.abs(total - entered) < -1e-10 * entered)
         return np.where(cancelled, np.nan, total - entered)
+
+
+def _log_interval(family: Family, term: Term) -> Array:
+    """Where a law is spread so thinly that the subtraction cancels, the width times the density."""
+    lower, upper = term.group.lower, term.group.upper
+    value = log_probability(family, "interval", term.arrays, NUMPY)
+    tail = np.minimum(family.log_cumulative(upper, NUMPY), family.log_survival(lower, NUMPY))
+    thin = family.log_density(np.sqrt(lower * upper), NUMPY) + np.log(upper - lower)
+    return np.where(value < tail - 20, thin, value)

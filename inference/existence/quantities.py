@@ -5,6 +5,7 @@ Only the rate of growth matters, so a bounded factor may be missing.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Growth(NamedTuple):
         """The values at these points; NaN where they are unknown."""
         y = self.side * self.quantity(points, *self.arguments)
         if self.level == "log":
-            y = np.log1p(np.maximum(_unless_overflowed(y, points), 0))
+            y = np.log(np.maximum(_unless_overflowed(y, points), 1))
         return np.asarray(np.exp(y) if self.level == "cumulant" else y)
 
 
@@ -122,8 +123,10 @@ def quantile(points: Points, level: float) -> Tensor:
         return shift + np.where(y < -600, NUMPY.log1mexp(-h) / family.shape, y)
     if family.fails:
         # A time that overflows for moderate parameters is exponential in one of them, as in all the cases above.
-        guess = np.sign(y) * np.maximum(np.exp(points.distance), 700)
-        y = np.where(np.isinf(y), np.where(points.distance < MODERATE, guess, np.nan), y)
+        logs = (np.abs(np.log(value)) for value in family.parameters.values())
+        spread = reduce(np.maximum, logs, np.zeros(()))
+        guess = np.sign(y) * np.maximum(np.exp(spread), 700)
+        y = np.where(np.isinf(y), np.where(spread < MODERATE, guess, np.nan), y)
     return shift + y
 
 
@@ -165,10 +168,17 @@ def mean(points: Points) -> Tensor:
     return extreme_power(points, 1.0, 1)
 
 
+def exact_mean(points: Points) -> Tensor:
+    """The mean with its constant factor, on which an exponential moment depends."""
+    family, shift = _standard(points)
+    value = shift + family.log_moment(1.0)
+    return np.where(np.isfinite(value), value, mean(points))
+
+
 def extreme_log(points: Points, order: float, units: int, side: int) -> Tensor:
     """``E[|log T|^order]`` over late (``side`` 1) or early (-1) times."""
     y = side * quantile(points, 3.0 if side > 0 else 0.05)
-    value = order * np.log1p(np.maximum(_unless_overflowed(y, points), 0))
+    value = order * np.log(np.maximum(_unless_overflowed(y, points), 1))
     if type(points.family) in BUILT_IN:
         return value
     endless = _outruns(_standard(points)[0], side, units, lambda depth: order * math.log(depth))

@@ -10,7 +10,7 @@ from censmix.models.backend import Array
 EDGE = 650.0
 """How far the log of a parameter may go before its products overflow."""
 
-_HALF = np.concatenate([np.arange(0.25, 3, 0.25), [3, 3.5, 4, 5, 6.5, 9, 13, 18, 30, 70, 200, EDGE]])
+_HALF = np.concatenate([np.arange(0.25, 3, 0.25), [3, 3.5, 4], np.arange(5, 19, 1.5), [30, 70, 200, EDGE]])
 GRID = np.concatenate([-_HALF[::-1], [0], _HALF]) + 0.0137
 """Where the search starts. The offset keeps nodes off round numbers, where data are tied."""
 
