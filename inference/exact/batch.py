@@ -25,9 +25,9 @@ MOST_SURVIVORS = 300
 
 
 def suits(model: Mixture) -> bool:
-    """Whether each component has at most one unknown, with a prior of its own on all positive numbers."""
+    """Whether each component has at most one unknown, with a prior on all positive numbers."""
     priors = [model.prior(unknown) for unknown in model.unknowns if unknown.name != "weight"]
-    whole_line = all(prior is not None and prior.support == (0, math.inf) for prior in priors)
+    whole_line = all(prior is None or prior.support == (0, math.inf) for prior in priors)
     return whole_line and all(len(family.unknown) <= 1 for family in model.families)
 
 

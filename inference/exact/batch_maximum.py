@@ -1,5 +1,7 @@
 """Maximum likelihood for many life tests at once, by EM, where its steps have closed forms."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -11,14 +13,31 @@ from censmix.models.mixture import Mixture
 STEPS = 2000
 
 
+class Maxima(NamedTuple):
+    """Arrays by label, which hold for the life tests marked ``found``."""
+
+    found: Array
+    estimates: dict[str, Array]
+    spreads: dict[str, Array]
+    """The standard error of the log of a scale, and of the logit of a weight."""
+
+    @quiet
+    def limit(self, label: str, q: float) -> Array:
+        """The Wald limit with probability ``q`` below it."""
+        estimate, shift = self.estimates[label], special.ndtri(q) * self.spreads[label]
+        if label.startswith("weight["):
+            return np.asarray(special.expit(special.logit(estimate) + shift))
+        return np.asarray(estimate * np.exp(shift))
+
+
 def suits(model: Mixture) -> bool:
     """Whether every component is a Rayleigh or an exponential with an unknown scale."""
     return all(isinstance(family, PowerHazard) and family.unknown == ("scale",) for family in model.families)
 
 
 @quiet
-def maximise(model: Mixture, tests: LifeTests) -> tuple[dict[str, Array], Array]:
-    """The estimates by label, and which life tests they hold for.
+def maximise(model: Mixture, tests: LifeTests) -> Maxima:
+    """Climb by EM, and take standard errors from the observed information.
 
     The likelihood can peak once for each component that might hold the survivors, so EM starts from each.
     A life test in which a cause has no failures has no maximum inside the parameters' range.
@@ -52,5 +71,34 @@ def maximise(model: Mixture, tests: LifeTests) -> tuple[dict[str, Array], Array]
     rate, weights, lasting = step(shares, rows)
     height = (failures * np.log(weights * rate) - rate * exposure).sum(axis=-1)
     best = np.argmax(height + tests.survivors * special.logsumexp(lasting, axis=-1), axis=0)
-    values = {"scale": rate[best, rows] ** (-1 / power), "weight": weights[best, rows]}
-    return {unknown.label: values[unknown.name][:, unknown.component] for unknown in model.unknowns}, found
+    rate, weights, shares = rate[best, rows], weights[best, rows], shares[best, rows]
+    # Louis' identity, in log rates and log weights: the information with the survivors' causes known, less
+    # the variance of the score that their causes would add.
+    eye, hazard = np.eye(size), rate * each
+    known = np.zeros((rows.size, 2 * size, 2 * size))
+    known[:, :size, :size] = eye * (rate * exposure + survivors * shares * hazard)[:, None]
+    known[:, size:, size:] = tests.times.shape[1] * _multinomial(weights)
+    score = np.concatenate([-eye * hazard[:, None], np.broadcast_to(eye, (rows.size, size, size))], axis=1)
+    information = known - survivors[..., None] * score @ _multinomial(shares) @ score.mT
+    free = size if model.concentration is None else 2 * size - 1  # The last log weight is held fixed.
+    information = np.where(found[:, None, None], information[:, :free, :free], np.eye(free))
+    found &= np.linalg.eigvalsh(information)[:, 0] > 1e-3
+    covariance = np.linalg.inv(np.where(found[:, None, None], information, np.eye(free)))
+    estimates, spreads = {}, {}
+    for unknown in model.unknowns:
+        j, slope = unknown.component, np.zeros((rows.size, 2 * size))
+        if unknown.name == "weight":
+            estimates[unknown.label] = weights[:, j]
+            slope[:, size:] = (eye[j] - weights) / (1 - weights[:, j, None])
+        else:
+            estimates[unknown.label] = rate[:, j] ** (-1 / power[j])
+            slope[:, j] = -1 / power[j]
+        spreads[unknown.label] = np.sqrt(
+            np.einsum("ri,rij,rj->r", slope[:, :free], covariance, slope[:, :free])
+        )
+    return Maxima(found, estimates, spreads)
+
+
+def _multinomial(p: Array) -> Array:
+    """The covariance of one draw with these probabilities."""
+    return np.asarray(p[:, None] * (np.eye(p.shape[1]) - p[..., None]))

@@ -36,6 +36,8 @@ class LifeTests:
     times: Array
     component: Array
     """The component in which each unit failed, or -1 for a survivor."""
+    models: Array | None = None
+    """Each life test's model with its default priors filled in, which depend on the data."""
 
     @cached_property
     def survivors(self) -> Array:
@@ -58,7 +60,9 @@ class LifeTests:
         return np.asarray(np.where(self.component == j, self.times**power, 0.0).sum(axis=1))
 
     def only(self, rows: Array | slice) -> "LifeTests":
-        return LifeTests(self.times[rows], self.component[rows])
+        return LifeTests(
+            self.times[rows], self.component[rows], None if self.models is None else self.models[rows]
+        )
 
 
 def gamma_kernel(family: Family) -> GammaKernel | None:
@@ -135,7 +139,8 @@ class OnGrid:
         )
         self.own = np.zeros((len(tests.times), self.u.size))
         for name in family.unknown:
-            prior = family.parameters[name].logpdf(np.exp(self.u))
+            given = [family] if tests.models is None else [model.families[j] for model in tests.models]
+            prior = np.array([each.parameters[name].logpdf(np.exp(self.u)) for each in given])
             self.own += prior + self.u + np.log(grid.spacing(self.u)) + self._failures(family, j)
         self.log_sf = np.broadcast_to(self.family.log_survival(tests.stop[:, None], NUMPY), self.own.shape)
         self.improper = np.zeros(len(self.own), dtype=bool)

@@ -113,7 +113,7 @@ class NewUnits:
         def powers(log_p: Array) -> Array:
             logs = np.broadcast_to(np.maximum(log_p, -1e3), (t.size, nodes.size)).T[nodes]
             logs = np.arange(self.size + 1)[:, None, None] * logs
-            return np.exp(np.maximum(logs, -200))  # Subnormal products are slow.
+            return np.asarray(np.exp(np.maximum(logs, -200)))  # Subnormal products are slow.
 
         cdf, sf = powers(part.family.log_cumulative(t, NUMPY)), powers(part.family.log_survival(t, NUMPY))
 

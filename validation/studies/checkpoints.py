@@ -119,7 +119,8 @@ def _installed(definition: Any) -> bool:
     """Whether a class or function is a library's, and so is known by its name."""
     module = str(getattr(definition, "__module__", ""))
     file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return module.split(".")[0] in {"censmix", *sys.stdlib_module_names} or "site-packages" in file
+    library = module.split(".")[0] in {"censmix", *sys.stdlib_module_names} or "site-packages" in file
+    return library and module != "__main__"
 
 
 def _names(code: types.CodeType) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from censmix.inference.exact.batch_maximum import Maxima
 from censmix.models.backend import NUMPY, Array, Tensor, quiet
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
 from censmix.models.lifetest import LifeTest
@@ -39,9 +40,17 @@ def plug_in(cell: Cell, values: Mapping[str, Tensor]) -> Array:
 def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     from censmix.inference.likelihood_maximum import mle
 
-    table = mle(cell.model, data).table
+    maximum, labels = mle(cell.model, data), list(cell.model.labels)
+    if not maximum.converged:
+        found.note[i] = maximum.problems[0]
+        return Status.UNCONVERGED
+    table = maximum.table.loc[labels]
     found.estimate[i] = plug_in(cell, dict(table["estimate"]))[:, None]
-    _explain(table, ["estimate"], found, i)
+    estimates, weight = table["estimate"], table.index.str.startswith("weight[")
+    spreads = table["se"] / (estimates * np.where(weight, 1 - estimates, 1))
+    wald = Maxima(np.array(True), dict(estimates), dict(spreads))
+    limits = [wald.limit(label, q) for label in labels for q in cell.questions.tails]
+    found.interval[i, : len(labels)] = np.reshape(limits, (len(labels), len(cell.questions.levels), 2))
     return Status.FITTED
 
 
@@ -74,9 +83,9 @@ def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
             found.estimate[i, rows, j], found.posterior_risk[i, rows, j] = table["estimate"], table["risk"]
             _explain(table, ["estimate", "risk"], found, i)
     for j, level in enumerate(asked.levels):
-        found.credible[i, unknowns, j] = posterior.interval(level).loc[labels, ["lower", "upper"]]
+        found.interval[i, unknowns, j] = posterior.interval(level).loc[labels, ["lower", "upper"]]
         if asked.times:
-            found.credible[i, curve, j] = posterior.reliability(asked.times, level=level)[["lower", "upper"]]
+            found.interval[i, curve, j] = posterior.reliability(asked.times, level=level)[["lower", "upper"]]
     for j, (order, size) in enumerate(asked.futures):
         predictive = posterior.predictive(order, size)
         if asked.levels:

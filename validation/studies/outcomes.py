@@ -28,8 +28,8 @@ class Outcomes:
     estimate: Array
     """By target and loss."""
     posterior_risk: Array
-    credible: Array
-    """By target, level and limit."""
+    interval: Array
+    """The credible or confidence interval, by target, level and limit."""
     predictive: Array
     """By future, level and limit."""
     predictive_mean: Array
@@ -48,7 +48,7 @@ class Outcomes:
 
     @property
     def answers(self) -> list[Array]:
-        return [self.estimate, self.posterior_risk, self.credible, self.predictive, self.predictive_mean]
+        return [self.estimate, self.posterior_risk, self.interval, self.predictive, self.predictive_mean]
 
     def take_in(self, some: "Outcomes") -> int:
         """Copy in the replicates that ``some`` has settled, and count them."""

@@ -61,7 +61,7 @@ def study(
         Losses, or functions of ``(decision, truth)``; squared error by default. A mapping names them.
     methods
         Any of ``"exact"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors, gives the same
-        estimate under every loss, and has no posterior risk and no intervals.
+        estimate under every loss, and has Wald intervals for the unknowns but no predictions.
     allocation
         ``"random"``, ``"fixed"`` (``n · weight`` units in each component), or both.
     times
@@ -85,13 +85,14 @@ def study(
     -------
     xarray.Dataset
         Every variable has the dimensions ``design`` (with the coordinates ``n``, ``stop`` and ``failures``),
-        ``allocation``, ``model`` and ``inference`` (the method), and each average ``x`` has its Monte Carlo error ``x_error``.
+        ``allocation``, ``model`` and ``inference`` (the method). Each average ``x`` has its
+        Monte Carlo error ``x_error``.
 
         - By ``target`` and ``loss``: ``estimate``, ``bias``, ``posterior_risk`` and ``frequentist_risk`` (the mean
           loss against the truth). ``used`` replicates went into the estimate and ``nonexistent`` had none;
           ``posterior_risk_used`` and ``posterior_risk_nonexistent`` likewise.
         - By ``target`` and ``level``: ``credible_lower``, ``credible_upper``, ``credible_length``,
-          ``credible_coverage`` and ``credible_used``.
+          ``credible_coverage``, ``credible_used`` and ``credible_nonexistent``; ``confidence_`` likewise for ``"mle"``.
         - By ``future`` (``"3 of 5"``) and ``level``: the same for ``predictive_``. Its coverage is the mean
           probability, under the truth, that the future failure falls inside.
         - ``predictive_mean``, of one new unit, if ``futures`` has ``(1, 1)``.

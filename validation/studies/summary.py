@@ -25,7 +25,7 @@ def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dat
     named = dict.fromkeys(target for truth in truths for target in truth)
     targets = sorted(named, key=lambda target: all(target not in m.labels for m in plan.models.values()))
     pairs = list(zip(plan.cells(), outcomes, strict=True))
-    cells = [_cell(cell, found, plan.true_values(cell.model), targets, keep) for cell, found in pairs]
+    cells = [_cell(plan, cell, found, targets, keep) for cell, found in pairs]
     shape = tuple(map(len, axes.values()))
     variables = {
         name: ((*axes, *dims), np.stack([cell[name][1] for cell in cells]).reshape(shape + np.shape(first)))
@@ -44,10 +44,9 @@ def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dat
     }
     results = xr.Dataset(variables, attrs={"replicates": plan.replicates, "seed": str(plan.seed)})
     results = results.assign_coords({dim: coordinates[str(dim)] for dim in results.dims})
-    results = results.assign_coords(
-        n=("design", [design.n for design in designs]),
-        **{name: ("design", [_setting(design, name) for design in designs]) for name in ("stop", "failures")},
-    )
+    results.coords["n"] = "design", [design.n for design in designs]
+    for name in ("stop", "failures"):
+        results.coords[name] = "design", [_setting(design, name) for design in designs]
     if plan.seed < 2**63:  # What a NetCDF attribute can hold.
         results.attrs["seed"] = plan.seed
     if sentence := _left_out(pairs):
@@ -71,10 +70,8 @@ def _average(values: Array) -> tuple[Array, Array, Array]:
 
 
 @quiet
-def _cell(
-    cell: Cell, found: Outcomes, true: dict[str, float], targets: Sequence[str], keep: bool
-) -> Variables:
-    asked = cell.questions
+def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep: bool) -> Variables:
+    asked, true = cell.questions, plan.true_values(cell.model)
     variables: Variables = {}
     truth = np.array(list(true.values()))[:, None]
     fitted = int((found.status == Status.FITTED).sum())
@@ -97,45 +94,51 @@ def _cell(
         put(f"{name}_error", dims, error)
         return count
 
-    def intervals(kind: str, dims: tuple[str, ...], limits: Array) -> tuple[Array, Array]:
+    def count(prefix: str, dims: tuple[str, ...], used: Array, asked: Array | int) -> None:
+        put(f"{prefix}used", dims, used)
+        put(f"{prefix}nonexistent", dims, asked - used)
+
+    def intervals(kind: str, by: str, limits: Array, asked: Array | int) -> tuple[Array, Array]:
+        dims = (by, "level")
         lower, upper = np.moveaxis(np.where(np.isnan(limits).any(-1, keepdims=True), np.nan, limits), -1, 0)
         average(f"{kind}_lower", dims, lower)
-        put(f"{kind}_used", dims, average(f"{kind}_upper", dims, upper))
-        average(f"{kind}_length", dims, np.where(np.isinf(upper), np.inf, upper - lower))
+        average(f"{kind}_upper", dims, upper)
+        used = average(f"{kind}_length", dims, np.where(np.isinf(upper), np.inf, upper - lower))
+        count(f"{kind}_", dims, used, asked)
+        kept[kind] = (*dims, "limit"), limits
         return lower, upper
 
+    def covering(kind: str, limits: Array, asked: Array | int) -> None:
+        lower, upper = intervals(kind, "target", limits, asked)
+        inside = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
+        coverage, _, used = _average(inside)
+        # Half a hit and half a miss are added, or the error would be zero when every interval covers.
+        centre = (coverage * used + 0.5) / (used + 1)
+        put(f"{kind}_coverage", ("target", "level"), coverage)
+        put(f"{kind}_coverage_error", ("target", "level"), np.sqrt(centre * (1 - centre) / (used + 1)))
+
     by_loss = ("target", "loss")
-    used = average("estimate", by_loss, found.estimate)
-    average("bias", by_loss, found.estimate - truth)
-    risks_used = average("posterior_risk", by_loss, found.posterior_risk)
-    average("frequentist_risk", by_loss, _losses(cell, found.estimate, truth))
-    put("used", by_loss, used)
-    put("nonexistent", by_loss, fitted - used)
-    put("posterior_risk_used", by_loss, risks_used)
-    put("posterior_risk_nonexistent", by_loss, bayesian - risks_used)
     kept: Variables = {
         "estimate": (by_loss, found.estimate),
         "posterior_risk": (by_loss, found.posterior_risk),
     }
+    used = average("estimate", by_loss, found.estimate)
+    average("bias", by_loss, found.estimate - truth)
+    risks_used = average("posterior_risk", by_loss, found.posterior_risk)
+    average("frequentist_risk", by_loss, _losses(cell, found.estimate, truth))
+    count("", by_loss, used, fitted)
+    count("posterior_risk_", by_loss, risks_used, bayesian)
     if asked.levels:
-        by_level = ("target", "level")
-        lower, upper = intervals("credible", by_level, found.credible)
-        inside = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
-        coverage, _, count = _average(inside)
-        # Half a hit and half a miss are added, or the error would be zero when every interval covers.
-        centre = (coverage * count + 0.5) / (count + 1)
-        put("credible_coverage", by_level, coverage)
-        put("credible_coverage_error", by_level, np.sqrt(centre * (1 - centre) / (count + 1)))
-        kept["credible"] = (*by_level, "limit"), found.credible
+        covering("credible", np.where(bayesian, found.interval, np.nan), bayesian)
+    if asked.levels and "mle" in plan.methods:
+        unknown = np.isin(list(true), cell.model.labels)[:, None]
+        covering("confidence", np.where(bayesian, np.nan, found.interval), (fitted - bayesian) * unknown)
     if asked.levels and asked.futures:
-        by_future = ("future", "level")
-        lower, upper = intervals("predictive", by_future, found.predictive)
-        average(
-            "predictive_coverage", by_future, _future_cdf(cell, upper) - _future_cdf(cell, lower, left=True)
-        )
-        kept["predictive"] = (*by_future, "limit"), found.predictive
+        lower, upper = intervals("predictive", "future", found.predictive, bayesian)
+        inside = _future_cdf(cell, upper) - _future_cdf(cell, lower, left=True)
+        average("predictive_coverage", ("future", "level"), inside)
     if (1, 1) in asked.futures:
-        put("predictive_mean_used", (), average("predictive_mean", (), found.predictive_mean))
+        count("predictive_mean_", (), average("predictive_mean", (), found.predictive_mean), bayesian)
         kept["predictive_mean"] = (), found.predictive_mean
     put("refused", (), (found.status == Status.REFUSED).sum())
     put("unconverged", (), (found.status == Status.UNCONVERGED).sum())

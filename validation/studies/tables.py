@@ -24,6 +24,8 @@ DEFAULT = ("estimate", "posterior_risk")
 ROWS = ("design", "allocation", "model", "inference", "loss", "level")
 COLUMNS = ("target", "future")
 COUNTS = ("nonexistent", "refused", "unconverged")
+KINDS = ("posterior_risk", "credible", "confidence", "predictive_mean", "predictive")
+"""Statistics that have counts of their own, and that only some methods give."""
 
 
 def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool = True) -> pd.DataFrame:
@@ -72,7 +74,7 @@ def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool
                 key = tuple(part[dim].item() if dim in outer or dim == inner else "" for dim in used)
                 blocks.setdefault(key, []).append((name, part))
         for key, block in blocks.items():
-            lines |= {(*key, label): values for label, values in _block(block, errors, results.attrs)}
+            lines |= {(*key, label): values for label, values in _block(block, errors)}
     heads = results[column].to_numpy().tolist() if column else ["value"]
     values = [np.broadcast_to(line, len(heads)) for line in lines.values()]
     index = pd.MultiIndex.from_tuples(list(lines), names=[*used, "statistic"])
@@ -93,26 +95,18 @@ def _statistics(results: xr.Dataset, statistics: Statistics) -> list[str]:
     return names
 
 
-def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool, attrs: Any) -> list[tuple[str, Any]]:
+def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool) -> list[tuple[str, Any]]:
     """The rows of one design, model and loss or level: its statistics, and then what they leave out."""
     rows, counts = [], {}
     for name, part in block:
-        posterior = name.startswith(("posterior", "credible", "predictive"))
-        if posterior and part["inference"].item() == "mle":
+        kind = next((kind for kind in KINDS if name.startswith(kind)), "")
+        if kind and (kind == "confidence") != (part["inference"].item() == "mle"):
             continue
         rows.append((name, part[name].to_numpy()))
         if errors:
             rows.append((f"{name}_error", part[f"{name}_error"].to_numpy()))
-        if not posterior:
-            counts["nonexistent"] = part["nonexistent"].to_numpy()
-        elif name == "posterior_risk":
-            counts["posterior_risk_nonexistent"] = part["posterior_risk_nonexistent"].to_numpy()
-        else:
-            kind = name if name == "predictive_mean" else name.split("_")[0]
-            fitted = attrs["replicates"] - part["refused"].item() - part["unconverged"].item()
-            asked = (part["used"] + part["nonexistent"]).max("loss" if "loss" in part.dims else []) > 0
-            lacking = fitted - part[f"{kind}_used"]
-            counts[f"{kind}_nonexistent"] = (lacking * asked if kind == "credible" else lacking).to_numpy()
+        lacking = f"{kind}_nonexistent".lstrip("_")
+        counts[lacking] = part[lacking].to_numpy()
     if rows:
         counts |= {name: block[0][1][name].to_numpy() for name in ("refused", "unconverged")}
     return rows + [(name, count) for name, count in counts.items() if count.any()]
@@ -204,7 +198,8 @@ def _printed(
     caption += ", with Monte Carlo errors in parentheses" if errors else ""
     caption += "".join(f"; {name}: {keys[name].iloc[0]}" for name in shared) + "."
     keys, numbers = keys.drop(columns=shared), frame.to_numpy()
-    body, above = [], []
+    body: list[list[str]] = []
+    above: list[str] = []
     for i, (*key, name) in enumerate(keys.to_numpy().tolist()):
         if name.endswith("_error"):
             continue

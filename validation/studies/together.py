@@ -13,7 +13,9 @@ from censmix.inference.exact.batch_prediction import MOST_UNITS, NewUnit, NewUni
 from censmix.inference.losses import Custom
 from censmix.models.backend import Array, quiet
 from censmix.models.designs import Design, Inspections, RandomCensoring, allocate
+from censmix.models.errors import DataError, ModelError
 from censmix.models.lifetest import LifeTest
+from censmix.models.mixture import Mixture
 from censmix.models.rows import TIME_RANGE
 from censmix.validation.studies.one_by_one import plug_in
 from censmix.validation.studies.outcomes import Outcomes, Status
@@ -99,6 +101,11 @@ def fit_together(cell: Cell, replicates: Array) -> Outcomes:
     attempts: list[Callable[[Cell, LifeTests, Outcomes], None]] = [_maximise]
     if cell.method == "exact":
         plain &= tests.survivors <= batch.MOST_SURVIVORS
+        if any(None in family.parameters.values() for family in cell.model.families):
+            tests = replace(
+                tests, models=np.array([_filled(cell, replicate) for replicate in replicates.tolist()])
+            )
+            plain &= [model is not None for model in np.asarray(tests.models)]
         attempts = [partial(_integrate, finer=finer) for finer in (1, 2)]
     for attempt in attempts:
         if (rows := np.flatnonzero(plain & (every.status == Status.PENDING))).size:
@@ -113,10 +120,24 @@ def fit_together(cell: Cell, replicates: Array) -> Outcomes:
     return replace(every, replicate=replicates)
 
 
+def _filled(cell: Cell, replicate: int) -> Mixture | None:
+    data = cell.life_test(replicate)
+    try:
+        return cell.model.with_defaults(data)
+    except (DataError, ModelError):  # `fit` will meet the same refusal, and the study will count it.
+        return None
+
+
 def _maximise(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
-    values, inside = batch_maximum.maximise(cell.model, tests)
-    found.estimate[:] = plug_in(cell, values)[..., None]
-    found.status[inside] = Status.FITTED
+    maxima = batch_maximum.maximise(cell.model, tests)
+    found.estimate[:] = plug_in(cell, maxima.estimates)[..., None]
+    for i, label in enumerate(cell.model.labels):
+        found.interval[:, i] = _limits([maxima.limit(label, q) for q in cell.questions.tails], found)
+    found.status[maxima.found] = Status.FITTED
+
+
+def _limits(quantiles: list[Array], found: Outcomes) -> Array:
+    return np.transpose(quantiles).reshape(found.status.size, len(quantiles) // 2, 2)
 
 
 def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> None:
@@ -127,21 +148,19 @@ def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> Non
     for i, theta in enumerate([*laws, *map(posteriors.reliability, asked.times)]):
         for j, loss in enumerate(asked.losses.values()):
             found.estimate[:, i, j], found.posterior_risk[:, i, j] = decide(loss, theta)
-
-    def limits(quantiles: list[Array]) -> Array:
-        return np.transpose(quantiles).reshape(len(tests.times), len(asked.levels), 2)
-
     for i, law in enumerate(laws):
-        found.credible[:, i] = limits([posteriors.quantile(law, q) for q in asked.tails])
+        found.interval[:, i] = _limits([posteriors.quantile(law, q) for q in asked.tails], found)
     if (1, 1) in asked.futures:
         unit = NewUnit(posteriors)
         found.predictive_mean[:] = unit.mean()
-        found.predictive[:, asked.futures.index((1, 1))] = limits([unit.quantile(q) for q in asked.tails])
+        found.predictive[:, asked.futures.index((1, 1))] = _limits(
+            [unit.quantile(q) for q in asked.tails], found
+        )
     for size in {size for _, size in asked.futures if size > 1 and asked.levels}:
         units = NewUnits(posteriors, size)
         for i, (order, among) in enumerate(asked.futures):
             if among == size:
-                found.predictive[:, i] = limits(units.quantiles(order, asked.tails))
+                found.predictive[:, i] = _limits(units.quantiles(order, asked.tails), found)
     found.status[:] = np.where(posteriors.improper, Status.REFUSED, Status.FITTED)
     for answers in found.answers:
         answers[posteriors.improper] = np.nan

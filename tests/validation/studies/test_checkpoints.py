@@ -115,15 +115,13 @@ it = Own(2)
         "import functools; it = functools.partial(lambda c, d, t: c, NUMBER)",
         "inner = lambda x: x * NUMBER; it = lambda d, t: inner(d - t)",
         "class Loss:\n  @staticmethod\n  def c(): return NUMBER\nit = Loss()",
-        FAMILY,
+        pytest.param(FAMILY, id="family"),
     ],
 )
 def test_a_fingerprint_follows_users_code(source):
     def of(number):
-        names = {"__name__": "__main__" if source == FAMILY else "notebook"}
+        names = {"__name__": "__main__"}
         exec(source.replace("NUMBER", number), names)
-        if source == FAMILY:
-            names["Own"].__module__ = "notebook"
         return fingerprint(names["it"])
 
     assert of("1") == of("1") != of("2")

@@ -51,7 +51,11 @@ def test_averages_match_sampling_theory(pivotal):
     mle = pivotal.sel(inference="mle", loss="SquaredError")
     assert agrees(mle, "bias", 0)
     assert agrees(mle, "frequentist_risk", 4 / r)
-    assert np.isnan(mle.posterior_risk.item())
+    reach = stats.norm.ppf(0.95) / np.sqrt(r)
+    assert agrees(mle, "confidence_coverage", np.diff(stats.gamma(r).cdf(r * np.exp([-reach, reach])))[0])
+    assert np.isnan(
+        [mle.posterior_risk.item(), mle.credible_length.item(), mean.confidence_length.item()]
+    ).all()
     assert mle.posterior_risk_nonexistent.item() == 0
 
 

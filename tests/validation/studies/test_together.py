@@ -45,6 +45,7 @@ CELLS = {
     "rayleighs": cell_of(RAYLEIGHS, TypeI(30, 25), mixture([cm.Rayleigh(Jeffreys())] * 3)),
     "few failures": cell_of(RAYLEIGHS, TypeI(12, 20), mixture([cm.Rayleigh(Flat())] * 3, Dirichlet(0))),
     "half-normals": cell_of(HALF_NORMALS, TypeI(15, 3), mixture([cm.HalfNormal(Flat())] * 2)),
+    "default priors": cell_of(HALF_NORMALS, TypeI(25, 3), None),
     "shapes": cell_of(SHAPES, TypeII(15, 10), SHAPE_PRIORS),
     "order statistics": cell_of(SHAPES, TypeII(15, 10), SHAPE_PRIORS, losses=None, futures=[(1, 4), (4, 4)]),
     "rates": cell_of(GOMPERTZ, Hybrid(30, 1, 25), mixture([cm.ShiftedGompertz(s, Flat()) for s in (0.5, 1)])),
@@ -72,6 +73,9 @@ CELLS = {
         losses=[L.SquaredError(), L.DeGroot()],
         times=[1, 4],
         level=None,
+    ),
+    "mle, known weights": cell_of(
+        MIXED, TypeI(20, 2), mixture([cm.Exponential(), cm.Rayleigh()], [0.3, 0.7]), methods="mle"
     ),
     "mle": cell_of(RAYLEIGHS, TypeI(30, 18), mixture([cm.Rayleigh()] * 3), methods="mle", times=[10]),
 }
