@@ -28,9 +28,15 @@ def text_table(
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     text = re.sub(r"\r+\n", "\n", text).replace("\r", "\n") if "\r" in text else text
     if "\0" in text:
+        # Exports pad names with zero bytes. Anywhere else they stand where data were lost.
+        text = re.sub(r'(?<=[^\W\d])\0+(?=[,;\t"\n])', "", text)
+    if "\0" in text:
+        row = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(
-            "the file holds zero bytes, so it is damaged or not text. Save the table as CSV or Excel."
+            f"row {row} holds zero bytes, so the file is damaged or not text. Save it again as CSV."
         )
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if _MARKUP.match(text):
         raise DataError("the file is HTML, XML or JSON, not a plain table. Save the table as CSV or Excel.")
     check_size(text.count("\n") - 1, MAX_FILE_ROWS)
@@ -46,7 +52,7 @@ def text_table(
     else:
         body = without_remarks(header, body, notes)
     if separator == "\t":
-        header, body = spacing.without_runs(header, list(body), notes)
+        header, body = spacing.without_runs(header, body, lines, notes)
     if separator == "," and not filled(header.cells[-1]):
         body = _unshifted(header, body)
     frame = frame_of(header, _whole(header, body, len(lines)), notes)

@@ -11,7 +11,7 @@ from censmix.reading.tables import without_remarks
 ANY, WIDE = "whitespace", "wide gaps"
 _CELLS = {
     ANY: re.compile(r'"[^"]*"(?![^ \t])|[^ \t]+'),
-    WIDE: re.compile(r'"[^"]*"(?![^ \t])|[^ \t]+(?: [^ \t]+)*'),
+    WIDE: re.compile(r"[^ \t]+(?: [^ \t]+)*"),
 }
 
 
@@ -70,9 +70,14 @@ def under_names(
     return header, map(placed, chain(first, rest))
 
 
-def without_runs(header: Record, body: list[Record], notes: list[str]) -> tuple[Record, Iterator[Record]]:
+def without_runs(
+    header: Record, given: Iterator[Record], lines: Sequence[str], notes: list[str]
+) -> tuple[Record, Iterator[Record]]:
     """Take a run of tabs as one, if the tabs only line the columns up."""
     named = [filled(name) for name in header.cells]
+    if all(line.count("\t") == len(named) - 1 or not line for line in lines[header.row :]):
+        return header, given
+    body = list(given)
     if all(len(record.cells) == len(named) for record in body):
         return header, iter(body)
     if (longer := _with_row_names(header, body)) is not header:

@@ -104,10 +104,8 @@ def frame_of(header: Record, records: Iterable[Record], notes: list[str]) -> pd.
     parts: list[list[Array]] = [[np.empty(0, dtype=object)] for _ in range(width)]
     # Small batches die young, before the garbage collector has to look at them again and again.
     for batch in batched(records, 500):
-        block = np.full((len(batch), width), None, dtype=object)
-        block[:] = [
-            cells if len(cells) == width else _fitted(row, cells, width, short) for row, cells in batch
-        ]
+        even = (cells if len(cells) == width else _fitted(row, cells, width, short) for row, cells in batch)
+        block = list(zip(*even, strict=True))
         rows.extend(record.row for record in batch)
         if len(rows) > most:
             raise DataError(
@@ -115,7 +113,10 @@ def frame_of(header: Record, records: Iterable[Record], notes: list[str]) -> pd.
                 "that are not needed, or merge equal rows with a count."
             )
         for j, part in enumerate(parts):
-            part.append(block[:, j])
+            # Equal cells become one object, which saves most of the memory of causes and codes.
+            seen: dict[str, str] = {}
+            shared = (seen.setdefault(cell, cell) if isinstance(cell, str) else cell for cell in block[j])
+            part.append(np.fromiter(shared, dtype=object, count=len(batch)))
     if short:
         notes.append(
             f"Cells left off at the end of {counted(len(short), 'row')}, from row {short[0]}, are empty."

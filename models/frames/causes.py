@@ -1,5 +1,6 @@
 """A column of causes: spellings merged, masked causes split, and placeholders recognised."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -21,6 +22,9 @@ _SHEET_ERRORS = names.vocabulary("#n/a, #ref!, #value!, #name?, #div/0!, #num!, 
 }
 # These stand for a survivor in some files and name a cause in others.
 _DOUBTFUL = ("s", "c", "0", "right", "rc")
+_SURVIVAL = re.compile(
+    r"\b(censored|suspended|survived|still|not failed|no fail\w*|end of (test|study)|test end\w*)\b"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +51,10 @@ class Causes:
                 kinds.append("blank" if label in MISSING else "unknown")
             elif label in _DOUBTFUL:
                 kinds.append("doubtful")
+            elif word(label) == SURVIVOR:
+                kinds.append("survivor")
             else:
-                kinds.append("survivor" if word(label) == SURVIVOR else "name")
+                kinds.append("doubtful" if _SURVIVAL.search(label) else "name")
         return kinds
 
     def _is_verbatim(self, cell: object) -> bool:
@@ -77,7 +83,12 @@ class Causes:
             )
         for i, label in enumerate(column.keys):
             lettered = label == "c" and {"a", "b"} & set(column.keys)
-            settled = bounded or lettered or label in codes or (SURVIVOR in meanings and label != "0")
+            settled = (
+                bounded
+                or lettered
+                or label in codes
+                or (SURVIVOR in meanings and label in ("s", "c", "right", "rc"))
+            )
             if self._kinds[i] == "doubtful" and not settled:
                 cell = text(column.distinct[i])
                 raise DataError(

@@ -67,6 +67,17 @@ class Column:
         return self._factors[1]
 
     @cached_property
+    def _joined(self) -> str | None:
+        try:
+            return "\n".join(self.values.to_numpy()) + "\n"
+        except TypeError:
+            return None
+
+    def lacks(self, *marks: str) -> bool:
+        """Whether every cell is text without these marks. Quick, even where no two cells are alike."""
+        return self._joined is not None and not any(mark in self._joined for mark in marks)
+
+    @cached_property
     def keys(self) -> list[str]:
         """The ``key`` of each distinct cell, for a column of causes or of status."""
         if len(self.distinct) > MAX_LABELS:

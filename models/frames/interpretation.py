@@ -8,7 +8,7 @@ import pandas as pd
 
 from censmix.models.backend import Array
 from censmix.models.errors import DataError, counted
-from censmix.models.frames import status
+from censmix.models.frames import names, status
 from censmix.models.frames.causes import Causes
 from censmix.models.frames.cells import key
 from censmix.models.frames.columns import Columns, assign
@@ -31,6 +31,7 @@ def interpret(
     notes: list[str] = []
     columns = assign(frame, layout)
     _refuse_totals(columns)
+    _refuse_mixed_units(columns)
     status.find_status(columns, layout, notes)
     if "sum_squares" in frame or "sum" in frame:
         _take_sums(columns)
@@ -78,6 +79,7 @@ def _outcomes(columns: Columns, layout: Layout, times: Times, causes: Causes | N
     if causes:
         marked = bounded or (times.running is not None and "end" not in times.columns)
         outcome, how = causes.outcomes(bounded=marked)
+        status.refuse_hidden(columns, causes.named, outcome == SURVIVOR)
     if running.any():
         outcome = np.where(running, SURVIVOR, outcome)
         how = ". ".join(filter(None, [how, times.marked_by]))
@@ -101,6 +103,14 @@ def _refuse_totals(columns: Columns) -> None:
         for back, label in enumerate(reversed(last), 1):
             if label in _TOTALS and (column.values == column.values.iloc[-back]).sum() == 1:
                 raise DataError(f"{column.cell(-back)}, so the row seems to sum up the others. Remove it.")
+
+
+def _refuse_mixed_units(columns: Columns) -> None:
+    for column in columns.spare:
+        if names.words(column.name) in ("unit", "units", "time unit", "uom") and len(column.distinct) <= 12:
+            units = [i for i, label in enumerate(column.keys) if names.is_unit(label)]
+            for other in [i for i in units if column.keys[i][:1] != column.keys[units[0]][:1]][:1]:
+                raise DataError(f"{column.first(other)}, unlike the rows above. Give every time in one unit.")
 
 
 def _take_sums(columns: Columns) -> None:

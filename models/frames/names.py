@@ -32,6 +32,7 @@ CENSORED = vocabulary("""censored, is censored, right censored, suspended, is su
 """Names under which 1 is a survivor."""
 CENSOR = vocabulary("censor, cens, censoring, cnsr, censor flag, censoring indicator, censor indicator")
 """Names under which "yes" is a survivor, but 1 is a failure as often as not."""
+REMARKS = vocabulary("note, notes, comment, comments, remark, remarks, bemerkung, kommentar, operator")
 
 # For each role: its own name, the usual names, and names that count only when there is nothing better.
 _NAMES = {
@@ -40,7 +41,8 @@ _NAMES = {
         "cause",
         """causes, mode, failure mode, fail mode, failuremode, failure cause, cause of failure, mode of failure,
         cause of death, failure type, failure reason, failure mechanism, mechanism, reason, root cause, event type,
-        subpopulation, failed component, failed part, ursache, ausfallursache, causa""",
+        subpopulation, failed component, failed part, ursache, ausfallursache, ausfallart, fehlerart,
+        causa, cause code, failure code, failure category""",
         "component, defect, fault",
     ),
     "status": (
@@ -104,6 +106,10 @@ def role_of(name: object) -> tuple[str, int] | None:
     if parts & _TIMES and len(sides := parts & {"lower", "upper", "entry"}) == 1:
         return sides.pop(), 1
     return ("time", 1) if parts & _TIMES and not parts & _NOT_A_LIFETIME else None
+
+
+def is_unit(label: str) -> bool:
+    return label in TIME_UNITS or f"{label}s" in TIME_UNITS or label in ("h", "d")
 
 
 def may_count(name: object) -> bool:

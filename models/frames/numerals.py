@@ -1,5 +1,6 @@
 """Numbers as people write them, with either decimal mark and with marks between thousands."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -44,12 +45,14 @@ def number(cell: str, decimal: str) -> float | None:
 
 def decimal_mark(columns: Sequence[Column], count: Column | None, separator: str | None) -> str:
     """The mark that the cells settle. ``1,234`` alone settles nothing, and is refused."""
+    if separator == "," and all(column.lacks(",") for column in columns):
+        return "."
     doubts: dict[str, tuple[Column, int]] = {}
     hundreds = False
     for column in columns:
         if pd.api.types.is_numeric_dtype(column.values):
             continue
-        for label, cell in enumerate(column.distinct):
+        for row, cell in enumerate(column.values.to_numpy()):
             if not isinstance(cell, str):
                 continue
             if "." not in cell and "," not in cell:
@@ -62,14 +65,14 @@ def decimal_mark(columns: Sequence[Column], count: Column | None, separator: str
                 continue
             if column is count and not comma.is_integer():
                 return "."
-            doubts.setdefault("," if "," in cell else ".", (column, label))
+            doubts.setdefault("," if "," in cell else ".", (column, row))
     # A point is the decimal mark unless there is a sign of a locale in which it marks thousands.
     foreign = separator == ";" or (hundreds and separator != ",")
     if doubt := doubts.get(",") or (doubts.get(".") if foreign else None):
-        column, label = doubt
-        cell = column.distinct[label]
+        column, row = doubt
+        cell = column.values.iloc[row]
         raise DataError(
-            f"{column.first(label)}, which is {number(cell, '.'):g} with {option('decimal', '.')} and "
+            f"{column.cell(row)}, which is {number(cell, '.'):g} with {option('decimal', '.')} and "
             f"{number(cell, ','):g} with {option('decimal', ',')}. No other cell settles it, so give one of them."
         )
     return "."
@@ -79,6 +82,10 @@ def numbers_in(column: Column, decimal: str) -> Array:
     """The column as floats, with NaN where a cell is missing."""
     if column.values.dtype.kind in "iuf":
         return column.values.to_numpy(dtype=float, na_value=np.nan)
+    if column.lacks("_", "," if decimal == "." else "."):
+        with contextlib.suppress(ValueError):
+            cells = (cell.replace(",", ".") or "nan" for cell in column.values.to_numpy())
+            return np.fromiter(map(float, cells), dtype=float, count=len(column.values))
     values = [_value(cell, decimal) for cell in column.distinct]
     if None in values:
         label = values.index(None)

@@ -32,6 +32,7 @@ _WORDS = {
 }
 _YES = names.vocabulary("yes, y, true, t, ja, wahr, oui, vrai, sí")
 _NO = names.vocabulary("no, n, false, nein, falsch, non, faux")
+_SURVIVORS = names.CENSORED | names.vocabulary("suspensions, survivors, withdrawals, removals")
 _MEANINGS = ("a failure", "a survivor", "a failure before that time", "a failure between the bounds")
 
 
@@ -89,6 +90,12 @@ def _few(column: Column) -> bool:
 
 def refuse_overlooked(columns: Columns) -> None:
     """Before every row is taken for a failure, make sure that no spare column says otherwise."""
+    for column in columns.spare:
+        if names.words(column.name) in _SURVIVORS:
+            raise DataError(
+                f"{shown(column.name)} seems to count survivors. Give failures and survivors rows of their own, "
+                f"with a status and a count, or leave it out with {option('ignore', column.name)}."
+            )
     for column in filter(_few, columns.spare):
         labels = set(column.keys) - MISSING
         flags = {_flag(label) for label in labels}
@@ -102,13 +109,36 @@ def refuse_overlooked(columns: Columns) -> None:
                 f"If it marks failures give {option('failed', column.name)}; if survivors, "
                 f"{option('censored', column.name)}; if every unit failed, {option('ignore', column.name)}."
             )
+        gaps = len(labels) < len(set(column.keys)) and all(number(label, ".") is None for label in labels)
+        remarks = names.REMARKS & set(names.words(column.name).split())
+        if labels and gaps and not remarks and "cause" not in columns.used:
+            raise DataError(
+                f"no column says which units failed, unless {shown(column.name)} holds causes and is empty for "
+                f"survivors. If so give {option('cause', column.name)}; if every unit failed, "
+                f"{option('ignore', column.name)}."
+            )
+
+
+def refuse_hidden(columns: Columns, named: Array, alive: Array) -> None:
+    """Before empty causes are taken for survivors, look for a status that makes some of them failures."""
+    for column in filter(_few, columns.spare if named.sum() >= 8 else []):
+        flags = [_flag(label) for label in column.keys]
+        if set(flags) == {True, False}:
+            flag = column.spread(flags)
+            as_failures = flag == flag[named.argmax()]
+            if as_failures[named].all() and (as_failures & alive).any():
+                raise DataError(
+                    f"{column.cell(int((as_failures & alive).argmax()))}, as it does for every failure, but the row "
+                    f"has no cause. If the column is the status give {option('status', column.name)}; if not, "
+                    f"{option('ignore', column.name)}."
+                )
 
 
 def refuse_rivals(columns: Columns, outcome: Array) -> None:
     """A second column of status must agree with the first: the two may be counts from a life table."""
     for column in filter(_few, columns.spare):
         name = names.words(column.name)
-        if name in names.CENSORED or name in ("suspensions", "survivors"):
+        if name in _SURVIVORS:
             flags = column.spread([_flag(label) is True or word(label) == SURVIVOR for label in column.keys])
             counts = column.spread([(number(label, ".") or 0) > 1 for label in column.keys])
             for row in np.flatnonzero((flags != (outcome == SURVIVOR)) | counts)[:1]:
@@ -174,7 +204,7 @@ def _true_is_failure(column: Column, layout: Layout, surely_failed: Array) -> bo
     if len(shown_by) == 1 and flags.any():
         return bool(shown_by.pop())
     in_words = all(number(label, ".") is None for label in column.keys)
-    if in_words and (name in names.CENSOR or name in ("failure status", "event status")):
+    if in_words and (name in names.CENSOR or name.endswith("status")):
         return name not in names.CENSOR
     raise DataError(
         f"{shown(column.name)} holds {listed(sorted(set(column.keys)))}, and nothing shows which is a failure. If 1 or "

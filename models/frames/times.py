@@ -129,7 +129,7 @@ class Times:
 
 def _without_plus(column: Column) -> tuple[Column, Array] | None:
     """Textbooks write a survivor's time as ``120+``."""
-    if column.values.dtype.kind in "iuf":
+    if column.values.dtype.kind in "iuf" or column.lacks("+"):
         return None
     marked = [
         isinstance(cell, str) and cell.rstrip().endswith("+") and cell.strip() != "+"
