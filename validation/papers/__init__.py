@@ -9,12 +9,16 @@ from censmix.validation.papers.mixtures import (
     sindhu_shifted_gompertz,
     tahir,
 )
+from censmix.validation.papers.printed import PAPERS
+from censmix.validation.papers.reproduction import reproduce
 
 __all__ = [
+    "PAPERS",
     "MahmoudPredictive",
     "haq",
     "haq_information",
     "mahmoud",
+    "reproduce",
     "sindhu_half_normal",
     "sindhu_shifted_gompertz",
     "tahir",

@@ -1,0 +1,112 @@
+"""Compute the papers' tables again, and give each printed number a verdict."""
+
+import math
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import pandas as pd
+
+from censmix.inference.progress import progress as progress_bar
+from censmix.models.errors import ModelError, quoted, whole
+from censmix.validation.papers import printed, reruns
+from censmix.validation.papers.verdicts import Reproduction, verdict
+from censmix.validation.studies.parallel import Runner, Workers
+
+QUICK_THINNING = 20
+
+
+def reproduce(
+    paper: str | Sequence[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    quick: bool = False,
+    workers: Workers = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Reproduction:
+    """Compute every legible table of the five papers again, at each paper's own number of replicates.
+
+    A cell ``agrees`` if ``|published - reproduced| ≤ a unit in its last printed digit + 4·error``, and
+    otherwise ``differs``. ``error`` is the standard error of that difference, and counts both simulations.
+    A cell is ``not comparable`` if it depends on a setting that the paper's text does not give, or if more
+    than 1% of the replicates have no value.
+
+    Parameters
+    ----------
+    paper
+        ``"tahir"``, ``"haq"``, ``"sindhu-half-normal"``, ``"mahmoud"``, ``"sindhu-shifted-gompertz"`` or a
+        list of these. By default all five.
+    out
+        A folder for ``cells.csv`` and ``summary.md``.
+    quick
+        Simulate only each table's smallest ``n``, with a twentieth of the replicates.
+    workers
+        A number of processes, or a ``dask.distributed.Client``. By default every core.
+    seed
+        By default 0. A cell's value depends neither on the workers nor on which other papers are run.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> cells = cm.papers.reproduce("tahir", quick=True, workers=1).cells
+    >>> cells[cells.table == 16].verdict.tolist()
+    ['agrees', 'agrees', 'agrees', 'agrees']
+    """
+    seed = 0 if seed is None else whole(seed, "seed", 0)
+    cells = [cell for name in _papers(paper) for cell in printed.cells(name)]
+    if quick:
+        cells = [cell for cell in cells if reruns.is_smallest(cell)]
+    runner = Runner(workers)
+    folder = None if out is None else _folder(out)
+    jobs = reruns.jobs(cells, seed, QUICK_THINNING if quick else 1)
+    values: dict[printed.Cell, reruns.Value] = {}
+    with progress_bar("Reproducing the tables", len(jobs), progress) as advance:
+        for name, found in runner.run({str(i): job for i, job in enumerate(jobs)}):
+            values.update(zip(jobs[int(name)].cells, found, strict=True))
+            advance()
+    unknown = reruns.Value(math.nan, math.nan)
+    result = Reproduction(pd.DataFrame(_row(cell, values.get(cell, unknown)) for cell in cells), seed, quick)
+    if folder is not None:
+        result.save(folder)
+    return result
+
+
+def _row(cell: printed.Cell, value: reruns.Value) -> dict[str, object]:
+    published = float(cell.row["published"])
+    return {
+        "paper": cell.paper,
+        "table": int(cell.row["table"]),
+        "cell": cell.name,
+        "published": published,
+        "reproduced": value.value,
+        "error": value.error,
+        "verdict": verdict(published, cell.unit, value.value, value.error, value.missing)
+        if cell.comparable
+        else "not comparable",
+        "printed": cell.row["published"],
+        "setting": "alternative" if cell.alternative else "stated",
+        "missing": value.missing,
+    }
+
+
+def _papers(paper: object) -> list[str]:
+    given = printed.PAPERS if paper is None else paper if isinstance(paper, list | tuple) else [paper]
+    names = [str(name).lower().replace("_", "-") for name in given]
+    if not names or not set(names) <= set(printed.PAPERS):
+        raise ModelError(f"there is no paper {paper!r}. Choose from {quoted(printed.PAPERS)}.")
+    return [name for name in printed.PAPERS if name in names]
+
+
+def _folder(out: str | PathLike[str]) -> Path:
+    """Made before the work starts, so that minutes of it are not lost to a mistyped path."""
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as problem:
+        raise ModelError(
+            f'nothing can be written in "{folder}" ({problem.strerror}). Name another folder.'
+        ) from None
+    return folder
