@@ -1,0 +1,75 @@
+"""A one-dimensional density between the nodes of a lattice: its distribution function and quantiles."""
+
+import numpy as np
+from scipy import interpolate
+
+from censmix.models.backend import Array, quiet
+
+_X, _W = np.polynomial.legendre.leggauss(6)
+_X, _W = (_X + 1) / 2, _W / 2
+
+
+class Curve:
+    """A spline through the logs of a density at evenly spaced ``z``. Where nodes are missing it is zero."""
+
+    @quiet
+    def __init__(self, z: Array, log_density: Array, step: float) -> None:
+        # Nodes on a cliff would make the spline ring, and hold no mass.
+        drop = np.abs(np.diff(log_density)) > 25
+        joined = (np.diff(z) < 1.5 * step) & ~drop & np.isfinite(log_density[1:] + log_density[:-1])
+        runs = [run for run in np.split(np.arange(z.size), np.flatnonzero(~joined) + 1) if run.size > 1]
+        top = log_density.max()
+        self._splines = [
+            interpolate.make_interp_spline(z[run], log_density[run] - top, k=min(5, run.size - 1))
+            for run in runs
+        ]
+        self._ends = [(z[run[0]], z[run[-1]]) for run in runs]
+        self.starts, self.step = z[:-1][joined], step
+        self._log_total = 0.0
+        masses = self._integral(self.starts, self.starts + step)
+        self._log_total = float(np.log(masses.sum()))
+        self._below = np.concatenate([[0.0], np.cumsum(masses)]) / masses.sum()
+
+    def log_density(self, z: Array) -> Array:
+        found = np.full(z.shape, -np.inf)
+        for (first, last), spline in zip(self._ends, self._splines, strict=True):
+            inside = (z >= first) & (z <= last)
+            found[inside] = spline(z[inside])
+        return found - self._log_total
+
+    def _integral(self, lower: Array, upper: Array) -> Array:
+        width = upper - lower
+        return np.asarray(np.exp(self.log_density(lower[..., None] + width[..., None] * _X)) @ _W * width)
+
+    def cdf(self, z: Array) -> Array:
+        panel = np.maximum(np.searchsorted(self.starts, z, side="right") - 1, 0)
+        start = self.starts[panel]
+        return np.minimum(
+            self._below[panel] + self._integral(start, np.clip(z, start, start + self.step)), 1.0
+        )
+
+    @quiet
+    def quantile(self, q: Array) -> Array:
+        panel = np.clip(np.searchsorted(self._below, q) - 1, 0, self.starts.size - 1)
+        start, wanted = self.starts[panel], q - self._below[panel]
+        low, high = start, start + self.step
+        z = start + self.step / 2
+        for _ in range(50):
+            excess = self._integral(start, z) - wanted
+            low, high = np.where(excess < 0, z, low), np.where(excess < 0, high, z)
+            newton = z - excess / np.exp(self.log_density(z))
+            before, z = z, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+            if np.all(np.abs(z - before) < 1e-12):
+                break
+        return z
+
+    def rule(self, split: float, parts: int) -> tuple[Array, Array]:
+        """Points and probabilities that integrate a function with a kink or a step at ``split``."""
+        width = self.step / parts
+        lower = (self.starts[:, None] + width * np.arange(parts)).ravel()
+        upper = lower + width
+        if (cut := np.flatnonzero((lower < split) & (split < upper))).size:
+            lower, upper = np.append(lower, split), np.append(upper, upper[cut[0]])
+            upper[cut[0]] = split
+        z = lower[:, None] + (upper - lower)[:, None] * _X
+        return z.ravel(), (np.exp(self.log_density(z)) * (upper - lower)[:, None] * _W).ravel()

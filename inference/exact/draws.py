@@ -1,0 +1,85 @@
+"""Independent draws from the exact posterior, as a transformation of uniforms so that they may be quasi-random."""
+
+import numpy as np
+from scipy import special
+
+from censmix.inference.exact import allocation
+from censmix.inference.exact.lattice import Lattice
+from censmix.inference.exact.solution import LOG_OWN, LOG_SURVIVAL, Solution
+from censmix.models.backend import Array, quiet
+
+
+def dimension(solution: Solution) -> int:
+    """How many uniforms one draw takes."""
+    components = solution.components
+    return 2 * (len(components) - 1) + sum(len(component.names) for component in components)
+
+
+@quiet
+def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
+    """A draw of every unknown for each row of ``uniforms``, by label."""
+    sharing, count = solution.sharing, len(solution.components)
+    # An order that follows the data, so that listing the components differently gives the same draws.
+    shares = [float(np.exp(log_p[0]) @ k) for log_p, k in zip(sharing.log_p, sharing.k, strict=True)]
+    order = sorted(range(count), key=lambda j: (solution.observations.own_units[j], round(shares[j], 6)))
+    drawn = allocation.draw([sharing.factors[j][0] for j in order], sharing.spare, uniforms[:, : count - 1])
+    k = {j: drawn[:, place] + sharing.k[j][0] for place, j in enumerate(order)}
+    columns = iter(uniforms[:, count - 1 :].T)
+    values: dict[str, Array] = {}
+    for j in order:
+        component = solution.components[j]
+        if closed := component.conjugate(k[j]):
+            values[f"scale[{component.cause}]"] = closed[0].quantile(next(columns))
+        elif component.names:
+            lattice = solution.density(j).with_nodes(600 if len(component.names) == 1 else 4000).lattice
+            points = _from_lattice(lattice, k[j], np.column_stack([next(columns) for _ in component.names]))
+            values |= {f"{name}[{component.cause}]": x for name, x in component.values(points).items()}
+    if solution.strengths is not None:
+        left, rest = np.ones(len(uniforms)), solution.strengths.sum() + solution.survivors
+        for j in order[:-1]:
+            own = solution.strengths[j] + k[j]
+            rest = rest - own
+            u = next(columns)
+            # Each side is inverted in its own tail, so that neither rounds to 0.
+            small = own < rest
+            part = special.betaincinv(np.minimum(own, rest), np.maximum(own, rest), np.where(small, u, 1 - u))
+            values[f"weight[{solution.model.causes[j]}]"] = left * np.where(small, part, 1 - part)
+            left = left * np.where(small, 1 - part, part)
+        values[f"weight[{solution.model.causes[order[-1]]}]"] = left
+    return {label: values[label] for label in solution.model.labels}
+
+
+def _from_lattice(lattice: Lattice, k: Array, uniforms: Array) -> Array:
+    """Pick a row, then a cell in it, then a place in the cell. The error is of fourth order in the step."""
+    base = lattice.terms(lambda points, values: values[:, [LOG_OWN]])[:, 0]
+    log_survival = lattice.values[:, LOG_SURVIVAL]
+    sides = [(lattice.neighbours(axis, -1), lattice.neighbours(axis, 1)) for axis in range(lattice.size)]
+    edges = np.append(lattice.rows, base.size)
+    z = np.empty(uniforms.shape)
+    for draws in allocation.places(k):
+        heights = base + k[draws[0]] * log_survival
+        # A missing neighbour has the position -1, where a node of no mass is put.
+        heights = np.append(np.maximum(heights - heights.max(), -600.0), -600.0)
+        density = np.exp(heights)
+        mass = density[:-1] * (1 - lattice.size / 12)
+        for before, after in sides:
+            mass += (density[before] + density[after]) / 24
+        total = np.concatenate([[0.0], np.cumsum(mass)])
+        row, first = _locate(total[edges], uniforms[draws, 0] * total[-1])
+        node, within = edges[row], [first]
+        if lattice.size == 2:
+            start, end = total[edges[row]], total[edges[row + 1]]
+            node, second = _locate(total, start + uniforms[draws, 1] * (end - start))
+            within.append(second)
+        for axis, ((before, after), u) in enumerate(zip(sides, within, strict=True)):
+            slope = np.clip((heights[after[node]] - heights[before[node]]) / 2, -4, 4) + 1e-100
+            z[draws, axis] = lattice.z[node, axis] + lattice.step * (
+                np.log1p(u * np.expm1(slope)) / slope - 0.5
+            )
+    return lattice.frame.points(z)
+
+
+def _locate(total: Array, target: Array) -> tuple[Array, Array]:
+    """The step of a running total in which each target falls, and how far along it."""
+    i = np.clip(np.searchsorted(total, target) - 1, 0, total.size - 2)
+    return i, np.clip(np.nan_to_num((target - total[i]) / (total[i + 1] - total[i]), nan=0.5), 0, 1)

@@ -1,0 +1,209 @@
+"""The exact posterior: a mixture, over the ways to share the survivors, of independent components."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy import special
+
+from censmix.inference.exact import allocation, power_sums
+from censmix.inference.exact.component import Component
+from censmix.inference.exact.density import SPILL, Density, tolerance
+from censmix.inference.exact.ladder import Ladder, conjugate_sketch
+from censmix.inference.exact.lattice import Lattice, Sketch
+from censmix.inference.exact.sharing import MAX_SURVIVORS, Sharing, plausible
+from censmix.models.backend import Array, quiet
+from censmix.models.errors import ModelError, quoted
+from censmix.models.observations import Observations
+
+LOG_SURVIVAL, LOG_OWN, LOG_WEIGHT = -1, -2, -3
+"""Where a component's density keeps ``log S(stop)``, the log of prior × own likelihood, and ``log E[weight]``."""
+
+
+def obstacle(observations: Observations) -> str | None:
+    """Why there is no exact posterior; ``None`` if there is one."""
+    model = observations.model
+    for cause, family in model.components.items():
+        if len(family.unknown) > 2:
+            return f'"{cause}" has {len(family.unknown)} unknown parameters, and quadrature takes at most two'
+    for term in observations.shared:
+        if term.kind == "entry":
+            return "some units entered late, which ties the components together"
+        if term.kind != "right":
+            return f"some failures could be of {quoted(model.causes[j] for j in term.owners)} alike"
+        if len(term.owners) < len(model.causes):
+            return "some survivors are known to belong to a subset of the components"
+        if term.group.count.size > 1:
+            return f"the survivors were last seen at {term.group.count.size} different times, not at one"
+        if term.group.size > MAX_SURVIVORS:
+            return f"there are {term.group.size:.0f} survivors, and its limit is {MAX_SURVIVORS}"
+    return None
+
+
+class Solution:
+    """The law of the allocation, and each component's posterior.
+
+    Attributes
+    ----------
+    error
+        The relative gap between the integrals and those of the coarser rule, averaged over allocations.
+    """
+
+    def __init__(self, observations: Observations) -> None:
+        if reason := obstacle(observations):
+            raise ModelError(
+                f'there is no exact posterior: {reason}. Use method="nuts", and check it with censmix.calibrate.'
+            )
+        self.observations, self.model = observations, observations.model
+        shared = observations.shared[0].group if observations.shared else None
+        self.survivors = int(shared.size) if shared else 0
+        stop = float(shared.lower[0]) if shared else None
+        self.components = [Component(observations, j, stop) for j in range(len(self.model.causes))]
+        alpha = self.model.concentration
+        self.strengths = None if alpha is None else alpha + observations.own_units
+        self.error = 0.0
+        self._lattices: dict[int, Lattice] = {}
+        self._sketches: dict[int, Sketch] = {}
+        self.density = cache(self._density)
+        ladders = {
+            j: Ladder(component, self.survivors)
+            for j, component in enumerate(self.components)
+            if component.names and component.conjugate(0) is None
+        }
+        self.sharing = self._rough(ladders)
+        for _ in range(6):
+            moved = [
+                ladder.sharpen(self.sharing.k[j], self.sharing.log_p[j][0]) for j, ladder in ladders.items()
+            ]
+            if not any(moved):
+                break
+            self.sharing = self._rough(ladders)
+        if ladders:
+            self._integrate(ladders)
+
+    @property
+    def numerical(self) -> tuple[str, ...]:
+        """The causes whose integrals have no closed form."""
+        return tuple(self.components[j].cause for j in self._lattices)
+
+    @property
+    def log_evidence(self) -> Array:
+        """Its variants. It means nothing under an improper prior."""
+        total = self.sharing.log_total + special.gammaln(self.survivors + 1)
+        alpha = self.model.concentration
+        if alpha is not None and self.strengths is not None:
+            total += special.gammaln(alpha.sum()) - special.gammaln(alpha).sum()
+            total -= special.gammaln(self.strengths.sum() + self.survivors)
+        return np.asarray(total)
+
+    def log_mean_weight(self, j: int) -> Array:
+        """``log E[weight | k]`` for each of the component's ``k``."""
+        k = self.sharing.k[j]
+        if self.strengths is None:
+            return np.full(k.size, np.log(np.array(self.model.weights)[j]))
+        return np.asarray(np.log((self.strengths[j] + k) / (self.strengths.sum() + self.survivors)))
+
+    def weight_deviations(self) -> dict[str, float]:
+        """The posterior standard deviation of each unknown weight, by label."""
+        if self.strengths is None:
+            return {}
+        found = {}
+        for j, cause in enumerate(self.model.causes):
+            p, mean = np.exp(self.sharing.log_p[j][0]), np.exp(self.log_mean_weight(j))
+            within = mean * (1 - mean) / (self.strengths.sum() + self.survivors + 1)
+            found[f"weight[{cause}]"] = float(np.sqrt(p @ (within + (mean - p @ mean) ** 2)))
+        return found
+
+    @quiet
+    def _rough(self, ladders: dict[int, Ladder]) -> Sharing:
+        """The allocation with closed forms where there are any, and Laplace's method elsewhere."""
+        k = np.arange(self.survivors + 1)
+        weights, integrals = [], []
+        for j, component in enumerate(self.components):
+            if self.strengths is None:
+                known, own = np.array(self.model.weights)[j], self.observations.own_units[j]
+                weights.append(allocation.known_weight_factor(known, own, k))
+            else:
+                weights.append(allocation.dirichlet_factor(self.strengths[j], k))
+            if j in ladders:
+                integrals.append(ladders[j].rough(k))
+            elif closed := component.conjugate(k):
+                integrals.append(closed[0].log_integral() + closed[1])
+            else:
+                own, log_survival = component.evaluate(np.empty((1, 0)))[0]
+                integrals.append(own + k * log_survival)
+            if not np.isfinite(integrals[-1][0]):
+                raise ModelError(
+                    f'the data are impossible under the component "{component.cause}". '
+                    "Check that its known parameters are in the data's time unit."
+                )
+        masks = plausible([a + b for a, b in zip(weights, integrals, strict=True)], self.survivors)
+        ends = [np.flatnonzero(mask)[[0, -1]] for mask in masks]
+        spare = self.survivors - sum(first for first, _ in ends)
+        spans = [slice(first, min(last, first + spare) + 1) for first, last in ends]
+        return Sharing(
+            self.survivors,
+            [k[span] for span in spans],
+            [np.where(mask, a, -np.inf)[span] for a, mask, span in zip(weights, masks, spans, strict=True)],
+            [a[None, span] for a, span in zip(integrals, spans, strict=True)],
+        )
+
+    def _score(self, j: int, points: Array, values: Array) -> Array:
+        sharing = self.sharing
+        return values[:, :1] + power_sums.over_counts(sharing.cavities[j][:1], values[:, 1], sharing.k[j])
+
+    @quiet
+    def _integrate(self, ladders: dict[int, Ladder]) -> None:
+        """Replace Laplace's integrals by quadrature, refined until the allocation that it gives is settled."""
+        scores = {j: partial(self._score, j) for j in ladders}
+        for j, ladder in ladders.items():
+            component = self.components[j]
+            self._sketches[j] = ladder.sketch(self.sharing.k[j], self.sharing.log_p[j][0])
+            self._lattices[j] = Lattice.over(self._sketches[j], component.evaluate, scores[j], component.cost)
+        integrals = [np.repeat(a, 2, axis=0) for a in self.sharing.log_integrals]
+        changed = list(ladders)
+        while changed:
+            for j in changed:
+                lattice = self._lattices[j]
+                masses = lattice.terms(lambda points, values: values[:, :1])[:, 0]
+                rules = (masses, masses + lattice.coarse)
+                integrals[j] = np.stack(
+                    [power_sums.over_nodes(rule, lattice.values[:, 1], self.sharing.k[j]) for rule in rules]
+                )
+            self.sharing = replace(self.sharing, log_integrals=list(integrals))
+            changed, self.error = [], 0.0
+            for j, lattice in self._lattices.items():
+                log_p = self.sharing.log_p[j][0]
+                gap = np.nansum(np.abs(np.exp(log_p + integrals[j][1] - integrals[j][0]) - np.exp(log_p)))
+                self.error += float(gap)
+                refine = gap > tolerance(lattice) and lattice.refinable
+                self._lattices[j] = lattice.refined(scores[j]) if refine else lattice.covering(scores[j], 34)
+                if self._lattices[j] is not lattice:
+                    changed.append(j)
+        for j, lattice in self._lattices.items():
+            if lattice.spill(lattice.terms(scores[j]))[0] > SPILL:
+                raise ModelError(
+                    f'the posterior of "{self.components[j].cause}" reaches beyond the range of floating point. '
+                    "Give it a less diffuse prior, or leave the prior out to get the default."
+                )
+
+    def _density(self, j: int) -> Density:
+        """The posterior of a component that has unknown parameters, in two variants."""
+        component, sharing = self.components[j], self.sharing
+        cavity = sharing.cavities[j] - sharing.log_total[0]
+        factors = np.stack([cavity[0], cavity[-1], cavity[0] + self.log_mean_weight(j)])
+
+        @quiet
+        def extended(values: Array) -> Array:
+            sums = power_sums.over_counts(factors, values[:, 1], sharing.k[j])
+            return np.column_stack([values[:, :1] + sums[:, :2], sums[:, 2] - sums[:, 0], values])
+
+        def evaluate(points: Array) -> Array:
+            return extended(component.evaluate(points))
+
+        if j not in self._lattices:
+            return Density.of(conjugate_sketch(component, sharing.k[j], sharing.log_p[j][0]), evaluate, 2)
+        lattice = self._lattices[j]
+        return Density(
+            replace(lattice, evaluate=evaluate, values=extended(lattice.values)), 2, self._sketches[j]
+        )

@@ -1,0 +1,123 @@
+"""The exact posterior, as the source of a ``Posterior``'s numbers."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial, reduce
+
+import numpy as np
+from scipy import special
+
+from censmix.inference.cloud import Cloud
+from censmix.inference.exact import draws
+from censmix.inference.exact.allocation import log_sum
+from censmix.inference.exact.conjugate import BetaWeight
+from censmix.inference.exact.density import Density
+from censmix.inference.exact.ladder import representatives
+from censmix.inference.exact.lattice import Sketch
+from censmix.inference.exact.marginal import Conjugate, Integrated
+from censmix.inference.exact.solution import LOG_WEIGHT, Solution
+from censmix.inference.laws import Law
+from censmix.inference.source import Formula, Source
+from censmix.inference.space import Axis
+from censmix.inference.variants import Measured, largest_gap
+from censmix.models.backend import Array, quiet
+from censmix.models.mixture import Unknown
+from censmix.models.observations import Observations
+
+SCRAMBLES, POINTS = 8, 4096
+"""The quasi-Monte Carlo rule for whatever couples the components: Sobol' sequences, and their length."""
+
+
+class Exact(Source):
+    """Closed forms and quadrature. Only ``draws`` depends on the seed."""
+
+    method = "exact"
+
+    def __init__(self, observations: Observations, seed: int, chains: int, length: int) -> None:
+        super().__init__(observations, seed)
+        self.shape = chains, length
+
+    @cached_property
+    def solution(self) -> Solution:
+        return Solution(self.observations)
+
+    def _drawn(self, uniforms: Array, shape: tuple[int, int]) -> dict[str, Array]:
+        found = draws.transform(self.solution, np.clip(uniforms, 1e-16, 1 - 1e-16))
+        return {label: values.reshape(shape) for label, values in found.items()}
+
+    @cached_property
+    def draws(self) -> Mapping[str, Array]:
+        size = (self.shape[0] * self.shape[1], draws.dimension(self.solution))
+        return self._drawn(np.random.default_rng(self.seed).random(size), self.shape)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        from scipy.stats import qmc
+
+        size = draws.dimension(self.solution)
+        uniforms = np.concatenate([qmc.Sobol(size, rng=i).random(POINTS) for i in range(SCRAMBLES)])
+        return Cloud(self.model, self._drawn(uniforms + 2.0**-31, (SCRAMBLES, POINTS)), markov=False)
+
+    @property
+    def log_evidence(self) -> Measured:
+        variants = self.solution.log_evidence
+        return Measured(float(variants[0]), largest_gap(variants) + 1e-14 * abs(float(variants[0])))
+
+    def law(self, unknown: Unknown) -> Law:
+        if unknown not in self._laws:
+            self._laws[unknown] = self._law(unknown)
+        return self._laws[unknown]
+
+    @cached_property
+    def _laws(self) -> dict[Unknown, Law]:
+        return {}
+
+    def _law(self, unknown: Unknown) -> Law:
+        solution, j = self.solution, unknown.component
+        component, log_p = solution.components[j], solution.sharing.log_p[j]
+        likely = log_p[0] > -300
+        k, log_p = solution.sharing.k[j][likely], log_p[:, likely]
+        if unknown.name == "weight":
+            assert solution.strengths is not None
+            weight = BetaWeight(solution.strengths[j] + k, solution.strengths.sum() + solution.survivors)
+            return Conjugate(log_p, weight, partial(_weight_density, weight, log_p), Axis(0.0, 1.0))
+        if closed := component.conjugate(k):
+            return Conjugate(log_p, closed[0], partial(solution.density, j), Axis())
+        i = component.names.index(unknown.name)
+        return Integrated(partial(solution.density, j), i, component.axes[i])
+
+    @quiet
+    def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
+        return reduce(
+            np.logaddexp, (self._share(j, formula, times, adapt) for j in range(len(self.model.causes)))
+        )
+
+    def _share(self, j: int, formula: Formula, times: Array, adapt: bool) -> Array:
+        solution, component = self.solution, self.solution.components[j]
+        if not component.names:
+            weight = log_sum(solution.sharing.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j))
+            return np.asarray(
+                np.broadcast_to(formula(component.at(np.empty(0)), times), times.shape)[:, None] + weight
+            )
+        return solution.density(j).log_mean(
+            lambda points, values: formula(component.at(points), times) + values[:, [LOG_WEIGHT]], adapt=adapt
+        )
+
+    def error(self, variants: Array) -> float:
+        return largest_gap(variants) + 1e-14 * abs(float(variants[0]))
+
+
+def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
+    """The density of a weight's log odds: a mixture of betas."""
+    likely = log_p[0] > -80
+    own, log_p = weight.own[likely], log_p[[0, -1]][:, likely]
+    chosen, weights = representatives(log_p[0])
+    a, b = own[chosen], weight.total - own[chosen]
+    variance = np.minimum(special.polygamma(1, a) + special.polygamma(1, b), 25.0)
+    sketch = Sketch(np.log(a / b)[:, None], 1 / variance[:, None, None], weights)
+    betas = BetaWeight(own, weight.total)
+
+    def evaluate(points: Array) -> Array:
+        parts = np.array_split(points, len(points) * own.size // 1_000_000 + 1)
+        return np.concatenate([log_sum(betas.log_density(part)[:, None, :] + log_p) for part in parts])
+
+    return Density.of(sketch, evaluate, 2, slack=1e-14 * weight.total)

@@ -1,0 +1,133 @@
+"""``fit``: from a model and data to a posterior."""
+
+import secrets
+import warnings
+from typing import Literal
+
+import numpy as np
+
+from censmix.inference.exact.source import Exact
+from censmix.inference.existence import Existence
+from censmix.inference.posterior import Posterior
+from censmix.inference.source import Sampled
+from censmix.models.errors import ConvergenceWarning, ModelError, quoted, whole
+from censmix.models.lifetest import LifeTest
+from censmix.models.mixture import Mixture, Seed
+from censmix.models.observations import Observations
+
+QUADRATURE_LIMIT = 1e-3
+"""A quadrature whose relative error may be above this has not converged."""
+
+
+def fit(
+    model: Mixture,
+    data: LifeTest,
+    method: Literal["nuts", "exact"] = "nuts",
+    seed: Seed = None,
+    draws: int = 1000,
+    chains: int = 4,
+    *,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """The posterior of a mixture's unknown parameters and weights.
+
+    An improper posterior is refused. One that fails its checks is returned with ``converged`` false and a
+    ``ConvergenceWarning``.
+
+    Parameters
+    ----------
+    method
+        ``"nuts"`` samples the PyMC model. ``"exact"`` uses closed forms and quadrature; where those do not
+        apply it raises a ``ModelError`` that says why.
+    seed
+        The same seed gives the same draws. Without one, ``posterior.seed`` records the one that was taken.
+    draws, chains
+        The size of the sample. Under the exact method they size only ``idata`` and ``draws``.
+    tune, target_accept
+        NUTS's warm-up length and acceptance rate. By default they are raised if a first run fails its checks.
+    progress
+        Whether to show a progress bar; by default, in a terminal and in Jupyter.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.datasets.radar_tubes()
+    >>> model = cm.Mixture({tube: cm.Rayleigh(scale=cm.priors.Flat()) for tube in data.causes})
+    >>> round(float(fit(model, data, method="exact").estimate().loc["scale[V600]", "estimate"]), 4)
+    17.8111
+    """
+    if method not in ("nuts", "exact"):
+        raise ModelError(f'method must be "nuts" or "exact", not {method!r}.')
+    observations, seed = Observations(model, data), as_seed(seed)
+    draws, chains = whole(draws, "draws"), whole(chains, "chains")
+    if not model.unknowns:
+        raise ModelError("every parameter and weight is known, so there is nothing to fit. Leave one out.")
+    if method == "exact":
+        posterior = exactly(observations, seed, chains, draws)
+    else:
+        from censmix.inference.nuts.sampler import sample
+
+        existence = Existence(observations)
+        existence.require_proper()
+        found = sample(
+            observations,
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+            progress=progress,
+        )
+        source = Sampled(observations, seed, found.draws, found.stats)
+        source.existence = existence
+        weak = _weak_weights(observations, {label: each.std() for label, each in found.draws.items()})
+        posterior = Posterior(source, found.problems, (*_notes(existence), *weak, *found.notes))
+    if posterior.problems:
+        warnings.warn(" ".join(posterior.problems), ConvergenceWarning, stacklevel=2)
+    return posterior
+
+
+def as_seed(seed: Seed) -> int:
+    """A whole number that can be shown, saved and given again."""
+    if seed is None:
+        return secrets.randbits(32)
+    if isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return whole(seed, "seed", 0)
+
+
+def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
+    source = Exact(observations, seed, chains, draws)
+    source.existence.require_proper()
+    solution, problems = source.solution, []
+    if not solution.error <= QUADRATURE_LIMIT:
+        problems.append(
+            f"The quadrature for {quoted(solution.numerical)} did not settle: its relative error may be "
+            f'{solution.error:.1g}. Give more informative priors, or use method="nuts".'
+        )
+    notes = (*_notes(source.existence), *_weak_weights(observations, solution.weight_deviations()))
+    return Posterior(source, problems, notes)
+
+
+def _notes(existence: Existence) -> list[str]:
+    given = existence.observations.given
+    defaults = [u.label for u in given.unknowns if u.name != "weight" and given.prior(u) is None]
+    note = f"The priors of {quoted(defaults)} are the weak defaults, set in the data's own time unit."
+    return [*existence.notes, *[note] * bool(defaults)]
+
+
+def _weak_weights(observations: Observations, deviations: dict[str, float]) -> list[str]:
+    """Say so if censoring has cost the weights nearly all that the units could have told of them."""
+    alpha, n = observations.model.concentration, observations.data.n
+    if alpha is None:
+        return []
+    label = max((f"weight[{cause}]" for cause in observations.model.causes), key=deviations.__getitem__)
+    deviation, labelled = deviations[label], 0.5 / (n + alpha.sum() + 1) ** 0.5
+    note = (
+        f"The weights are weakly determined: {label} has a posterior standard deviation of {deviation:.2g}, against "
+        f"at most {labelled:.2g} if every unit's subpopulation were known. They depend on the priors and on the "
+        "families' tails."
+    )
+    return [note] * bool(deviation > 0.05 and deviation > 2 * labelled)

@@ -1,0 +1,157 @@
+"""The law of a future failure time: the ``order``-th among ``size`` new units."""
+
+import math
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, special
+
+from censmix.inference import quantities
+from censmix.inference.cloud import Cloud
+from censmix.inference.decisions import Quantity
+from censmix.inference.exact.allocation import log_sum
+from censmix.inference.exact.density import Density
+from censmix.inference.exact.lattice import Sketch
+from censmix.inference.exact.marginal import Integrated
+from censmix.inference.laws import Drawn
+from censmix.inference.moments import Moment
+from censmix.inference.source import Source
+from censmix.inference.space import Axis
+from censmix.inference.variants import Measured, Unresolved
+from censmix.models.backend import Array, quiet
+from censmix.models.lifetime import on_whole_line
+from censmix.models.roots import LOG_RANGE
+
+type Function = Literal["pdf", "cdf", "sf"]
+
+_FORMULAS = {"pdf": quantities.log_density, "cdf": quantities.log_cumulative, "sf": quantities.log_survival}
+_BATCH = 24
+
+
+class Future:
+    """Given the unknowns, the fraction failed at that time is ``Beta(order, size - order + 1)``."""
+
+    def __init__(self, source: Source, order: int, size: int) -> None:
+        self.source, self.order, self.size = source, order, size
+        self.reach = source.existence.lifetime(order, size)
+        self.error = source.error if size == 1 else source.cloud.error
+        self.drawn = size > 1 or source.method == "nuts"
+
+    def logs(self, function: Function, times: Array, *, adapt: bool = True, variants: bool = True) -> Array:
+        """The log of the density or of a tail: ``(times, variants)``."""
+        found = []
+        for part in np.array_split(times, times.size // _BATCH + 1):
+            if self.size == 1:
+                values = self.source.log_mixed(_FORMULAS[function], part, adapt=adapt)
+            else:
+                values = self._ordered(self.source.cloud, function, part)
+            found.append(values if variants else values[:, :1].copy())
+        return np.concatenate(found)
+
+    @quiet
+    def _ordered(self, cloud: Cloud, function: Function, times: Array) -> Array:
+        population, t = cloud.population, times[:, None]
+        failed, alive = self.order, self.size - self.order + 1
+        if function != "pdf":
+            tail = np.exp(np.minimum(population.mix(lambda family: _FORMULAS[function](family, t)), 0.0))
+            shapes = (failed, alive) if function == "cdf" else (alive, failed)
+            return cloud.log_mean(np.log(special.betainc(*shapes, tail)))
+        logs = on_whole_line(population.log_density, t, -np.inf) - special.betaln(failed, alive)
+        log_cdf, log_sf = population.log_tails(np.clip(t, 1e-300, 1e300))
+        for count, tail in ((failed, log_cdf), (alive, log_sf)):
+            logs = logs + (count - 1) * tail if count > 1 else logs
+        return cloud.log_mean(np.where(np.isnan(logs), -np.inf, logs))
+
+    @quiet
+    def quantile(self, q: float) -> Measured:
+        """The time by which the failure has happened with probability ``q``; inf if it may never happen."""
+        if q in (0, 1):
+            return Measured(0.0 if q == 0 else math.inf, 0.0)
+        function: Function = "cdf" if q <= 0.5 else "sf"
+        target = math.log(q) if q <= 0.5 else math.log1p(-q)
+        place, step = math.log(self.source.observations.data.typical_time()), 1.0
+        for adapt in (False, True):
+            place = self._root(function, target, place, step, adapt)
+            if math.isinf(place):
+                return Measured(math.exp(place), 0.0)
+            time = np.array([math.exp(place)])
+            tail = self.logs(function, time)[0]
+            if abs(tail[0] - target) < 1e-10:
+                break
+            step = 0.01
+        slope = np.exp(self.logs("pdf", time, adapt=False)[0, 0] - target)
+        return Measured(float(time[0]), float(self.error(tail) / slope + 1e-12 * time[0]))
+
+    def _root(self, function: Function, target: float, start: float, step: float, adapt: bool) -> float:
+        def excess(place: float) -> float:
+            tail = self.logs(function, np.array([math.exp(place)]), adapt=adapt)[0, 0]
+            return float(np.arcsinh(max(tail, -1e300) - target)) * (1 if function == "cdf" else -1)
+
+        direction = -1 if excess(start) > 0 else 1
+        while True:
+            end = min(max(start + direction * step, -LOG_RANGE), LOG_RANGE)
+            if excess(end) * direction >= 0:
+                return float(optimize.brentq(excess, start, end, xtol=1e-13))
+            if abs(end) == LOG_RANGE:
+                return direction * math.inf
+            start, step = end, 2 * step
+
+    @cached_property
+    def quantity(self) -> Quantity:
+        return Quantity(_Lifetime(self), self.reach)
+
+    @quiet
+    def density(self) -> Density:
+        """The density of the log of the time."""
+
+        def evaluate(points: Array) -> Array:
+            return np.asarray(
+                self.logs("pdf", np.exp(np.clip(points[:, 0], -700, 700)), adapt=False) + points
+            )
+
+        variants = evaluate(np.zeros((1, 1))).shape[1]
+        density = Density.of(self._sketch(), evaluate, variants, cost=50_000, slack=1e-6 * self.drawn)
+        total = log_sum(density.lattice.terms(lambda points, values: values[:, :1])[:, 0])
+        if not abs(total) < 1e-4:
+            raise Unresolved("the failure may never happen, or only beyond the range of floating point")
+        return density
+
+    def _sketch(self) -> Sketch:
+        """Bumps at the quantiles of a few hundred simulated times."""
+        cloud = self.source.cloud.thinned(512)
+        population, count = cloud.population, cloud.size
+        levels = np.random.default_rng(0).permutation(count) + 0.5
+        alive = special.betaincinv(self.size - self.order + 1, self.order, levels / count)
+        logs = np.log(population.time_at(-np.log(alive)))
+        logs = np.sort(logs[np.isfinite(logs)])[:: max(count // 32, 1)]
+        if logs.size < 3:
+            raise Unresolved("the failure may never happen")
+        widths = np.clip(4 * np.gradient(logs), 1e-9, 5.0)
+        return Sketch(logs[:, None], widths[:, None, None] ** -2, np.ones(logs.size))
+
+
+class _Lifetime(Integrated):
+    def __init__(self, future: Future) -> None:
+        super().__init__(future.density, 0, Axis(), future.error)
+        self._future = future
+
+    def _log_power(self, c: float) -> Array:
+        if self._future.size > 1:
+            return super()._log_power(c)
+        found = self._future.source.log_mixed(quantities.log_moment(c), np.ones(1))[0]
+        return np.append(found, found[0])
+
+    @quiet
+    def carriers(self, moment: Moment) -> float | None:
+        if not self._future.drawn:
+            return None
+        cloud = self._future.source.cloud
+        if moment.kind != "power" or self._future.size > 1:
+            return float(cloud.size)
+        return Drawn(cloud, cloud.population.log_moment(moment.order)).carriers(Moment("power", 1))
+
+    def squared(self, moment: Moment) -> Moment:
+        # Each draw contributes its conditional mean, which has a variance even where the lifetime's own lower
+        # tail leaves the doubled moment infinite.
+        return moment if moment.kind == "power" and moment.order < 0 else moment.doubled()

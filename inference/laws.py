@@ -1,0 +1,176 @@
+"""The posterior law of one positive quantity: all that estimates and intervals need to know of it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from censmix.inference.cloud import Cloud
+from censmix.inference.moments import Moment, Moments
+from censmix.inference.variants import Measured
+from censmix.models.backend import Array, quiet
+
+
+class Law(Moments):
+    """Its expectations are arrays of variants."""
+
+    @abstractmethod
+    def error(self, variants: Array) -> float:
+        """The error of a function of this law's expectations."""
+
+    @abstractmethod
+    def pdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def quantile(self, q: float) -> Measured: ...
+
+    @abstractmethod
+    def shortest(self, level: float) -> tuple[Measured, Measured]:
+        """The shortest interval that holds this probability."""
+
+    @abstractmethod
+    def averager(self, size: Callable[[Array], Array]) -> Callable[[Callable[[Array], Array], float], Array]:
+        """``average(f, split)``: the mean of an ``f`` that grows no faster than ``size``, with a kink at ``split``."""
+
+    def carriers(self, moment: Moment) -> float | None:
+        """Among how many draws this expectation is in effect spread; ``None`` if it does not rest on draws."""
+        return None
+
+    def squared(self, moment: Moment) -> Moment:
+        """The expectation that must be finite for the average over draws to have a variance."""
+        return moment.doubled()
+
+    @property
+    def constant(self) -> float | None:
+        """The quantity's value, if it is the same whatever the unknowns are."""
+        return None
+
+
+class Drawn(Law):
+    """The law of a quantity whose log is known at each draw."""
+
+    def __init__(self, cloud: Cloud, logs: Array) -> None:
+        self.cloud, self._logs = cloud, np.broadcast_to(logs, cloud.size)
+
+    @cached_property
+    @quiet
+    def _values(self) -> Array:
+        return np.asarray(np.exp(self._logs))
+
+    @cached_property
+    def _sorted(self) -> Array:
+        return np.sort(self._values)
+
+    def error(self, variants: Array) -> float:
+        return self.cloud.error(variants)
+
+    @property
+    def constant(self) -> float | None:
+        return float(self._values[0]) if (self._logs == self._logs[0]).all() else None
+
+    def log_power(self, c: float) -> Array:
+        return self.cloud.log_mean(c * self._logs)
+
+    def log(self, order: int = 1) -> Array:
+        return self.cloud.mean(self._logs**order)
+
+    def cumulant(self, c: float) -> Array:
+        return self.cloud.log_mean(c * self._values)
+
+    @quiet
+    def carriers(self, moment: Moment) -> float | None:
+        if moment.kind == "log":
+            return float(self.cloud.size)
+        logs = moment.order * (self._logs if moment.kind == "power" else self._values)
+        shares = np.exp(logs - logs.max())
+        return float(shares.sum() ** 2 / (shares @ shares))
+
+    @quiet
+    def pdf(self, x: Array) -> Array:
+        from scipy import stats
+
+        logs = np.log(x)
+        smooth = stats.gaussian_kde(self._logs[np.isfinite(self._logs)])
+        inside = np.isfinite(logs)
+        return np.where(inside, smooth(np.where(inside, logs, 0.0).ravel()).reshape(np.shape(x)) / x, 0.0)
+
+    def cdf(self, x: Array) -> Array:
+        return np.asarray(np.searchsorted(self._sorted, x, side="right") / self.cloud.size)
+
+    def _at(self, q: float) -> float:
+        place = min(max(q * self.cloud.size - 0.5, 0.0), self.cloud.size - 1)
+        low, high = self._sorted[int(place)], self._sorted[int(np.ceil(place))]
+        return float(high if np.isinf(high) else low + (high - low) * (place % 1))
+
+    def quantile(self, q: float) -> Measured:
+        value = self._at(q)
+        slack = 2.5 * max(self.error(self.cloud.mean(self._values <= value)), 1 / self.cloud.size)
+        low, high = self._at(q - slack), self._at(q + slack)
+        return Measured(value, 0.0 if low == high else (high - low) / 5)
+
+    @quiet
+    def shortest(self, level: float) -> tuple[Measured, Measured]:
+        ends = _shortest(self._sorted, level)
+        blocks = np.array([_shortest(np.sort(block), level) for block in np.array_split(self._values, 8)])
+        # The ends of a sample's shortest interval converge only as the cube root of its size.
+        errors = blocks.std(axis=0, ddof=1) / 2
+        return Measured(ends[0], float(errors[0])), Measured(ends[1], float(errors[1]))
+
+    def averager(self, size: Callable[[Array], Array]) -> Callable[[Callable[[Array], Array], float], Array]:
+        return lambda f, split: self.cloud.mean(f(self._values))
+
+
+class Anchored(Drawn):
+    """Draws of a quantity whose mean is known exactly, which corrects its other moments too."""
+
+    def __init__(self, cloud: Cloud, logs: Array, log_mean: Callable[[], Measured]) -> None:
+        super().__init__(cloud, logs)
+        self._find = log_mean
+
+    @cached_property
+    def _log_mean(self) -> Measured:
+        return self._find()
+
+    @cached_property
+    @quiet
+    def _shift(self) -> Array:
+        """What to add to each variant's logs. In a broad law the moments' errors have little in common."""
+        drawn = super().log_power(1)
+        narrow = super().log_power(2)[0] - 2 * drawn[0] < 0.2
+        return self._log_mean.value - drawn if narrow else np.zeros_like(drawn)
+
+    def error(self, variants: Array) -> float:
+        known = self.__dict__.get("_log_mean", Measured(0.0, 0.0)).error
+        return float(np.hypot(super().error(variants), variants[0] * (known + 1e-15)))
+
+    def log_power(self, c: float) -> Array:
+        if c == 1:
+            return np.full(self.cloud.shape[0] + 1, self._log_mean.value)
+        return super().log_power(c) + c * self._shift
+
+    def log(self, order: int = 1) -> Array:
+        mean = super().log(1)
+        return mean + self._shift if order == 1 else super().log(2) + self._shift * (2 * mean + self._shift)
+
+    def cumulant(self, c: float) -> Array:
+        return super().cumulant(c) + c * np.exp(super().log_power(1)) * np.expm1(self._shift)
+
+    @property
+    def constant(self) -> float | None:
+        value = super().constant
+        return (
+            value if value is not None and np.isclose(value, np.exp(self._log_mean.value), 1e-12, 0) else None
+        )
+
+    def carriers(self, moment: Moment) -> float | None:
+        return None if moment == Moment("power", 1) else super().carriers(moment)
+
+
+def _shortest(ordered: Array, level: float) -> tuple[float, float]:
+    inside = min(int(level * ordered.size), ordered.size - 1)
+    first = int(np.argmin(np.nan_to_num(ordered[inside:] - ordered[: ordered.size - inside], posinf=np.inf)))
+    return float(ordered[first]), float(ordered[first + inside])

@@ -1,0 +1,82 @@
+"""The functions of a mixture that engineers ask about, each as a posterior law."""
+
+import math
+
+import numpy as np
+
+from censmix.inference.decisions import Quantity
+from censmix.inference.laws import Anchored, Drawn, Law
+from censmix.inference.source import Formula, Source
+from censmix.inference.variants import Measured
+from censmix.models.backend import LOG_2, NUMPY, Array, Tensor, quiet
+from censmix.models.errors import DataError, ModelError, quoted
+from censmix.models.families import Family
+from censmix.models.lifetime import log_hazard, on_whole_line
+
+
+def log_survival(family: Family, t: Array) -> Tensor:
+    return on_whole_line(family.log_survival, t, 0.0)
+
+
+def log_cumulative(family: Family, t: Array) -> Tensor:
+    return on_whole_line(family.log_cumulative, t, -np.inf)
+
+
+def log_density(family: Family, t: Array) -> Tensor:
+    return on_whole_line(family.log_density, t, -np.inf)
+
+
+def log_moment(order: float) -> Formula:
+    return lambda family, t: family.log_moment(order) + np.zeros(t.shape)
+
+
+def parameter(source: Source, label: str) -> Quantity:
+    unknown = next((unknown for unknown in source.model.unknowns if unknown.label == label), None)
+    if unknown is None:
+        raise ModelError(f'the model has no unknown "{label}". It has {quoted(source.model.labels)}.')
+    return Quantity(source.law(unknown), source.existence.parameter(label))
+
+
+def _measured(source: Source, variants: Array) -> Measured:
+    return Measured(float(variants[0]), source.error(variants))
+
+
+@quiet
+def reliability(source: Source, t: float) -> Quantity:
+    @quiet
+    def log_mean() -> Measured:
+        variants = source.log_mixed(log_survival, np.array([t]))[0]
+        if variants[0] > -LOG_2:
+            variants = NUMPY.log1mexp(source.log_mixed(log_cumulative, np.array([t]))[0])
+        return _measured(source, variants)
+
+    cloud = source.cloud
+    logs = on_whole_line(cloud.population.log_survival, np.float64(t), 0.0)
+    law: Law = Drawn(cloud, logs) if cloud.markov else Anchored(cloud, logs, log_mean)
+    return Quantity(law, source.existence.reliability(t))
+
+
+@quiet
+def hazard(source: Source, t: float) -> Quantity:
+    if t == math.inf:
+        raise DataError("the hazard is not defined at an infinite time. Give a finite one.")
+    logs = log_hazard(source.cloud.population, np.float64(t))
+    return Quantity(Drawn(source.cloud, logs), source.existence.hazard(t))
+
+
+@quiet
+def mean_life(source: Source) -> Quantity:
+    def log_mean() -> Measured:
+        return _measured(source, source.log_mixed(log_moment(1), np.ones(1))[0])
+
+    cloud = source.cloud
+    logs = cloud.population.log_moment(1)
+    law: Law = Drawn(cloud, logs) if cloud.markov else Anchored(cloud, logs, log_mean)
+    return Quantity(law, source.existence.mean_life())
+
+
+@quiet
+def life_quantile(source: Source, q: float) -> Quantity:
+    reach = source.existence.life_quantile(q)
+    times = source.cloud.population.time_at(np.float64(-math.log1p(-q)))
+    return Quantity(Drawn(source.cloud, np.log(times)), reach)
