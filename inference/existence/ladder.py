@@ -17,25 +17,24 @@ CUT_OFF = 30.0
 """A density that vanishes nearer than this has met the end of its support; further out, it has underflowed."""
 
 
-def _leading(*powers: int) -> tuple[int, Array]:
-    """The last power, and weights on consecutive rungs that give its term in ``b·log v + Σ a·v^power`` at the last."""
+def _leading(*powers: int) -> Array:
+    """Weights on consecutive rungs that give the last term of ``b·log v + Σ a·v^power`` at the last rung."""
     v = RATIO ** np.arange(-len(powers), 1.0)
-    basis = np.column_stack([np.log(v), *(v**power for power in powers)])
-    return powers[-1], np.linalg.inv(basis)[-1]
+    return np.asarray(np.linalg.inv(np.column_stack([np.log(v), *(v**power for power in powers)]))[-1])
 
 
-_FITS = _leading(0, 1, 2), _leading(-1, 0, 1, 2), _leading(0, 1), _leading(-1, 0, 1)
+_LINEAR = _leading(0, 1), _leading(-1, 0, 1)
+_QUADRATIC = _leading(0, 1, 2), _leading(-1, 0, 1, 2)
 
 
-def _trend(m: Array) -> float:
-    """The sign of a term in ``v`` or ``v²`` that two windows agree on, or 0. It rules however small it still is."""
-    for degree, weights in _FITS:
-        if m.size > weights.size:
-            last, before = weights @ m[-weights.size :], weights @ m[-weights.size - 1 : -1]
-            if abs(last) > 1e-6 + 1e-11 * abs(m[-1]) and abs(before * RATIO**degree - last) < 0.02 * abs(
-                last
-            ):
-                return math.copysign(1, last)
+def _steady(m: Array, fits: tuple[Array, ...], degree: int) -> float:
+    """A term in ``v^degree`` that three windows agree on, or 0. It rules however small it still is."""
+    for weights in fits:
+        if m.size >= weights.size + 2:
+            first, second, last = np.correlate(m[-weights.size - 2 :], weights).tolist()
+            errors = abs(first * RATIO ** (2 * degree) - last) / 3, abs(second * RATIO**degree - last)
+            if abs(last) > 1e-6 + 1e-11 * abs(m[-1]) and max(errors) < 0.02 * abs(last):
+                return float(last)
     return 0.0
 
 
@@ -49,13 +48,19 @@ def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
     if count < 2 or (count < RUNGS.size and resolved[count] and RUNGS[count] < CUT_OFF):
         return True
     m = heights[:count]
-    if trend := _trend(m):
+    if _steady(m, _QUADRATIC, 2) < 0:
+        return True
+    if trend := _steady(m, _LINEAR, 1):
         return trend < 0
     slope = (m[-1] - m[-2]) / math.log(RATIO)
     longer = (m[-1] - m[-3]) / (2 * math.log(RATIO)) if count > 2 else slope
-    if strictly:
-        return bool(slope < min(1.2 * longer, -100))
-    return bool(slope < -3 or max(slope, longer) < STEEP_ENOUGH)
+    if strictly:  # Over three rungs a straight line's fall grows 3.4 times, that of √v 1.8 times.
+        return bool(count > 6 and m[-1] - m[-4] < min(2.3 * (m[-4] - m[-7]), -100))
+    if slope < -3 or max(slope, longer) < STEEP_ENOUGH:
+        return True
+    # A log-normal prior on the spread of log life makes m a parabola in log v.
+    bends = np.diff(m[-5:], 2)
+    return bool(count == RUNGS.size and bends[-1] < -0.01 and np.ptp(bends) < -0.2 * bends[-1])
 
 
 def climbs(heights: Array) -> Array:

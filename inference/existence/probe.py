@@ -96,7 +96,13 @@ class Probe:
         total = np.fmax(total + log_weights, -np.inf).reshape(*resolved.shape, -1)
         top = np.maximum(total.max(axis=-1), -1e308)
         marginal = top + np.log(np.exp(np.maximum(total - top[..., None], -50)).sum(axis=-1))
-        return self._first_not_decaying(np.where(top > -1e308, marginal, -np.inf), resolved, rising)
+        marginal = np.where(top > -1e308, marginal, -np.inf)
+        if (size := len(self.names)) > 2:
+            # Each choice of the inner parameter sums the rest coarsely, and so misses some of the mass.
+            shape = size, size - 1, 2, RUNGS.size
+            marginal = marginal.reshape(shape).max(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
+            resolved = resolved.reshape(shape).all(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
+        return self._first_not_decaying(marginal, resolved, rising)
 
     def _escape_along(self, line: int) -> Escape:
         outer, _, side = self._lines[line]

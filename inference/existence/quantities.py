@@ -19,7 +19,7 @@ from censmix.models.lifetime import on_whole_line
 
 type Level = Literal["power", "log", "cumulant"]
 
-NEAR = 3.6
+NEAR = 3.0
 """Within this distance of typical values, an infinite result is meant and is no overflow."""
 MODERATE = 30.0
 """Within this distance, no modest power of a parameter overflows."""

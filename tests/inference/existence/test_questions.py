@@ -35,7 +35,8 @@ def proper(existence):
     try:
         existence.require_proper()
     except cm.ModelError as error:
-        assert "improper" in str(error)
+        if "improper" not in str(error):
+            raise
         return False
     return True
 
