@@ -138,7 +138,9 @@ class TestPreliZ:
             ),
             pytest.param(lambda pz: pz.BetaPrime(2, 3), stats.betaprime(2, 3), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.LogLogistic(2, 3), stats.fisk(3, scale=2), marks=pytest.mark.slow),
-            pytest.param(lambda pz: pz.Frechet(3, 2), stats.invweibull(3, scale=2), marks=pytest.mark.slow),
+            pytest.param(
+                lambda pz: pz.Frechet(1.5, 2), stats.invweibull(1.5, scale=2), marks=pytest.mark.slow
+            ),
             pytest.param(lambda pz: pz.HalfNormal(tau=0.25), stats.halfnorm(scale=2), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.Weibull(2, 3), stats.weibull_min(2, scale=3), marks=pytest.mark.slow),
             pytest.param(lambda pz: pz.Pareto(3, 0.5), stats.pareto(3, scale=0.5), marks=pytest.mark.slow),
