@@ -46,9 +46,10 @@ class NewUnit:
             return cdf, pdf
 
         start = np.log(np.quantile(self.batch.tests.times, q, axis=1))
-        found = np.exp(invert(curve, q, np.where(self.batch.improper, np.nan, start), 0.5))
-        self.batch.doubt(~(np.isfinite(found) & (found > 0)))
-        return np.asarray(found)
+        never = sum(np.exp(log_sum(log_weights)) * family.fails for log_weights, family in self.mixtures) <= q
+        found = np.exp(invert(curve, q, np.where(self.batch.improper | never, np.nan, start), 0.5))
+        self.batch.doubt(~(never | (np.isfinite(found) & (found > 0))))
+        return np.where(never, np.inf, found)
 
 
 def _curve(log_weights: Array, family: Family) -> Curve:

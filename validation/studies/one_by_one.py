@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from censmix.inference.exact.batch_maximum import Maxima
+from censmix.inference.variants import Unresolved
 from censmix.models.backend import NUMPY, Array, Tensor, quiet
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
 from censmix.models.lifetest import LifeTest
@@ -54,42 +56,39 @@ def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     return Status.FITTED
 
 
-def _explain(table: pd.DataFrame, columns: list[str], found: Outcomes, i: int) -> None:
-    if (
-        not found.note[i]
-        and "note" in table
-        and (missing := np.isnan(table[columns].to_numpy()).any(axis=1)).any()
-    ):
-        found.note[i] = f"{table.index[missing][0]}: {table['note'][missing].iloc[0]}"
-
-
 def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     from censmix.inference.fitting import fit
 
-    asked, labels = cell.questions, list(cell.model.labels)
-    seed = cell.fit_seed(int(found.replicate[i]))
-    method = "nuts" if cell.method == "nuts" else "exact"
+    asked, seed = cell.questions, cell.fit_seed(int(found.replicate[i]))
+    method: Literal["nuts", "exact"] = "nuts" if cell.method == "nuts" else "exact"
     posterior = fit(cell.model, data, method, seed, cell.draws, cell.chains, progress=False)
     if not posterior.converged:
-        found.note[i] = next(iter(posterior.problems), "the fit did not converge.")
+        found.note[i] = posterior.problems[0]
         return Status.UNCONVERGED
-    unknowns, curve = slice(len(labels)), slice(len(labels), None)
+    targets = asked.targets(cell.model)
+
+    def answers(tables: list[pd.DataFrame], columns: list[str]) -> Array:
+        values = np.concatenate([table[name].to_numpy() for name in columns for table in tables])
+        values = values.reshape(len(columns), len(targets))
+        for row in np.flatnonzero(np.isnan(values).any(axis=0))[:1]:
+            notes = [note for table in tables for note in table["note"]]
+            found.note[i] = found.note[i] or f"{targets[row]}: {notes[row]}"
+        return values
+
     for j, loss in enumerate(asked.losses.values()):
-        tables = [(unknowns, posterior.estimate(loss).loc[labels])]
-        if asked.times:
-            table = posterior.reliability(asked.times, loss)
-            tables.append((curve, table.set_axis(asked.targets(cell.model)[curve])))
-        for rows, table in tables:
-            found.estimate[i, rows, j], found.posterior_risk[i, rows, j] = table["estimate"], table["risk"]
-            _explain(table, ["estimate", "risk"], found, i)
+        curve = [posterior.reliability(asked.times, loss)] if asked.times else []
+        decided = answers([posterior.estimate(loss), *curve], ["estimate", "risk"])
+        found.estimate[i, :, j], found.posterior_risk[i, :, j] = decided
     for j, level in enumerate(asked.levels):
-        found.interval[i, unknowns, j] = posterior.interval(level).loc[labels, ["lower", "upper"]]
-        if asked.times:
-            found.interval[i, curve, j] = posterior.reliability(asked.times, level=level)[["lower", "upper"]]
+        curve = [posterior.reliability(asked.times, level=level)] if asked.times else []
+        found.interval[i, :, j] = answers([posterior.interval(level), *curve], ["lower", "upper"]).T
     for j, (order, size) in enumerate(asked.futures):
-        predictive = posterior.predictive(order, size)
-        if asked.levels:
-            found.predictive[i, j] = np.reshape(predictive.quantile(asked.tails), (-1, 2))
-        if size == 1 and np.isfinite(mean := float(predictive.mean())):
-            found.predictive_mean[i] = mean
+        try:
+            predictive = posterior.predictive(order, size)
+            if asked.levels:
+                found.predictive[i, j] = np.reshape(predictive.quantile(asked.tails), (-1, 2))
+            if size == 1 and np.isfinite(mean := float(predictive.mean())):
+                found.predictive_mean[i] = mean
+        except Unresolved as problem:  # The replicate's other answers stand.
+            found.note[i] = found.note[i] or f"failure {order} of {size}: {problem}"
     return Status.FITTED

@@ -181,8 +181,9 @@ def _left_out(pairs: Sequence[tuple[Cell, Outcomes]]) -> str:
     counts: Counter[str] = Counter()
     for cell, found in pairs:
         fitted = found.status == Status.FITTED
+        # The predictive mean comes unasked, and misleads no one if it is missing throughout.
         answers = found.answers[
-            : 1 if cell.method == "mle" else None if (1, 1) in cell.questions.futures else -1
+            : 1 if cell.method == "mle" else -1 if np.isnan(found.predictive_mean).all() else None
         ]
         lacking = [np.isnan(values).any(axis=tuple(range(1, values.ndim))) for values in answers]
         counts["refused"] += int((found.status == Status.REFUSED).sum())

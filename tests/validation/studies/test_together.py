@@ -64,15 +64,6 @@ CELLS = {
         mixture([cm.Rayleigh(1), cm.Cured()], [0.8, 0.2]),
         TypeI(30, 2),
         mixture([cm.Rayleigh(Jeffreys()), cm.Cured()]),
-        futures=[],
-    ),
-    "reliability": cell_of(
-        MIXED,
-        TypeI(25, 3),
-        mixture([cm.Exponential(Jeffreys()), cm.Weibull(2, Gamma(2, 1))]),
-        losses=[L.SquaredError(), L.DeGroot()],
-        times=[1, 4],
-        level=None,
     ),
     "mle, known weights": cell_of(
         MIXED, TypeI(20, 2), mixture([cm.Exponential(), cm.Rayleigh()], [0.3, 0.7]), methods="mle"
@@ -94,6 +85,21 @@ def test_together_equals_one_by_one(name):
     tolerance = 2e-3 if name == "order statistics" else 2e-5
     for ours, theirs in zip(fast.answers, slow.answers, strict=True):
         np.testing.assert_allclose(ours[settled], theirs, rtol=tolerance)
+
+
+def test_reliability_equals_fits_within_the_error_that_fit_reports():
+    model = mixture([cm.Exponential(Jeffreys()), cm.Weibull(2, Gamma(2, 1))])
+    cell = cell_of(
+        MIXED, TypeI(40, 3), model, losses=[L.SquaredError(), L.DeGroot()], times=[1, 4], level=None
+    )
+    fast = together.fit_together(cell, np.arange(6))
+    assert (fast.status == Status.FITTED).all()
+    for i in range(6):
+        posterior = cm.fit(model, cell.life_test(i), "exact", seed=i)
+        for j, loss in enumerate(cell.questions.losses.values()):
+            table = posterior.reliability([1, 4], loss)
+            assert (abs(fast.estimate[i, -2:, j] - table.estimate) < 5 * table.error + 1e-9).all()
+            assert (abs(fast.posterior_risk[i, -2:, j] - table.risk) < 5 * table.risk_error + 1e-9).all()
 
 
 @dataclass(frozen=True)
