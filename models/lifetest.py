@@ -171,7 +171,7 @@ class LifeTest(Displayed):
         Examples
         --------
         >>> LifeTest.from_intervals([0, 5, 9], [5, 9, float("inf")], cause=["a", "a|b", None], count=[2, 3, 4])
-        LifeTest: 9 units, 5 failures (a 2, a|b 3; 2 left-censored, 3 interval-censored), 4 survivors at 9
+        LifeTest: 9 units, 5 failures (a 2, b 0, a|b 3; 2 left-censored, 3 interval-censored), 4 survivors at 9
         """
         columns = aligned({"lower": lower, "upper": upper, "cause": cause, "count": count, "entry": entry})
         return cls.from_rows(Rows.from_columns(**columns), causes)

@@ -46,7 +46,12 @@ def answers(posterior: Posterior, loss: Loss, options: Namespace) -> list[Sectio
 def _prediction(posterior: Posterior, loss: Loss, options: Namespace, interval: str) -> Section:
     future = posterior.predictive(order=options.order, size=options.size)
     point, (lower, upper) = future.estimate(loss), future.interval(options.level)
-    row = {"estimate": point.estimate, "median": float(future.quantile(0.5)), "lower": lower, "upper": upper}
+    row: dict[str, Any] = {
+        "estimate": point.estimate,
+        "median": float(future.quantile(0.5)),
+        "lower": lower,
+        "upper": upper,
+    }
     row |= {"risk": point.risk, "error": point.error, "note": point.note}
     what = (
         "a new unit's life"

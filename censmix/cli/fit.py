@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 import censmix
@@ -38,16 +39,18 @@ def run(options: Namespace) -> int:
     if options.crosscheck and (reason := obstacle(observations)):
         raise ModelError(f"--crosscheck needs an exact posterior, and there is none: {reason}")
 
+    # The exact route draws random points for a few integrals, and its output should still not vary.
+    seed = 0 if options.seed is None and options.method == "exact" else options.seed
     progress = False if options.quiet else None
-    fit = partial(censmix.fit, model, data, seed=options.seed, draws=options.draws, chains=options.chains)
+    fit = partial(censmix.fit, model, data, seed=seed, draws=options.draws, chains=options.chains)
     nuts = partial(fit, "nuts", tune=options.tune, target_accept=options.target_accept, progress=progress)
     posterior = nuts() if options.method == "nuts" else fit("exact", progress=progress)
     check, notes = None, list(posterior.notes)
     if options.crosscheck and options.method == "exact":
-        check = censmix.crosscheck(nuts(), posterior, seed=options.seed)
+        check = censmix.crosscheck(nuts(), posterior)
     elif options.method == "nuts" and options.crosscheck is not False:
         try:
-            check = censmix.crosscheck(posterior, seed=options.seed)
+            check = censmix.crosscheck(posterior)
         except ModelError as problem:
             if options.crosscheck:
                 raise
@@ -60,19 +63,14 @@ def run(options: Namespace) -> int:
     finally:  # A full disk must not cost the results, nor a closed pipe the files.
         if options.json:
             found = {section.key: section.value for section in sections}
-            about = _about(posterior, options) | {"warnings": alerts, "notes": notes, "loss": loss.name}
+            about = _about(posterior) | {"warnings": alerts, "notes": notes, "loss": loss.name}
             show_json(about | {"level": options.level, **found, "crosscheck": check})
         else:
             how = f"by NUTS with seed {posterior.seed}" if options.method == "nuts" else "exactly"
             parts = [*map(Alert, alerts), Code(repr(observations.model)), *notes]
             show(Page(f"Model, fitted {how}", parts), *(section.page for section in sections))
             if check is not None:
-                show(
-                    Page(
-                        "Cross-check of NUTS against the exact posterior",
-                        [check.table, check.verdict, *check.notes],
-                    )
-                )
+                print(check, flush=True)
         for alert in alerts:
             tell(f"censmix: warning: {alert}")
     failed = options.crosscheck and check is not None and not check.passed
@@ -94,13 +92,13 @@ def _read(options: Namespace) -> LifeTest:
     return data
 
 
-def _about(posterior: Posterior, options: Namespace) -> dict[str, Any]:
+def _about(posterior: Posterior) -> dict[str, Any]:
     data = posterior.data
     return {
-        "version": censmix.__version__,
+        "version": version("censmix"),
         "data": {name: getattr(data, name) for name in ("n", "failures", "survivors", "stop", "notes")},
         "model": describe(posterior.observations.model),
-        "method": options.method,
+        "method": posterior.method,
         "seed": posterior.seed,
         "converged": posterior.converged,
     }

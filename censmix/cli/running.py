@@ -61,5 +61,5 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def _abandon_output() -> None:
     """Python flushes standard output once more as it exits, and would complain of the pipe again."""
-    if sys.stdout is sys.__stdout__:
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -68,7 +68,7 @@ def holds_spans(column: Column) -> bool:
 def spans_in(column: Column, unit: str) -> Array:
     """A column of lengths of time, in ``unit``."""
     if column.values.dtype.kind == "m":
-        return np.asarray((column.values / UNITS[unit]).to_numpy(dtype=float, na_value=np.nan))
+        return np.asarray(pd.TimedeltaIndex(column.values) / UNITS[unit], dtype=float)
     seconds = [span_seconds(cell) for cell in column.distinct]
     for label, cell in enumerate(column.distinct):
         if seconds[label] is None and key(cell) not in MISSING:

@@ -1,0 +1,237 @@
+"""The command line, as a user or a script meets it."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from scipy import stats
+
+import censmix as cm
+from censmix.cli import main
+
+# Complete, so that each exponential scale has an inverse gamma posterior and the weights a Dirichlet one.
+PUMPS = "Hours,Mode\n2,seal\n3,seal\n7,seal\n8,seal\n10,shaft\n20,shaft\n30,shaft\n"
+EXACT = "--family exponential --prior jeffreys --method exact"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pumps.csv").write_text(PUMPS)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_json_holds_the_closed_forms(run):
+    status, out, err = run(f"fit pumps.csv {EXACT} --json --level 0.9 --at 5 --life-quantile 0.1")
+    result = strict(out)
+    assert status == 0
+    assert "7 failures, 0 survivors" in err
+    assert result["data"]["failures"] == {"seal": 4, "shaft": 3}
+    seal, law = result["estimates"]["scale[seal]"], stats.invgamma(4, scale=20)
+    assert [seal[name] for name in ("estimate", "risk", "lower", "upper")] == pytest.approx(
+        [law.mean(), law.var(), *law.interval(0.9)]
+    )
+
+    def survival(t):
+        return 5 / 9 * (20 / (20 + t)) ** 4 + 4 / 9 * (60 / (60 + t)) ** 3
+
+    assert result["reliability"][0]["time"] == 5
+    assert result["reliability"][0]["estimate"] == pytest.approx(survival(5), rel=1e-5)
+    future = result["prediction"]
+    assert [survival(future[name]) for name in ("lower", "median", "upper")] == pytest.approx(
+        [0.95, 0.5, 0.05]
+    )
+    assert future["estimate"] == pytest.approx(5 / 9 * 20 / 3 + 4 / 9 * 60 / 2)
+    assert result["life_quantiles"][0]["q"] == 0.1
+
+
+def test_text_says_what_was_read_assumed_and_found(run):
+    status, out, err = run(f"fit pumps.csv {EXACT} --loss general-entropy(1) --order 2 --size 5")
+    assert (status, err) == (0, "")
+    for part in (
+        'time from "Hours"',
+        "Exponential(scale=Jeffreys())",
+        "GeneralEntropy(1)",
+        "failure 2 among 5",
+    ):
+        assert part in out
+    assert next(line for line in out.splitlines() if line.startswith("scale[seal]")).split()[1] == "5"
+
+
+def test_what_does_not_exist_is_null_with_a_reason(run, tmp_path):
+    (tmp_path / "pumps.csv").write_text(PUMPS + "4,gear\n")
+    row = strict(run(f"fit pumps.csv {EXACT} --json")[1])["estimates"]["scale[gear]"]
+    assert row["estimate"] is None
+    assert row["note"]
+
+
+def test_forecast_with_columns_and_codes_named_on_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"a;b;c\n2,5;2;4\n5;1;6\n")))
+    flags = "--time a --status b --count c --code 2=failure --code 1=survivor --within 10"
+    result = strict(run(f"fit - {EXACT} {flags} --json")[1])
+    assert result["estimates"]["scale[all]"]["estimate"] == pytest.approx(40 / 3)
+    assert result["forecast"]["failures"]["mean"] == pytest.approx(6 * (1 - (40 / 50) ** 4), rel=1e-3)
+
+
+def test_flags_and_a_model_file_can_say_the_same(run, tmp_path):
+    (tmp_path / "model.toml").write_text(
+        '[components.seal]\nfamily = "weibull"\nshape = 2\nscale = {prior = "gamma", shape = 2, rate = 0.5}\n'
+        '[components.shaft]\nfamily = "exponential"\nscale = "jeffreys"\n[components.cured]\nfamily = "cured"',
+        "utf-8-sig",
+    )
+    flags = (
+        "--family shaft=exponential --prior jeffreys --prior shape=2 --prior scale[seal]=gamma(2,0.5) --cured"
+    )
+    by_flags, by_file = (
+        run(f"fit pumps.csv --method exact --seed 1 --json {f}") for f in (flags, "--model model.toml")
+    )
+    assert by_flags == by_file
+    assert strict(by_file[1])["model"]["components"]["seal"]["scale"] == {
+        "prior": "Gamma",
+        "shape": 2,
+        "rate": 0.5,
+    }
+
+
+def test_causes_can_be_pooled(run):
+    result = strict(run(f"fit pumps.csv {EXACT} --ignore-causes --json")[1])
+    assert result["estimates"]["scale[all]"]["estimate"] == pytest.approx(80 / 6)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "usage"),
+        ("fit missing.csv", "no file"),
+        ("fit .", "cannot be read"),
+        ("fit pumps.csv --time Miles", '"Hours" and "Mode"'),
+        ("fit pumps.csv --family normal", "no family called"),
+        ("fit pumps.csv --family gear=weibull", '"gear"'),
+        ("fit pumps.csv --family weibull --family rayleigh", "twice"),
+        ("fit pumps.csv --prior gamma", "Gamma(SHAPE,RATE)"),
+        ("fit pumps.csv --prior gamma(1,x)", "not a number"),
+        ("fit pumps.csv --prior gamma(1,-1)", "above zero"),
+        ("fit pumps.csv --prior rate=flat", '"rate"'),
+        ("fit pumps.csv --loss linex", "Linex(C)"),
+        ("fit pumps.csv --level 95", "between 0 and 1"),
+        ("fit pumps.csv --at nan", "finite time"),
+        ("fit pumps.csv --seed -1", "whole number"),
+        ("fit pumps.csv --order 3", "--size"),
+        ("fit pumps.csv --code 1=gone", "CODE=MEANING"),
+        ("fit pumps.csv --code 1=failure --code 1=survivor", "two meanings"),
+        ("fit pumps.csv --components 2", "--ignore-causes"),
+        ("fit pumps.csv --ignore-causes --components 99999999999", "limit is 20"),
+        ("fit pumps.csv --ignore-causes --components 2 --crosscheck", "needs an exact posterior"),
+        ("fit pumps.csv --ignore-causes --components 2 --method exact", "exact"),
+        ("fit pumps.csv --model missing.toml", "missing.toml"),
+        ("fit pumps.csv --model pumps.csv", "not valid TOML"),
+        ("fit pumps.csv --model pumps.csv --family weibull", "--family would be lost"),
+        ("fit pumps.csv --save ./pumps.csv", "overwrite"),
+        ("fit pumps.csv --report link.html", "overwrite"),
+        ("fit pumps.csv --save out --report out", "overwrite"),
+        ("fit pumps.csv --save nowhere/out.nc", "no folder"),
+        ("fit pumps.csv --report .", "folder"),
+        ("reproduce smith", "no paper"),
+        ("reproduce tahir --out pumps.csv", "Name another folder"),
+    ],
+)
+def test_bad_input_gets_status_two_and_a_message(run, tmp_path, line, message):
+    (tmp_path / "link.html").hardlink_to(tmp_path / "pumps.csv")
+    status, out, err = run(line + " --json" * line.startswith("fit"))
+    assert (status, out) == (2, "")
+    assert message in err
+    assert (tmp_path / "pumps.csv").read_text() == PUMPS
+
+
+def test_save_and_report(run, tmp_path):
+    assert run(f"fit pumps.csv {EXACT} --save fit.nc --report fit.html")[0] == 0
+    assert cm.load(tmp_path / "fit.nc").estimate().estimate["scale[seal]"] == pytest.approx(20 / 3)
+    assert "scale[seal]" in (tmp_path / "fit.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("flags", ["", "--method exact --crosscheck"])
+def test_nuts_is_cross_checked(run, flags):
+    status, out, _ = run(
+        f"fit pumps.csv --family rayleigh --prior sqrt-inverse-gamma(9,400) --seed 1 --json {flags}"
+    )
+    result = strict(out)
+    assert (status, result["converged"], result["crosscheck"]["passed"]) == (0, True, True)
+    row = result["crosscheck"]["table"]["weight[seal]: SquaredError estimate"]
+    assert row["reference"] == pytest.approx(5 / 9)
+    assert 0 < abs(row["value"] - 5 / 9) < 4 * row["error"]
+
+
+def test_a_run_that_has_not_converged_says_so(run):
+    status, out, err = run(
+        "fit pumps.csv --family rayleigh --prior sqrt-inverse-gamma(9,400) --seed 1 --draws 30"
+    )
+    assert status == 1
+    assert out.index("WARNING") < out.index("Estimates")
+    assert "warning" in err
+
+
+def test_the_demo_prints_the_published_values_and_its_status_is_the_verdict(run, monkeypatch):
+    status, out, _ = run("demo")
+    assert status == 0
+    line = next(line for line in out.splitlines() if line.startswith("scale[V600]: SquaredError estimate"))
+    nuts, exact, published, error = map(float, line.split()[3:7])
+    assert published == 17.81106
+    assert exact == pytest.approx(published, rel=1e-5)
+    assert nuts == pytest.approx(published, abs=4 * error)
+    assert "33.3881" in out
+    real = cm.crosscheck
+    monkeypatch.setattr(cm, "crosscheck", lambda *a, **k: replace(real(*a, **k), passed=False), raising=False)
+    assert run("demo")[0] == 1
+
+
+def test_reproduce(run, tmp_path):
+    status, out, err = run("reproduce tahir --quick --workers 1 --out tables")
+    assert status == 0
+    assert "agrees" in out
+    assert "Reproducing" in err
+    assert "17.8110600" in (tmp_path / "tables" / "cells.csv").read_text("utf-8")
+
+
+def test_an_interruption(run, monkeypatch):
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cm, "fit", interrupted, raising=False)
+    assert run("fit pumps.csv --json --quiet") == (130, "", "censmix: interrupted\n")
+
+
+def test_a_closed_pipe_is_silent(tmp_path):
+    (tmp_path / "pumps.csv").write_text(PUMPS)
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "censmix", "fit", "pumps.csv", *EXACT.split()]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_an_exact_fit_imports_no_sampler_and_suits_an_ascii_terminal(tmp_path):
+    (tmp_path / "pumps.csv").write_text(PUMPS.replace("seal", "轴承"), "utf-8")
+    command = [sys.executable, "-X", "importtime", "-m", "censmix", "fit", "pumps.csv", *EXACT.split()]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=environment, check=True)
+    assert "scale[\\u8f74\\u627f]" in done.stdout
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "pandas" in imported
+    assert not imported & {"pymc", "pytensor", "nutpie"}
