@@ -8,16 +8,16 @@ import numpy as np
 
 from censmix.inference.existence.conjugate import scale_moment_exists
 from censmix.inference.existence.probe import Escape, Probe
-from censmix.inference.existence.quantities import BUILT_IN, Growth, Level, parameter
+from censmix.inference.existence.quantities import BUILT_IN, Growth, Level, parameter, survival
+from censmix.inference.existence.thinning import thinned
 from censmix.models.backend import Array
 from censmix.models.errors import counted
-from censmix.models.families import Exponential, Rayleigh
+from censmix.models.families import BurrXII, Exponential, InverseWeibull, LogNormal, Rayleigh, Weibull
 from censmix.models.observations import Observations, Term
-from censmix.models.priors import Prior
+from censmix.models.priors import InverseGamma, Prior, SqrtInverseGamma
 from censmix.models.rows import Group, Kind
 
-MOST_TIMES = 20
-"""Terms with more distinct times are thinned to about this many."""
+PARETO_LIMITS = Weibull, InverseWeibull, LogNormal, BurrXII
 
 type Load = tuple[Term, ...]
 """Shared observations that a component is given on top of its own."""
@@ -31,28 +31,6 @@ def term_at(kind: Kind, times: Array, counts: Array) -> Term:
 def units(terms: Sequence[Term]) -> float:
     """How many of these units were on test from time 0."""
     return sum(term.group.size * (-1 if term.kind == "entry" else 1) for term in terms)
-
-
-def thinned(term: Term) -> Term:
-    """Fewer times with the same count, extremes and sum of logs, which are what the tails depend on."""
-    group = term.group
-    if term.statistics is not None or group.count.size <= MOST_TIMES:
-        return term
-    size = group.count.size
-    order = np.argsort(group.upper) if group.kind == "left" else np.arange(size)
-    inner = np.linspace(3, size - 3, MOST_TIMES - 6).astype(int)
-    starts = np.array([0, 1, 2, *inner, size - 2, size - 1])
-    if group.kind == "interval":  # The interval that ends first limits a ridge too.
-        first = int(group.upper.argmin())
-        starts = np.union1d(starts, [first, min(first + 1, size - 1)])
-    count = np.add.reduceat(group.count[order], starts)
-
-    def pooled(times: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            means = np.exp(np.add.reduceat((np.log(times) * group.count)[order], starts) / count)
-        return np.where(np.diff(starts, append=size) == 1, times[order][starts], means)
-
-    return Term(term.owners, Group(group.kind, group.causes, pooled(group.lower), pooled(group.upper), count))
 
 
 class Component:
@@ -97,7 +75,9 @@ class Component:
             return []
         times, counts = (np.concatenate([getattr(g, name) for g in shared]) for name in ("lower", "count"))
         group = term_at("exact", times, counts).group
-        chosen = np.flatnonzero(group.lower == own[0]) if own.size else {0, int(group.count.argmax())}
+        chosen = (
+            np.flatnonzero(group.lower == own[0]).tolist() if own.size else {0, int(group.count.argmax())}
+        )
         return [(term_at("exact", group.lower[[i]], group.count[[i]]),) for i in chosen]
 
     @cached_property
@@ -172,7 +152,24 @@ class Component:
             loads = [load] if load else [(), *self._spikes]
             found = (self._probe(each).escape(growth, c, *more) for each in loads)
             self._answers[key] = next(filter(None, found), None)
+            if growth and not more and self._dies_before_entry(growth, c, load):
+                self._answers[key] = Escape("scale", -1)
         return self._answers[key]
+
+    def _dies_before_entry(self, growth: Growth, c: float, load: Load) -> bool:
+        """Whether ``E[S^-c]`` diverges because late units cannot tell how few survived to enter.
+
+        These families then tend to a Pareto law as the scale shrinks. With many units the divergence
+        begins beyond the range of floats, where no probe sees it.
+        """
+        terms = [*self.terms, *load]
+        if (growth.quantity, growth.side, growth.level) != (survival, -1, "power") or c < units(terms) + 0.01:
+            return False
+        if type(self.family) not in PARETO_LIMITS or not {"shape", "scale"} <= set(self.priors):
+            return False
+        shape, scale = self.priors["shape"], self.priors["scale"]
+        held = scale.support[0] > 0 or isinstance(scale, InverseGamma | SqrtInverseGamma)
+        return shape.support == (0, math.inf) and not held and any(term.kind == "entry" for term in terms)
 
     def exponent(self, growth: Growth, most: float, load: Load = ()) -> float:
         """The ``c`` at which ``E[exp(c·growth)]`` turns infinite, from just below; inf if it is above ``most``."""
@@ -188,11 +185,7 @@ class Component:
 
     def _probe(self, load: Load) -> Probe:
         if load not in self._probes:
-            terms = [*self.terms, *load]
-            # Thinning could move an exit to before its entry.
-            if not any(term.kind == "entry" for term in terms):
-                terms = [thinned(term) for term in terms]
-            self._probes[load] = Probe(self.family, terms, self.time)
+            self._probes[load] = Probe(self.family, thinned([*self.terms, *load]), self.time)
         return self._probes[load]
 
     @property

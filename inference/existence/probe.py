@@ -234,4 +234,4 @@ def _log_interval(family: Family, term: Term) -> Array:
     value = log_probability(family, "interval", term.arrays, NUMPY)
     tail = np.minimum(family.log_cumulative(upper, NUMPY), family.log_survival(lower, NUMPY))
     thin = family.log_density(np.sqrt(lower * upper), NUMPY) + np.log(upper - lower)
-    return np.where(value < tail - 20, thin, value)
+    return np.asarray(np.where(value < tail - 20, thin, value))

@@ -1,98 +1,27 @@
 """Each limit here is derived by hand, and the comment beside it gives the integral."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from reference import CASES, LOSSES, build
+from tail_cases import (
+    TIMES,
+    WEIBULLS,
+    GammaLife,
+    PlainWeibull,
+    UniformLife,
+    alone,
+    bounded,
+    pair,
+    proper,
+    seen,
+    turns_infinite_at,
+)
 
 import censmix as cm
 from censmix.inference.existence import Existence
 from censmix.models import families
 from censmix.models.observations import Observations
 from censmix.models.priors import Dirichlet, Flat, Gamma, InverseGamma, Jeffreys, LogNormal, SqrtInverseGamma
-
-TIMES = [2.0, 3.0, 5.0, 6.0]
-
-
-def alone(family, times, n=None, stop=None):
-    return Existence(
-        Observations(cm.Mixture({"a": family}), cm.LifeTest.from_failures({"a": times}, n, stop))
-    )
-
-
-def pair(a, b, times=(), others=TIMES, survivors=5, stop=8.0, weights=None):
-    data = cm.LifeTest.from_failures({"a": times, "b": others}, len(times) + len(others) + survivors, stop)
-    return Existence(Observations(cm.Mixture({"a": a, "b": b}, weights), data))
-
-
-def seen(components, lower, upper, weights=None, **columns):
-    data = cm.LifeTest.from_intervals(lower, upper, **columns)
-    return Existence(Observations(cm.Mixture(components, weights), data))
-
-
-def proper(existence):
-    try:
-        existence.require_proper()
-    except cm.ModelError as error:
-        if "improper" not in str(error):
-            raise
-        return False
-    return True
-
-
-def turns_infinite_at(moment, limit, margin=0.02, on_the_limit=True):
-    assert moment(limit * (1 - margin)) is None
-    assert moment(limit * (1 + margin)) is not None
-    if on_the_limit:
-        assert moment(limit) is not None
-
-
-def bounded(lower, upper):
-    return pytest.importorskip("preliz").Uniform(lower, upper)
-
-
-@dataclass(frozen=True)
-class PlainWeibull(families.Family):
-    """As a user would write it, with no care for overflow."""
-
-    shape: families.Parameter = None
-    scale: families.Parameter = None
-
-    def log_density(self, t, xp):
-        x = t / self.scale
-        return xp.log(self.shape / self.scale) + (self.shape - 1) * xp.log(x) - x**self.shape
-
-    def log_survival(self, t, xp):
-        return -((t / self.scale) ** self.shape)
-
-
-@dataclass(frozen=True)
-class GammaLife(families.Family):
-    """Its density cancels for a large shape, and its survival underflows."""
-
-    shape: families.Parameter = None
-    rate: families.Parameter = None
-
-    def log_density(self, t, xp):
-        return self.shape * xp.log(self.rate * t) - xp.log(t) - self.rate * t - xp.gammaln(self.shape)
-
-    def log_survival(self, t, xp):
-        return xp.log(xp.gammaincc(self.shape, self.rate * t))
-
-
-@dataclass(frozen=True)
-class UniformLife(families.Family):
-    end: families.Parameter = None
-
-    def log_density(self, t, xp):
-        return xp.where(t < self.end, -xp.log(self.end), -np.inf)
-
-    def log_survival(self, t, xp):
-        return xp.log1p(-xp.minimum(t / self.end, 1.0))
-
-
-WEIBULLS = pytest.mark.parametrize("weibull", [cm.Weibull, PlainWeibull])
 
 
 class TestProper:
@@ -229,6 +158,23 @@ class TestProper:
         turns_infinite_at(entered(cm.Exponential(Jeffreys()), 1).reliability(4).power, -12 / 4)
         assert proper(entered(cm.Weibull(Gamma(2, 1), Gamma(2, 1)), 1))
 
+    def test_many_late_entries(self):
+        rng = np.random.default_rng(4)
+        entry = rng.uniform(1, 3, 3000)
+        times = entry + rng.exponential(1, 3000)
+        existence = seen({"a": cm.Weibull(1.0, Jeffreys())}, times, times, entry=entry)
+        turns_infinite_at(existence.reliability(1000).power, -(times - entry).sum() / 1000, 0.05, False)
+        assert proper(seen({"a": cm.Weibull(Gamma(2, 1), Gamma(2, 1))}, times, times, entry=entry))
+        assert not proper(seen({"a": cm.Weibull(Gamma(2, 1), Flat())}, times, times, entry=entry))
+
+    @pytest.mark.parametrize("family", [cm.Weibull, cm.LogNormal, cm.InverseWeibull])
+    def test_late_units_cannot_tell_how_few_survived_to_enter(self, family):
+        # Only the two units seen from time 0 put a factor like R(t) in the likelihood as the scale shrinks.
+        times = 1 + np.random.default_rng(5).weibull(2, 2000)
+        reach = seen({"a": family()}, times, times, entry=[0, 0] + [1] * 1998).reliability(1.1)
+        assert reach.power(-1) is None
+        assert reach.power(-3)
+
     def test_late_entry_in_a_mixture(self):
         times, causes = [*TIMES, *TIMES, 8], ["a"] * 4 + ["b"] * 4 + [None]
         for family in cm.Exponential(Jeffreys()), cm.Weibull():
@@ -321,159 +267,3 @@ class TestParameters:
             existence.parameter("scale")
         with pytest.raises(cm.ModelError, match="at least 3"):
             existence.lifetime(3, 2)
-
-
-class TestCurves:
-    def test_negative_powers_of_the_reliability(self):
-        # E[exp(c·t·λ)] for a gamma λ whose rate is the total time on test
-        family = cm.Exponential(Jeffreys())
-        turns_infinite_at(alone(family, TIMES, 6, 8).reliability(10).power, -32 / 10)
-        # Both components must die out, or one must and the other's weight vanish.
-        turns_infinite_at(pair(family, family, [4], survivors=2).reliability(10).power, -(4 + 16 + 16) / 10)
-        turns_infinite_at(pair(family, family, [7], survivors=0).reliability(2).power, -(3.5 + 5))
-        turns_infinite_at(
-            pair(family, family, [7], survivors=0, weights=[0.5, 0.5]).reliability(2).power, -11.5
-        )
-        turns_infinite_at(pair(cm.Cured(), family, survivors=2).reliability(10).power, -(1 + 32 / 10))
-
-    @WEIBULLS
-    def test_a_weibull_reliability_beyond_the_data(self, weibull):
-        existence = alone(weibull(), TIMES)
-        assert existence.reliability(6.1).power(-0.1)
-        assert existence.reliability(6.1).power(4) is existence.reliability(0).power(-9) is None
-        # (t/scale)^k grows as (t/x_max)^k along the ridge.
-        limit = np.log(6 / np.array(TIMES)).sum() / np.log(12 / 6)
-        turns_infinite_at(existence.reliability(12).log, limit, on_the_limit=False)
-        assert existence.hazard(12).power(1.02 * limit)
-        # A formula that overflows hides the far rungs, and the answer then errs towards infinite.
-        assert existence.hazard(12).power((0.98 if weibull is cm.Weibull else 0.8) * limit) is None
-        # Within the data, c must stay below Σ (x/t)^k for every k.
-        limit = ((np.array(TIMES)[:, None] / 4.5) ** np.linspace(0, 20, 2001)).sum(axis=0).min()
-        turns_infinite_at(existence.reliability(4.5).power, -limit, on_the_limit=False)
-
-    @pytest.mark.parametrize("spread", [1.0, 0.01])
-    def test_a_log_normal_reliability_beyond_the_data(self, spread):
-        # As σ → 0 the exponent is c·(log t - μ)² - Σ(log x - μ)², whose maximum over μ is 0 at this c.
-        logs, log_t = spread * np.log(TIMES), spread * np.log(20)
-        scatter = np.var(logs) * 4
-        limit = 4 * scatter / (scatter + 4 * (log_t - logs.mean()) ** 2)
-        reach = alone(cm.LogNormal(), np.exp(logs)).reliability(np.exp(log_t))
-        turns_infinite_at(reach.power, -limit, on_the_limit=False)
-
-    def test_a_hazard_follows_the_component_that_lasts(self):
-        early = [2.0, 2.1, 2.2]
-        assert alone(cm.Weibull(), early).hazard(20).power(1)
-        assert pair(cm.Weibull(), cm.Exponential(), early).hazard(20).power(4) is None
-        assert pair(cm.Weibull(), cm.Cured(), early, ()).hazard(20).power(4) is None
-        assert pair(cm.Weibull(), cm.Weibull(), early).hazard(7).power(4) is None
-        # Beyond the data both must age fast, and their exponents add.
-        limit = sum(np.log(max(x) / np.array(x)).sum() / np.log(20 / max(x)) for x in (early, TIMES))
-        reach = pair(cm.Weibull(), cm.Weibull(), early, survivors=0).hazard(20)
-        turns_infinite_at(reach.power, limit, on_the_limit=False)
-
-    def test_hazards_of_exponentials(self):
-        family = cm.Exponential(Jeffreys())
-        turns_infinite_at(alone(family, TIMES).hazard(3).power, -4)
-        turns_infinite_at(alone(family, TIMES).hazard(3).cumulant, 16)
-        turns_infinite_at(pair(family, family, [7], survivors=0).hazard(3).power, -5)
-        turns_infinite_at(pair(family, family, [7], survivors=0).hazard(30).cumulant, 23)
-
-    def test_the_hazard_at_zero(self):
-        assert alone(cm.Weibull(), TIMES).hazard(0).power(1)
-        assert alone(cm.Exponential(), TIMES).hazard(0).log(2) is None
-        assert alone(cm.Rayleigh(), TIMES).hazard(0).power(1) is None
-        assert alone(cm.Rayleigh(), TIMES).hazard(0).log(1)
-        assert pair(cm.Rayleigh(), cm.Exponential(), [1]).hazard(0).log(2) is None
-
-    def test_failures_of_unknown_cause_hold_a_hazard_up(self):
-        times = np.linspace(1, 9, 40)
-        hazard = seen({"a": cm.Weibull(), "b": cm.Weibull()}, times, times).hazard(4)
-        assert hazard.power(2) is hazard.power(-2) is hazard.log(2) is None
-
-    def test_a_family_that_ends_or_underflows(self):
-        assert alone(UniformLife(), TIMES).reliability(5).power(-1) is None
-        assert alone(UniformLife(), TIMES).reliability(7).power(-1)
-        assert alone(UniformLife(), TIMES).reliability(7).log(1)
-        turns_infinite_at(alone(GammaLife(2.0), TIMES).reliability(8).power, -2, 0.1, on_the_limit=False)
-        assert alone(GammaLife(), TIMES).reliability(4).log(4) is None
-        assert alone(GammaLife(), TIMES).hazard(4).power(4) is None
-
-
-class TestLives:
-    @WEIBULLS
-    @pytest.mark.parametrize("shape", [None, Gamma(50, 10), InverseGamma(5, 20)])
-    def test_a_weibull_of_unknown_shape_has_no_mean(self, weibull, shape):
-        # Γ(1 + 1/k) outgrows exp(b/k) for every b.
-        existence = alone(weibull(shape), np.random.default_rng(2).weibull(2, 300))
-        assert "shape near 0" in existence.mean_life().power(1)
-        assert existence.lifetime().power(1)
-        assert existence.mean_life().log(2) is existence.lifetime().log(2) is None
-
-    @WEIBULLS
-    def test_a_weibull_whose_shape_is_bounded_has_one(self, weibull):
-        existence = alone(weibull(bounded(1, 9)), TIMES)
-        assert existence.mean_life().power(4) is existence.lifetime().power(4) is None
-        turns_infinite_at(existence.lifetime().power, -1)
-        turns_infinite_at(existence.lifetime(3, 5).power, -3)
-
-    @WEIBULLS
-    def test_weibull_quantiles(self, weibull):
-        # scale·H^(1/k) goes to 0 or to infinity with k, as H is below or above 1.
-        existence = alone(weibull(), TIMES)
-        early, late = existence.life_quantile(0.1), existence.life_quantile(0.9)
-        assert early.power(4) is late.power(-4) is early.log(4) is late.log(4) is None
-        assert early.power(-1)
-        assert late.power(1)
-
-    def test_a_quantile_against_an_inverse_gamma_shape(self):
-        late = alone(cm.Weibull(InverseGamma(2, 3)), TIMES).life_quantile(0.9)
-        turns_infinite_at(late.power, 3 / np.log(np.log(10)), on_the_limit=False)
-
-    def test_a_conjugate_life_has_the_tail_of_its_scale(self):
-        existence = pair(cm.Rayleigh(Flat()), cm.Rayleigh(), [2, 3])
-        for reach in existence.mean_life(), existence.life_quantile(0.1), existence.lifetime(2, 9):
-            turns_infinite_at(reach.power, 3)
-        turns_infinite_at(existence.lifetime(2, 9).power, -4)  # F² ~ t⁴
-
-    def test_an_early_order_statistic_has_a_lighter_tail(self):
-        existence = alone(cm.InverseWeibull(shape=0.8), TIMES)
-        assert "whatever the data" in existence.mean_life().power(1)
-        for order in 1, 3, 5:
-            turns_infinite_at(existence.lifetime(order, 5).power, 0.8 * (6 - order))
-        turns_infinite_at(alone(cm.BurrXII(2.0, 0.5), TIMES).lifetime(2, 4).power, 3)
-
-    def test_a_small_mean_needs_every_component_to_be_small(self):
-        # Without failures, a Gamma(a, b) prior has scale^a near 0, and the weight has its concentration.
-        families_ = cm.Exponential(Gamma(0.7, 1)), cm.Exponential(Gamma(0.6, 1))
-        lower = [1e-9]
-        existence = seen(dict(zip("ab", families_, strict=True)), [0], lower, Dirichlet(5))
-        turns_infinite_at(existence.mean_life().power, -1.3)
-        turns_infinite_at(existence.life_quantile(0.5).power, -0.6)
-        assert pair(*families_, others=()).mean_life().power(-4) is None
-
-    def test_known_weights_protect_a_quantile(self):
-        heavy = cm.Rayleigh(Flat())
-        existence = pair(heavy, cm.Rayleigh(), [3], weights=[0.2, 0.8])
-        assert existence.life_quantile(0.7).power(2) is None
-        turns_infinite_at(existence.life_quantile(0.9).power, 1)
-        turns_infinite_at(pair(heavy, heavy, [3], [2, 4], weights=[0.5, 0.5]).life_quantile(0.1).power, 4)
-
-    def test_cured_units(self):
-        existence = pair(cm.Cured(), cm.Rayleigh())
-        for reach in existence.mean_life(), existence.life_quantile(0.1), existence.lifetime(1, 50):
-            assert "never fail" in reach.power(1)
-            assert "never fail" in reach.log(1)
-        assert existence.lifetime().power(-1) is None
-        known = pair(cm.Cured(), cm.Rayleigh(), weights=[0.3, 0.7])
-        assert known.life_quantile(0.65).power(2) is None
-        assert known.life_quantile(0.75).power(2)
-
-    def test_linex_on_a_lifetime(self):
-        turns_infinite_at(
-            alone(cm.Exponential(bounded(1, 10)), TIMES).lifetime(2, 4).cumulant, 0.3, 0.02, False
-        )
-        assert alone(cm.Rayleigh(bounded(1, 10)), TIMES).lifetime().cumulant(3) is None
-        assert alone(cm.Rayleigh(Gamma(2, 9)), TIMES).lifetime().cumulant(0.01)  # exp(c²θ²/2)
-        turns_infinite_at(alone(cm.Exponential(Gamma(2, 0.5)), [3]).mean_life().cumulant, 0.5)
-        rayleigh = alone(cm.Rayleigh(Gamma(2, 0.5)), [3]).mean_life()
-        turns_infinite_at(rayleigh.cumulant, 0.5 / np.sqrt(np.pi / 2), on_the_limit=False)
