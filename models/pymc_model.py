@@ -211,5 +211,5 @@ def _log_weights(model: Mixture, data: dict[str, Tensor]) -> Tensor:
         return pt.log(pm.Dirichlet("weight", data["concentration"], dims="cause", shape=(size,)))
     # PyMC's Dirichlet refuses a concentration of 0, so a uniform one is reweighted.
     log_weights = pt.log(pm.Dirichlet("weight", np.ones(size), dims="cause", shape=(size,)))
-    pm.Potential("weight_prior", ((data["concentration"] - 1) * log_weights).sum())
+    pm.Potential("weight_prior", ((data["concentration"] - 1) * log_weights).sum() - math.lgamma(size))
     return log_weights

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.inference.modes import Mode, describe, nearest, remoteness, shares
+from censmix.inference.modes import Mode, describe, nearest, shares
 from censmix.inference.nuts.chains import Chains
 from censmix.inference.nuts.diagnostics import diagnose
 from censmix.inference.nuts.evidence import bridge, enough
@@ -157,12 +157,14 @@ def combine(
         notes.append(
             f"The posterior has {drawn.sum()} modes, sampled apart and combined by their masses: {named}."
         )
-    main = weighed[fractions.argmax()]
-    reach = np.array([remoteness(mode, main) for mode in weighed])
-    if not named and (missed := ~drawn & (fractions * reach**2 > 0.05)).any():
-        shifts = (fractions * reach)[missed].max() > 2 / math.sqrt(total)
-        (problems if shifts else notes).append(
-            f"A far mode is too light for {total} draws to represent, so {'means and ' * bool(shifts)}risks may be "
-            f"off by more than their errors: {_listed(space, weighed, missed)}. {REMEDY}"
+    # How far each light mode lies from the rest, in their standard deviations.
+    rest = np.array(list(space.values(points.reshape(-1, size)[picks[drawn[wanted]]]).values()))
+    centres = np.array(list(space.values(np.array([mode.centre for mode in weighed])).values()))
+    reach = (np.abs(centres.T - rest.mean(axis=1)) / (rest.std(axis=1) + 1e-300)).max(axis=1) * ~drawn
+    if (missed := fractions * reach**2 > 0.05).any():
+        grave = (fractions * reach).max() > 2 / math.sqrt(total) or (fractions * reach**2).max() > 0.5
+        (problems if grave else notes).append(
+            f"A far mode is too light for {total} draws to represent, though it adds about "
+            f"{100 * (fractions * reach**2).max():.0f}% to a variance: {_listed(space, weighed, missed)}. {REMEDY}"
         )
     return Combined(result, divergences, named, tuple(problems), tuple(notes))

@@ -19,11 +19,11 @@ from censmix.models.errors import ModelError, counted, probability, quoted, whol
 from censmix.models.likelihood import width
 from censmix.models.observations import Observations
 
-TUNE, TARGET_ACCEPT = 300, 0.8
-RETRIES = ((600, 0.95, 2), (1000, 0.99, 5))
+TUNE, TARGET_ACCEPT = 300, 0.9
+RETRIES = ((600, 0.97, 2), (1000, 0.995, 4))
 """The tuning, target acceptance and thinning with which a run that fails its checks is repeated."""
 
-RETRY_WORK = 3e9
+RETRY_WORK = 1.5e9
 """No run is repeated if that might take more evaluations of a row than this: a minute or so."""
 
 R_HAT = 1.01
@@ -83,11 +83,13 @@ def sample(
     # With fewer draws than this, the effective sample size would fail however well the chains mixed.
     hopeful = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
     for longer, careful, thin in RETRIES if hopeful else ():
-        settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
-        work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
-        if not result.problems or work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
+        if not result.problems:
             break
         modes = _learned(space, last)
+        settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
+        work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
+        if work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
+            break
         note = (
             f"The first run failed its checks, so it was repeated with tune={longer} and target_accept={careful}, "
             f"keeping one draw in {thin}."

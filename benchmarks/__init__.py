@@ -1,0 +1,1 @@
+"""censmix timed beside hand-written PyMC. Run ``python -m benchmarks --help``."""

@@ -1,0 +1,22 @@
+"""The baseline's models and data in censmix."""
+
+import censmix as cm
+from benchmarks.units import Units
+
+Gamma = cm.priors.Gamma
+
+MODELS = {
+    "rayleigh": cm.Mixture(dict.fromkeys("abc", cm.Rayleigh(cm.priors.Jeffreys()))),
+    "weibull": cm.Mixture(dict.fromkeys("ab", cm.Weibull(Gamma(2, 1), Gamma(2, 1)))),
+    "shifted_gompertz": cm.Mixture(dict.fromkeys("ab", cm.ShiftedGompertz(Gamma(2, 2), Gamma(2, 0.5)))),
+    "half_normal": cm.Mixture(dict.fromkeys("ab", cm.HalfNormal(cm.priors.Jeffreys()))),
+}
+
+
+def life_test(family: str, units: Units) -> cm.LifeTest:
+    failures = {cause: units.time[units.cause == j] for j, cause in enumerate(MODELS[family].causes)}
+    return cm.LifeTest.from_failures(failures, units.n, units.stop)
+
+
+def fit(family: str, units: Units, seed: int, method: str = "nuts"):
+    return cm.fit(MODELS[family], life_test(family, units), method, seed, progress=False)

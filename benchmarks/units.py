@@ -1,0 +1,32 @@
+"""Simulated type-I tests as plain arrays, which both sides start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Units(NamedTuple):
+    """The failures' times and causes, among ``n`` units that were watched until ``stop``."""
+
+    time: np.ndarray
+    cause: np.ndarray
+    n: int
+    stop: float
+
+
+def simulate(family: str, n: int, seed: int, stop: float | None = None) -> Units:
+    """The Rayleighs have the radar tubes' estimates. The others leave about a tenth of the units alive."""
+    rng = np.random.default_rng(seed)
+    weights = [0.672, 0.253, 0.075] if family == "rayleigh" else [0.4, 0.6]
+    cause = rng.choice(len(weights), n, p=weights)
+    if family == "rayleigh":
+        life, end = rng.rayleigh(np.array([13.4, 12.4, 17.8])[cause]), 40.0
+    elif family == "weibull":
+        life, end = rng.weibull(np.array([1.5, 3])[cause]) * np.array([1, 2])[cause], 2.4
+    elif family == "half_normal":
+        life, end = np.abs(rng.normal(0, np.array([1, 1.4])[cause])), 2.0
+    else:
+        gumbel = rng.gumbel(np.log([0.5, 1.5])[cause])
+        life, end = np.maximum(rng.standard_exponential(n), gumbel) / np.array([4, 2])[cause], 1.4
+    failed = life <= (stop or end)
+    return Units(life[failed], cause[failed], n, stop or end)

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import censmix as cm
+
+COMPLETE = cm.LifeTest.from_failures({"a": [1, 2, 6], "b": [2, 3, 4, 5, 11]})
+EXPONENTIALS = cm.Mixture({"a": cm.Exponential(), "b": cm.Exponential()})
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+def test_a_complete_sample_has_the_textbook_answers(unit):
+    data = cm.LifeTest.from_failures(
+        {"a": unit * np.array([1, 2, 6]), "b": unit * np.array([2, 3, 4, 5, 11])}
+    )
+    found = cm.mle(EXPONENTIALS, data, level=0.9)
+    share = 3 / 8 * 5 / 8 / 8
+    assert list(found.table.index) == list(EXPONENTIALS.labels)
+    assert found.table.estimate.tolist() == pytest.approx([3 * unit, 3 / 8, 5 * unit, 5 / 8], rel=1e-6)
+    assert (found.table.se**2).tolist() == pytest.approx([3 * unit**2, share, 5 * unit**2, share], rel=1e-5)
+    assert found.covariance.loc["weight[a]", "weight[b]"] == pytest.approx(-share, rel=1e-5)
+    assert found.loglik == pytest.approx(3 * np.log(1 / 8 / unit) + 5 * np.log(1 / 8 / unit) - 8)
+    z = stats.norm.ppf(0.95)
+    assert found.table.upper["scale[a]"] == pytest.approx(3 * unit * np.exp(z / 3**0.5), rel=1e-5)
+    assert found.table.lower["weight[a]"] == pytest.approx(
+        special.expit(np.log(3 / 5) - z * (8 / 15) ** 0.5), rel=1e-5
+    )
+    assert found.distribution.mean() == pytest.approx(34 / 8 * unit, rel=1e-6)
+
+
+def test_inspections_and_survivors_match_scipy():
+    lower, upper = [0, 1, 1, 2, 2.5, 3, 4, 4], [1, 2, 2, 4, 2.5, 3, np.inf, np.inf]
+    censored = stats.CensoredData([2.5, 3], left=[1], right=[4, 4], interval=[[1, 2], [1, 2], [2, 4]])
+    shape, _, scale = stats.weibull_min.fit(censored, floc=0)
+    found = cm.mle(cm.Mixture({"a": cm.Weibull()}), cm.LifeTest.from_intervals(lower, upper))
+    assert found.table.estimate.tolist() == pytest.approx([shape, scale], rel=1e-4)
+
+
+def test_meekers_integrated_circuits():
+    data = cm.datasets.integrated_circuits().without_causes()
+    found = cm.mle(cm.Mixture({"weak": cm.Weibull(), "sound": cm.Cured()}), data)
+    assert found.table.estimate.tolist()[:3] == pytest.approx([0.49598, 28.3672, 0.006744], rel=1e-4)
+    assert found.loglik == pytest.approx(-293.0329, abs=1e-4)
+
+
+def test_priors_are_ignored():
+    opinionated = cm.Mixture(
+        {cause: cm.Exponential(cm.priors.Gamma(99, 1)) for cause in "ab"}, cm.priors.Dirichlet(9)
+    )
+    assert cm.mle(opinionated, COMPLETE).table.equals(cm.mle(EXPONENTIALS, COMPLETE).table)
+
+
+def test_the_higher_of_two_peaks_is_taken_and_the_other_is_mentioned():
+    data = cm.LifeTest.from_summary(
+        n=130, stop=6, failures={"a": 50, "b": 50}, sum_squares={"a": 100, "b": 102}
+    )
+    found = cm.mle(cm.Mixture({"a": cm.Rayleigh(), "b": cm.Rayleigh()}), data)
+    assert found.table.estimate.tolist()[:3] == pytest.approx([1, 50 / 130, (1182 / 100) ** 0.5], rel=1e-5)
+    assert "nearly as high" in found.notes[0]
+    assert "lacks" in found.notes[1]
+
+
+def test_an_unlabelled_mixture_is_recovered_in_order():
+    truth = cm.Mixture({"a": cm.Weibull(0.9, 2), "b": cm.Weibull(6, 20)}, [0.3, 0.7])
+    model = cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()})
+    table = cm.mle(model, truth.simulate(600, 22, seed=1).without_causes()).table
+    assert (abs(table.estimate - [0.9, 2, 0.3, 6, 20, 0.7]) < 4 * table.se).all()
+
+
+@pytest.mark.parametrize(
+    ("components", "data", "undetermined"),
+    [
+        ({"a": cm.Exponential()}, {"failures": {"a": []}, "n": 5, "stop": 3}, ["scale[a]"]),
+        ({"a": cm.Weibull()}, {"failures": {"a": [2, 2, 2]}}, ["shape[a]", "scale[a]"]),
+        ({"a": cm.Weibull()}, {"failures": {"a": [3]}, "n": 5, "stop": 3}, ["shape[a]", "scale[a]"]),
+        ({"a": cm.Exponential(), "b": cm.Cured()}, {"failures": {"a": [1, 2]}}, ["weight[a]", "weight[b]"]),
+        (EXPONENTIALS.components, {"failures": {"a": [1, 2], "b": []}, "n": 9, "stop": 30}, ["scale[b]"]),
+    ],
+)
+def test_no_interior_maximum_is_said_and_gives_no_number(components, data, undetermined):
+    with pytest.warns(cm.ConvergenceWarning, match="no interior maximum"):
+        found = cm.mle(cm.Mixture(components), cm.LifeTest.from_failures(**data))
+    assert not found.converged
+    assert list(found.table.index[found.table.estimate.isna()]) == undetermined
+    assert found.table.loc[undetermined, ["se", "lower", "upper"]].isna().all(axis=None)
+    assert "no interior maximum" in repr(found)
+
+
+def test_a_known_distribution_has_just_a_log_likelihood():
+    found = cm.mle(cm.Mixture({"a": cm.Exponential(2)}), cm.LifeTest.from_failures({"a": [1, 3]}))
+    assert found.table.empty
+    assert found.loglik == pytest.approx(-2 * np.log(2) - 2)
+
+
+def test_names_stay_text_and_bad_arguments_are_named():
+    found = cm.mle(cm.Mixture({"<b>": cm.Exponential()}), cm.LifeTest.from_failures({"<b>": [1, 3]}))
+    assert "scale[&lt;b&gt;]" in found._repr_html_()
+    with pytest.raises(cm.ModelError, match="Mixture"):
+        cm.mle(cm.Weibull(), COMPLETE)
+    with pytest.raises(cm.ModelError, match="level"):
+        cm.mle(EXPONENTIALS, COMPLETE, level=95)
