@@ -20,6 +20,7 @@ from censmix.inference.predictive import Predictive
 from censmix.inference.source import Source
 from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array
+from censmix.models.designs import Design
 from censmix.models.display import Alert, Code, Displayed, Page
 from censmix.models.errors import ModelError, probability, quoted
 from censmix.models.lifetest import LifeTest
@@ -85,10 +86,47 @@ class Posterior(Displayed):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws as the ``xarray.DataTree`` that ArviZ takes."""
+        """The draws and the data as the ``xarray.DataTree`` that ArviZ takes."""
         from censmix.inference.idata import to_idata
 
         return to_idata(self._source)
+
+    def extend_idata(
+        self, *groups: str, draws: int | None = None, design: Design | None = None, censored: bool = True
+    ) -> Any:
+        """Add to ``idata`` what ArviZ's ``loo``, ``compare``, ``psense`` and predictive plots need, and return it.
+
+        Parameters
+        ----------
+        groups
+            Any of ``"log_likelihood"``, ``"log_prior"``, ``"prior"``, ``"prior_predictive"`` and
+            ``"posterior_predictive"``. By default all that exist: a summary has no pointwise log likelihood,
+            and an improper prior has no draws.
+        draws
+            Simulate life tests at only this many of each chain's draws.
+        design, censored
+            The life tests are censored as the data were, unless a design is given or ``censored`` is false.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]}, n=5, stop=8)
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential()}), data, method="exact")
+        >>> posterior.extend_idata("log_likelihood").log_likelihood["time"].shape
+        (4, 1000, 5)
+        """
+        from censmix.inference.idata import more_groups
+
+        for name, group in more_groups(self._source, groups, draws, design, censored).items():
+            self.idata[name] = group
+        return self.idata
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """The versions of Python and of the libraries that made the fit."""
+        from censmix.inference.saving import installed_versions
+
+        return installed_versions()
 
     @property
     def log_evidence(self) -> float:

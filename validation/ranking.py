@@ -1,0 +1,122 @@
+"""One replicate of a calibration: draw a truth from the prior, simulate, fit, and rank the truth among the draws."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from censmix.inference.fitting import fit
+from censmix.inference.idata import relabelled
+from censmix.inference.nuts.diagnostics import effective_size
+from censmix.inference.posterior import Posterior
+from censmix.inference.replication import Scheme
+from censmix.models.backend import Array
+from censmix.models.designs import Design
+from censmix.models.errors import ConvergenceWarning, DataError, ModelError, quoted
+from censmix.models.lifetest import LifeTest
+from censmix.models.likelihood import log_likelihood
+from censmix.models.mixture import Mixture
+from censmix.models.observations import Observations
+
+KEPT = 99
+"""How many draws each truth is ranked among, so that ranks run from 0 to 99."""
+LOG_LIKELIHOOD = "log likelihood"
+
+type Simulator = Callable[[Mixture, np.random.Generator], LifeTest]
+type Fitter = Callable[[Mixture, LifeTest, int], Posterior | Mapping[str, ArrayLike]]
+
+
+class Outcome(NamedTuple):
+    status: Literal["fitted", "unconverged", "failed"]
+    note: str
+    ranks: Array
+    """Of each unknown and then of the log likelihood; NaN if the replicate failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Everything that a worker needs. A replicate's numbers depend only on ``seed`` and its own number."""
+
+    model: Mixture
+    design: Design | Scheme | Simulator
+    method: Literal["nuts", "exact"] | Fitter
+    seed: int
+    draws: int
+    chains: int
+
+    def simulate(self, replicate: int) -> tuple[dict[str, float], LifeTest]:
+        rng = np.random.default_rng([self.seed, replicate, 0])
+        truth = {label: float(value[0]) for label, value in self.model.sample_prior(1, rng).items()}
+        if isinstance(self.design, Scheme):
+            return truth, self.design.life_test(truth, rng)
+        if isinstance(self.design, Design):
+            return truth, self.model.with_values(truth).simulate(self.design, seed=rng)
+        data = self.design(self.model.with_values(truth), rng)
+        if not isinstance(data, LifeTest):
+            raise DataError(f"the design must return a LifeTest, not a {type(data).__name__}.")
+        return truth, data
+
+    def run(self, replicates: Sequence[int]) -> list[Outcome]:
+        return [self._attempt(replicate) for replicate in replicates]
+
+    def _attempt(self, replicate: int) -> Outcome:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # The calibration counts them.
+            try:
+                return self._ranked(replicate)
+            except (
+                Exception
+            ) as problem:  # A fit that crashes on some data is a finding, not the end of the run.
+                note = f"{type(problem).__name__}: {problem}"
+                return Outcome("failed", note, np.full(len(self.model.labels) + 1, np.nan))
+
+    def _ranked(self, replicate: int) -> Outcome:
+        truth, data = self.simulate(replicate)
+        rng = np.random.default_rng([self.seed, replicate, 1])
+        seed = int(rng.integers(2**31))
+        if callable(self.method):
+            result = self.method(self.model, data, seed)
+        elif self.method == "exact":
+            result = fit(self.model, data, "exact", seed, KEPT, 1)
+        else:
+            result = fit(self.model, data, "nuts", seed, self.draws, self.chains, progress=False)
+        draws, problems = _draws(result, self.model.labels)
+        size = next(iter(draws.values())).size
+        # Evenly through every chain: as far apart as they can be, and so as nearly independent.
+        places = (2 * np.arange(KEPT) + 1) * size // (2 * KEPT)
+        values = {label: np.append(truth[label], each.ravel()[places]) for label, each in draws.items()}
+        observations = Observations(self.model, data)
+        values = relabelled(observations, values)
+        population = self.model.population({label: each[:, None] for label, each in values.items()})
+        logs = np.broadcast_to(log_likelihood(population, observations.terms), (KEPT + 1, 1))[:, 0]
+        table = np.array([*values.values(), np.where(np.isnan(logs), -np.inf, logs)])
+        below, ties = (table[:, 1:] < table[:, :1]).sum(axis=1), (table[:, 1:] == table[:, :1]).sum(axis=1)
+        ranks = (below + rng.integers(ties + 1)).astype(float)
+        return Outcome("unconverged" if problems else "fitted", problems[0] if problems else "", ranks)
+
+
+def _draws(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list[str]]:
+    """A fit's draws as ``(chain, draw)`` by label, and why they are not to be trusted."""
+    given = result.draws if isinstance(result, Posterior) else result
+    if not hasattr(given, "keys") or any(label not in given for label in labels):
+        raise ModelError(
+            f"the fitting function must return a posterior, or draws by label for {quoted(labels)}."
+        )
+    draws = {label: np.atleast_2d(np.asarray(given[label], dtype=float)) for label in labels}
+    first = draws[labels[0]]
+    if first.ndim > 2 or first.size < KEPT or any(each.shape != first.shape for each in draws.values()):
+        raise ModelError(
+            f"every label needs the same number of draws, at least {KEPT}: flat, or (chain, draw)."
+        )
+    if bad := [label for label, each in draws.items() if np.isnan(each).any()]:
+        raise ModelError(f"some draws of {quoted(bad)} are NaN.")
+    problems = list(result.problems) if isinstance(result, Posterior) else []
+    if not (isinstance(result, Posterior) and result.method == "exact"):
+        # Of ranks, which exist whatever the tails. From few draws the estimate is noisy, hence the third.
+        order = (each.ravel().argsort().argsort().reshape(first.shape) for each in draws.values())
+        if (least := min(effective_size(each.astype(float)) for each in order)) < min(KEPT, first.size / 3):
+            problems.append(f"The effective sample size is {least:.0f}, too few to thin to {KEPT} draws.")
+    return draws, problems
