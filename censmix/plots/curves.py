@@ -1,0 +1,129 @@
+"""A mixture's density, reliability and hazard, with those of its components."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from censmix.models.backend import Array, quiet
+from censmix.models.errors import ModelError, positive
+from censmix.models.lifetime import log_hazard
+from censmix.plots.canvas import GREY, INK, Canvas, look
+from censmix.plots.fitted import Fitted, Model
+from censmix.plots.lettering import short
+from censmix.plots.nonparametric import last_time
+
+
+def density(
+    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The density ``f(t) = Σ weight_j · f_j(t)``, over the terms of that sum.
+
+    Parameters
+    ----------
+    model
+        A posterior, whose mean curves are drawn, or a mixture or family with known values.
+    until
+        The last time. By default a little past the data, or when 99% of every component has failed.
+    level
+        The probability inside the pointwise credible band; ``None`` for no band.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth = cm.Mixture({"seal": cm.Weibull(2, 3), "shaft": cm.Weibull(5, 10)}, weights=[0.3, 0.7])
+    >>> [text.get_text() for text in density(truth).get_legend().get_texts()]
+    ['mixture', 'seal', 'shaft']
+    """
+    return _draw("density", model, until, level, ax)
+
+
+def reliability(
+    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The reliability ``R(t) = Σ weight_j · R_j(t)``, among each component's own ``R_j``.
+
+    Arguments are as for `density`. To see it over the data, use `kaplan_meier`.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> reliability(cm.Exponential(2), until=5).get_ylabel()
+    'reliability'
+    """
+    return _draw("reliability", model, until, level, ax)
+
+
+def hazard(
+    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The hazard ``f(t) / R(t)``, among each component's own. It is their average over the units still alive.
+
+    Arguments are as for `density`. A posterior's curves are medians, since a hazard may have no mean.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> float(hazard(cm.Exponential(2)).lines[0].get_ydata().max().round(9))
+    0.5
+    """
+    return _draw("hazard", model, until, level, ax)
+
+
+@quiet
+def _curves(kind: str, fitted: Fitted, times: Array) -> list[Array]:
+    """The mixture's curve, and then each component's."""
+    population = fitted.population
+    if kind == "hazard":
+        return [np.exp(log_hazard(law, times[:, None])) for law in (population, *population.families)]
+    formula = "density" if kind == "density" else "survival"
+    parts = (
+        fitted.part(j, formula, times, weighted=kind == "density") for j in range(len(population.families))
+    )
+    return [np.exp(logs) for logs in (fitted.whole(formula, times), *parts)]
+
+
+def _draw(kind: str, model: Model, until: float | None, level: float | None, ax: Axes | None) -> Axes:
+    fitted = Fitted(model, level)
+    seen = 0.0
+    if fitted.posterior is not None:
+        data = fitted.posterior.data
+        seen = data.stop or (0.0 if data.summaries else last_time(data.rows))
+    end = positive(until, "until") if until is not None else 1.25 * seen
+    if not (end := end or float(fitted.quantiles(np.array([0.99])).max(initial=0))):
+        raise ModelError("no unit of this model ever fails, so it has no scale of time. Give until.")
+    times = fitted.grid(0.0, end)
+    curves = _curves(kind, fitted, times)
+    centres = [np.median(each, axis=1) if kind == "hazard" else each.mean(axis=1) for each in curves]
+    causes, name = fitted.mixture.causes, fitted.name("median" if kind == "hazard" else "mean")
+
+    canvas = Canvas(ax, fitted.posterior)
+    ax = canvas.ax
+    if len(causes) > 1:
+        name = f"mixture: {name}" if fitted.posterior else "mixture"
+    else:
+        name = f"{short(causes[0])}: {name}" if fitted.posterior else short(causes[0])
+    band = fitted.band(canvas, times, curves[0], INK, 0.15)
+    canvas.key(name, *band, *ax.plot(times, centres[0], color=INK, linestyle="-", linewidth=2))
+    for j, cause in enumerate(causes if len(causes) > 1 else ()):
+        style = look(j).line(linewidth=1.4, markevery=(0.03 + 0.035 * (j % 4), 0.14))
+        canvas.key(short(cause), *ax.plot(times, centres[j + 1], **style))
+    if 0 < seen < end:
+        ax.axvline(seen, color=GREY, linewidth=0.7, linestyle="-", zorder=0)
+        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "va": "top"}
+        ax.annotate("data end", (seen, 1), (3, -2), fontsize=8, color=GREY, **place)  # type: ignore[arg-type]
+    ax.set_xlim(0, end)
+    if kind == "reliability":
+        ax.set_ylim(0, 1.06)
+    else:
+        upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
+        top = _height(times, centres[0])
+        ax.set_ylim(0, 1.08 * min(max(_height(times, each) for each in (upper, *centres)), 2.5 * top) or 1)
+    parts = "weighted components" if kind == "density" else "components"
+    return canvas.finish(
+        kind.capitalize() + f" of the mixture and its {parts}" * (len(causes) > 1), "time", kind
+    )
+
+
+def _height(times: Array, curve: Array) -> float:
+    """The top of a curve, short of any pole at 0."""
+    pole = curve[0] > 1.02 * curve[1]
+    return float(curve[np.isfinite(curve) & (times >= times[-1] / 100 * pole)].max(initial=0))

@@ -1,0 +1,275 @@
+"""Fitted curves over what the data say with no model."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from scipy import special
+
+from censmix.models.backend import Array, quiet
+from censmix.models.errors import DataError, ModelError, quoted
+from censmix.models.lifetest import LifeTest
+from censmix.plots.canvas import BLUE, GREY, INK, Canvas, look, plain_numbers
+from censmix.plots.fitted import Fitted, Model
+from censmix.plots.lettering import short
+from censmix.plots.nonparametric import Steps, by_cause, overall
+
+_PAPERS: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]]] = {
+    "weibull": ("Weibull", lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
+    "lognormal": ("Lognormal", special.ndtri, special.ndtr),
+    "exponential": ("Exponential", lambda p: -np.log1p(-p), lambda y: -np.expm1(-y)),
+}
+_BOXES = "Inside a box the data do not say where the curve runs."
+
+
+def _pair(
+    model: Model | LifeTest, data: LifeTest | None, level: float | None
+) -> tuple[Fitted | None, LifeTest]:
+    if isinstance(model, LifeTest):
+        if data is not None:
+            raise ModelError(
+                "two life tests were given. Give a posterior or a mixture first, or one life test."
+            )
+        return None, model
+    fitted = Fitted(model, level)
+    if data is None and fitted.posterior is None:
+        raise ModelError("a mixture holds no data. Give the life test as the second argument.")
+    return fitted, fitted.posterior.data if data is None and fitted.posterior else data  # type: ignore[return-value]
+
+
+def _open(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
+    if steps.end <= steps.start:
+        raise DataError(f"every unit was seen only at time {steps.end:g}, so there is no curve to draw.")
+    canvas = Canvas(ax, fitted.posterior if fitted else None)
+    if steps.start:
+        canvas.notes.append(f"Units entered late, so every curve is of those that outlive {steps.start:g}.")
+    canvas.notes += steps.notes
+    return canvas
+
+
+def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: Any) -> list[Artist]:
+    """A line where the estimate is known, and a box where it is known only to lie between two heights."""
+    steps = steps.thinned()
+    heights = np.append(0, steps.failed)
+    heights = 1 - heights if falling else heights
+    vague = steps.lower < steps.upper
+    x = np.column_stack([steps.lower, np.where(vague, np.nan, steps.lower), steps.upper]).ravel()
+    y = np.column_stack([heights[:-1], heights[:-1], heights[1:]]).ravel()
+    x, y = np.concatenate([[steps.start], x, [steps.end]]), np.concatenate([heights[:1], y, heights[-1:]])
+    drawn: list[Artist] = []
+    if vague.any():
+        corners = zip(
+            steps.lower[vague], steps.upper[vague], heights[:-1][vague], heights[1:][vague], strict=True
+        )
+        boxes = [[(a, c), (b, c), (b, d), (a, d)] for a, b, c, d in corners]
+        shapes = PolyCollection(
+            boxes, facecolors="none", edgecolors=style["color"], linewidths=0.6, alpha=0.6
+        )
+        canvas.ax.add_collection(shapes)
+        style |= {"marker": ".", "markersize": 5} if vague.sum() <= 60 else {}
+        canvas.notes += [_BOXES] * (_BOXES not in canvas.notes)
+    return [*drawn, *canvas.ax.plot(x, y, **{"linestyle": "-", "linewidth": 1.1, "zorder": 3} | style)]
+
+
+def kaplan_meier(
+    model: Model | LifeTest,
+    data: LifeTest | None = None,
+    *,
+    level: float | None = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The fitted reliability and its credible band, over the Kaplan–Meier estimate.
+
+    Failures known only to an interval give Turnbull's estimate instead. If no unit was watched from birth, both
+    curves are conditional on outliving the first entry.
+
+    Parameters
+    ----------
+    model
+        A posterior, a mixture with known values, or a life test to draw alone.
+    data
+        The life test; by default the posterior's own.
+    level
+        The probability inside the pointwise credible band; ``None`` for no band.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3]}, n=4, stop=5)
+    >>> float(kaplan_meier(data).lines[0].get_ydata()[-1])
+    0.5
+    """
+    fitted, data = _pair(model, data, level)
+    steps = overall(data)
+    canvas = _open(ax, fitted, steps)
+    canvas.key(steps.name, *_staircase(canvas, steps, falling=True, color=INK))
+    if fitted:
+        times = fitted.grid(steps.start, steps.end)
+        values = 1 - fitted.failed(times, steps.start)
+        line = canvas.ax.plot(times, values.mean(axis=1), color=BLUE, linestyle=look(0).dashes, linewidth=1.8)
+        canvas.key(fitted.name("mean"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
+    canvas.ax.set_xlim(0, 1.02 * steps.end)
+    lowest = max(canvas.ax.dataLim.y0, 0)
+    margin = 0.04 * (1 - lowest) or 0.04
+    canvas.ax.set_ylim(0 if lowest < 0.25 else lowest - margin, 1 + margin)
+    canvas.ax.ticklabel_format(axis="y", useOffset=False)
+    title = f"Fitted reliability over {steps.name}" if fitted else f"{steps.name} estimate of reliability"
+    return canvas.finish(title, "time", "reliability" + f" past {steps.start:g}" * (steps.start > 0))
+
+
+def incidence(
+    model: Model | LifeTest,
+    data: LifeTest | None = None,
+    *,
+    level: float | None = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share that has failed of each cause, ``weight_j · F_j(t)``, over the Aalen–Johansen estimate.
+
+    Where causes are masked, each has two staircases: of the failures that are surely its own, and of all
+    that may be. Arguments are as for `kaplan_meier`.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3], "b": [4]}, n=4, stop=5)
+    >>> [round(float(line.get_ydata()[-1]), 9) for line in incidence(data).lines]
+    [0.5, 0.25]
+    """
+    fitted, data = _pair(model, data, level)
+    listed = fitted.mixture.causes if fitted else data.causes
+    causes = [listed[j] for j in fitted.failing] if fitted else list(listed)
+    estimates = by_cause(data, causes)
+    if lacking := [c for group in data.groups if group.failed for c in group.causes if c not in listed]:
+        raise ModelError(
+            f"the data have the cause {quoted(lacking[:1])}, but the model has only {quoted(listed)}."
+        )
+    span = estimates[causes[0]][0]
+    canvas = _open(ax, fitted, span)
+    times = fitted.grid(span.start, span.end) if fitted else np.empty(0)
+    masked = False
+    for cause, (sure, possible) in estimates.items():
+        j = listed.index(cause)
+        marks = {"markevery": (0.03 + 0.035 * (j % 4), 0.14)}
+        style = {} if fitted else {"marker": look(j).marker, "markersize": 4.5, "markevery": [-1]}
+        style |= {} if fitted or (sure.lower < sure.upper).any() else {"linestyle": look(j).dashes}
+        drawn = _staircase(canvas, sure, color=look(j).colour, **style)
+        if not fitted:
+            drawn[-1].set(marker=look(j).marker, markevery=None if (sure.lower < sure.upper).any() else [-1])
+        if (possible.failed > sure.failed).any():
+            masked = True
+            _staircase(canvas, possible, color=look(j).colour, linewidth=0.6, **style)
+        if fitted:
+            values = fitted.failed(times, span.start, j)
+            band = fitted.band(canvas, times, values, look(j).colour)
+            drawn = [
+                *band,
+                *canvas.ax.plot(times, values.mean(axis=1), **look(j).line(linewidth=1.6, **marks)),
+            ]
+        canvas.key(short(cause), *drawn)
+    if fitted:
+        canvas.key(span.name, Line2D([], [], color=GREY, linestyle="-", linewidth=1.1))
+        canvas.notes.insert(0, f"Broken lines: {fitted.name('mean')}.")
+    if masked:
+        canvas.notes.append(
+            "Some causes are masked: the lower steps leave those failures out, the upper count them all."
+        )
+    canvas.ax.set_xlim(0, 1.02 * span.end)
+    canvas.ax.set_ylim(bottom=0)
+    title = "Fitted incidence over Aalen–Johansen" if fitted else "Aalen–Johansen estimate of incidence"
+    return canvas.finish(title, "time", "share failed of each cause")
+
+
+def _positions(steps: Steps) -> tuple[Array, Array]:
+    """Midway up each step, or at its top if it has a width, as in Meeker and Escobar's chapter 6."""
+    before = np.append(0, steps.failed)[:-1]
+    shares = np.where(steps.lower < steps.upper, steps.failed, (before + steps.failed) / 2)
+    shown = (steps.upper > 0) & (shares > 0) & (shares < 1 - 1e-13)
+    times, shares = steps.upper[shown], shares[shown]
+    if times.size > 600:  # The paper stretches both tails, so that is where every point shows.
+        ranks = np.geomspace(1, times.size, 200).astype(int)
+        keep = np.unique(
+            np.concatenate([ranks - 1, times.size - ranks, np.arange(0, times.size, times.size // 200)])
+        )
+        times, shares = times[keep], shares[keep]
+    return times, shares
+
+
+def probability(
+    model: Model | LifeTest,
+    data: LifeTest | None = None,
+    *,
+    paper: Literal["weibull", "lognormal", "exponential"] = "weibull",
+    level: float | None = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share failed, on axes that make one family a straight line. A mixture shows as a bend.
+
+    The points lie midway up the steps of the Kaplan–Meier estimate, or at the ends of Turnbull's intervals.
+    Heights are plain probabilities on a stretched axis. Other arguments are as for `kaplan_meier`.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3]}, n=4, stop=5)
+    >>> probability(data).lines[0].get_ydata().tolist()
+    [0.125, 0.375]
+    """
+    if paper not in _PAPERS:
+        raise ModelError(f"paper must be one of {quoted(_PAPERS)}, not {paper!r}.")
+    name, forward, inverse = _PAPERS[paper]
+    fitted, data = _pair(model, data, level)
+    steps = overall(data)
+    at, shares = _positions(steps)
+    if not at.size:
+        raise DataError("no failure has a place on probability paper. Use plots.kaplan_meier.")
+    canvas = _open(ax, fitted, steps)
+    ax = canvas.ax
+    if steps.upper[0] == 0:
+        canvas.notes.append("Failures at time 0 are counted but not shown.")
+    tiny = 1e-15
+    ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, tiny, 1 - tiny)), quiet(inverse)))
+    first, last = (0.0 if paper == "exponential" else at[0] / 1.4), steps.end * 1.15
+    if first:
+        ax.set_xscale("log")
+        plain_numbers(ax.xaxis, np.log10(last / first))
+    style: dict[str, Any] = {
+        "markersize": 4 if at.size < 100 else 2.5,
+        "markerfacecolor": "none",
+        "zorder": 3,
+    }
+    canvas.key(steps.name, *ax.plot(at, shares, "o", color=INK, markeredgewidth=0.8, **style))
+    if fitted:
+        times = np.union1d(fitted.grid(steps.start, last), np.geomspace(at[0] / 1.4, last, 100))
+        times = times[times > steps.start]
+        values = fitted.failed(times, steps.start)
+        line = ax.plot(times, np.median(values, axis=1), color=BLUE, linestyle="-", linewidth=1.6)
+        canvas.key(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
+    ends = forward(shares[[0, -1]])
+    ends = ends + np.array([-1, 1]) * max(0.08 * (ends[1] - ends[0]), 0.4 if first else 0.1 * ends[1])
+    ends = ends if first else np.array([0, ends[1]])
+    ax.set(xlim=(first, last), ylim=inverse(ends).clip(tiny, 1 - tiny))
+    _rule(ax, forward, ends)
+    y = "share failed" + f" of those past {steps.start:g}" * (steps.start > 0)
+    return canvas.finish(f"{name} probability plot", "time", y, loc="upper left")
+
+
+def _rule(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:
+    """Rule the paper at round percentages, the roundest first, wherever there is room."""
+    decades = 10.0 ** -np.arange(1, 14)
+    chosen: dict[float, float] = {}
+    for share in np.concatenate(
+        [[0.5], decades, 1 - decades[:8], 2 * decades, 5 * decades, [0.3, 0.7, 0.4, 0.8]]
+    ):
+        height = float(forward(share))
+        if ends[0] <= height <= ends[1] and all(abs(height - h) > np.ptp(ends) / 16 for h in chosen.values()):
+            chosen[float(share)] = height
+    ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(chosen)))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.9g}%"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.grid(color=GREY, alpha=0.2, linewidth=0.6)

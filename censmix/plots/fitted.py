@@ -1,0 +1,93 @@
+"""A model's curves at each of a posterior's draws, or at its known values."""
+
+import numpy as np
+from matplotlib.artist import Artist
+
+from censmix.inference.posterior import Posterior
+from censmix.models.backend import NUMPY, Array, quiet
+from censmix.models.errors import ModelError, probability
+from censmix.models.families import Family
+from censmix.models.mixture import Mixture
+from censmix.plots.canvas import Canvas, percent
+
+type Model = Posterior | Mixture | Family
+
+DRAWS = 4096
+
+
+class Fitted:
+    """Curves are arrays ``(time, draw)``; a distribution has one draw."""
+
+    def __init__(self, model: Model, level: float | None) -> None:
+        self.posterior = model if isinstance(model, Posterior) else None
+        if isinstance(model, Posterior):
+            self.mixture, self.population = model.model, model._source.cloud.thinned(DRAWS).population
+        elif isinstance(model, Mixture | Family):
+            self.mixture = model if isinstance(model, Mixture) else Mixture({type(model).__name__: model})
+            self.population = self.mixture.formulas()
+        else:
+            raise ModelError(
+                f"this plot needs the result of fit, or a Mixture with known values, not a {type(model).__name__}."
+            )
+        level = None if level is None else probability(level, "level")
+        self.level = level if self.posterior else None
+        self.failing = [j for j, family in enumerate(self.mixture.families) if family.fails]
+
+    @quiet
+    def quantiles(self, q: Array) -> Array:
+        """Typical times by which these shares of each component have failed."""
+        hazard = -np.log1p(-q)[:, None]
+        found = [np.median(self.population.families[j].time_at(hazard), axis=-1) for j in self.failing]
+        times = np.concatenate([*found, []])
+        return times[np.isfinite(times) & (times > 0)]
+
+    def grid(self, start: float, end: float) -> Array:
+        """Times that resolve every component, however narrow, and that serve a logarithmic axis too."""
+        shares = np.concatenate([np.geomspace(1e-4, 0.005, 20, endpoint=False), np.linspace(0.005, 1, 160)])
+        marks = self.quantiles(np.concatenate([[1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.995, 0.999]]))
+        times = start + (end - start) * shares
+        return np.unique(np.concatenate([times, marks[(marks > times[0]) & (marks < end)]]))
+
+    @quiet
+    def part(self, j: int, formula: str, times: Array, *, weighted: bool = True) -> Array:
+        """The log of a component's ``"density"``, ``"survival"`` or ``"cumulative"``."""
+        logs = getattr(self.population.families[j], f"log_{formula}")(times[:, None], NUMPY)
+        return np.asarray(logs + self.population.log_weights[j] if weighted else logs)
+
+    @quiet
+    def whole(self, formula: str, times: Array) -> Array:
+        """The same for the mixture."""
+        return np.asarray(getattr(self.population, f"log_{formula}")(times[:, None], NUMPY))
+
+    @quiet
+    def failed(self, times: Array, start: float, j: int | None = None) -> Array:
+        """The share of those that outlive ``start`` that has failed by each time, of cause ``j`` or of any."""
+
+        def log(formula: str, at: Array) -> Array:
+            return self.whole(formula, at) if j is None else self.part(j, formula, at)
+
+        if start == 0:
+            return np.exp(log("cumulative", times))
+        first = np.array([start])
+        alive = self.whole("survival", first)
+        return np.asarray(np.exp(log("survival", first) - alive) - np.exp(log("survival", times) - alive))
+
+    @quiet
+    def bounds(self, values: Array) -> Array:
+        """The lower and upper pointwise credible bounds."""
+        assert self.level is not None
+        tails = [(1 - self.level) / 2, (1 + self.level) / 2]
+        return np.asarray(np.quantile(values, tails, axis=1, method="inverted_cdf"))
+
+    def band(
+        self, canvas: Canvas, times: Array, values: Array, colour: str, alpha: float = 0.2
+    ) -> list[Artist]:
+        if self.level is None:
+            return []
+        return [canvas.ax.fill_between(times, *self.bounds(values), color=colour, alpha=alpha, linewidth=0)]
+
+    def name(self, centre: str) -> str:
+        """What to call the central curve and its band."""
+        if self.posterior is None:
+            return "model"
+        return f"posterior {centre}" + (f", {percent(self.level)} band" if self.level else "")

@@ -1,0 +1,185 @@
+"""A simulation study's risk and coverage, against the number of units or the end of the test."""
+
+import re
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from censmix.inference.losses import Loss
+from censmix.models.errors import ModelError, quoted
+from censmix.plots.canvas import GREY, Canvas, look, percent
+from censmix.plots.lettering import short
+
+type Setting = Literal["n", "stop", "failures"]
+
+_SETTINGS = {"n": "units on test, n", "stop": "stop time", "failures": "failures at which the test ends"}
+_LINES = ("model", "inference", "allocation")
+
+
+def risk(
+    results: xr.Dataset,
+    target: str | None = None,
+    *,
+    x: Setting = "n",
+    loss: Loss | str | None = None,
+    kind: Literal["posterior", "frequentist"] = "posterior",
+    ax: Axes | None = None,
+) -> Axes:
+    """A study's average risk under one loss, with bars of two Monte Carlo errors.
+
+    There is a line for each model, method, allocation and other setting of the design; choose fewer with
+    ``results.sel``. Risks under different losses have different units, so they never share the axes.
+
+    Parameters
+    ----------
+    results
+        What ``censmix.study`` returned.
+    target, loss
+        By default the first of each.
+    x
+        The design's ``"n"``, ``"stop"`` or ``"failures"``.
+    kind
+        The posterior expected loss, or the loss against the truth.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> results = cm.study(cm.Mixture({"a": cm.Rayleigh(2)}), cm.studies.grid([20, 40], stop=4), replicates=20, seed=1)
+    >>> risk(results).get_ylabel()
+    'mean posterior risk'
+    """
+    if kind not in ("posterior", "frequentist"):
+        raise ModelError(f'kind must be "posterior" or "frequentist", not {kind!r}.')
+    results, picked = _chosen(
+        results, f"{kind}_risk", target=target, loss=loss.name if isinstance(loss, Loss) else loss
+    )
+    used = "posterior_risk_used" if kind == "posterior" else "used"
+    canvas = _draw(results, f"{kind}_risk", used, x, ax)
+    canvas.ax.set_ylim(bottom=0)
+    title = f"Risk of {short(picked['target'])} under {short(picked['loss'])} loss"
+    return canvas.finish(
+        title, _SETTINGS[x], "mean posterior risk" if kind == "posterior" else "frequentist risk"
+    )
+
+
+def coverage(
+    results: xr.Dataset,
+    target: str | None = None,
+    *,
+    x: Setting = "n",
+    level: float | None = None,
+    kind: Literal["credible", "confidence", "predictive"] = "credible",
+    ax: Axes | None = None,
+) -> Axes:
+    """How often a study's intervals hold the truth, against the level that they claim.
+
+    For ``kind="predictive"``, ``target`` is a future such as ``"1 of 5"``. ``level`` is by default the study's
+    first. The rest is as for `risk`.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> results = cm.study(cm.Mixture({"a": cm.Rayleigh(2)}), cm.studies.grid(20, stop=[3, 4]), replicates=20, seed=1)
+    >>> coverage(results, x="stop").get_title()
+    'Coverage of 95% credible intervals for scale[a]'
+    """
+    if kind not in ("credible", "confidence", "predictive"):
+        raise ModelError(f'kind must be "credible", "confidence" or "predictive", not {kind!r}.')
+    about = "future" if kind == "predictive" else "target"
+    results, picked = _chosen(results, f"{kind}_coverage", level=level, **{about: target})
+    canvas = _draw(results, f"{kind}_coverage", f"{kind}_used", x, ax)
+    canvas.key(
+        "nominal", canvas.ax.axhline(picked["level"], color=GREY, linewidth=1, linestyle="-", zorder=0)
+    )
+    low, high = canvas.ax.get_ylim()
+    canvas.ax.set_ylim(min(low, picked["level"] - 0.05), min(max(high, picked["level"] + 0.03), 1.005))
+    what = "failure " * (kind == "predictive") + short(picked[about])
+    return canvas.finish(
+        f"Coverage of {percent(picked['level'])} {kind} intervals for {what}", _SETTINGS[x], "coverage"
+    )
+
+
+def _chosen(results: xr.Dataset, name: str, **wanted: Any) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The results at one value of each of these dimensions, and those values."""
+    if not isinstance(results, xr.Dataset) or "refused" not in results:
+        raise ModelError(f"this plot needs the Dataset that study returns, not a {type(results).__name__}.")
+    if name not in results:
+        raise ModelError(
+            f'the study has no {name}. Run it with a level, futures or methods=["mle"], as that needs.'
+        )
+    picked = {}
+    for dim, value in wanted.items():
+        offered = np.atleast_1d(results[dim]).tolist()
+        picked[dim] = offered[0] if value is None else value
+        if picked[dim] not in offered:
+            raise ModelError(f"the study has no {dim} {value!r}. Choose from {quoted(map(str, offered))}.")
+    return results.sel({dim: value for dim, value in picked.items() if dim in results.dims}), picked
+
+
+def _table(results: xr.Dataset, name: str, used: str, x: str) -> pd.DataFrame:
+    """A row for each point, with the name of its line."""
+    if x not in _SETTINGS:
+        raise ModelError(f"x must be one of {quoted(_SETTINGS)}, not {x!r}.")
+    part = results[[name, f"{name}_error", used]]
+    frame = (
+        part.expand_dims([dim for dim in ("design", *_LINES) if dim not in part.dims])
+        .to_dataframe()
+        .reset_index()
+    )
+    if frame[x].isna().all():
+        raise ModelError(f'no design of the study has a "{x}". Choose another x.')
+    if frame[name].isna().all():
+        raise ModelError(
+            f"the study has no value of {name} here. Its note says why, if replicates were left out."
+        )
+    words = [frame[dim].astype(str).map(short) for dim in _LINES]
+    for other in _SETTINGS.keys() - {x}:
+        words.append(
+            frame[other].map(lambda value, other=other: "" if np.isnan(value) else f"{other} {value:g}")
+        )  # type: ignore[misc]
+    # Designs of different kinds must not be joined, even where their settings agree.
+    words.append(
+        frame["design"].map(lambda design: m[1] if (m := re.match(r"(\w+)\(n=", str(design))) else "")
+    )
+    words[3:5] = sorted(words[3:5], key=lambda column: list(_SETTINGS).index(str(column.name)))
+    varying = [column for column in words if column.nunique() > 1]
+    frame["line"] = [", ".join(filter(None, each)) for each in zip(*varying, strict=True)] if varying else ""
+    clash = frame.duplicated(["line", x], keep=False) & frame[x].notna()
+    frame.loc[clash, "line"] = (frame["line"] + ", " + frame["design"].astype(str)).str.removeprefix(", ")[
+        clash
+    ]
+    return frame
+
+
+def _draw(results: xr.Dataset, name: str, used: str, x: str, ax: Axes | None) -> Canvas:
+    frame = _table(results, name, used, x)
+    canvas = Canvas(ax)
+    placed = frame[frame[x].notna()]
+    known = placed[np.isfinite(placed[name])]
+    lines = list(known.groupby("line", sort=False))
+    for i, (words, line) in enumerate(lines):
+        line = line.sort_values(x)
+        at, values = line[x].to_numpy(), line[name].to_numpy()
+        errors = 2 * line[f"{name}_error"].to_numpy()
+        canvas.ax.vlines(at, values - errors, values + errors, color=look(i).colour, linewidth=1.2, alpha=0.6)
+        drawn = canvas.ax.plot(at, values, **look(i).line(markersize=5.5, linewidth=1.4))
+        if words:
+            canvas.key(str(words), *drawn)
+    partial = known[known[used] < results.attrs.get("replicates", known[used].max())]
+    if len(partial):
+        ring: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "color": GREY}
+        canvas.key("leaves replicates out", *canvas.ax.plot(partial[x], partial[name], "o", **ring))
+    canvas.notes.append("Bars span two Monte Carlo errors each way.")
+    if missing := len(frame) - len(known):
+        canvas.notes.append(
+            f"Of {len(frame)} points, {missing} lack a finite value or a {x} and are not drawn."
+        )
+    if (
+        0 < known[x].nunique() <= 6
+        and np.diff(ticks := np.unique(known[x])).min(initial=np.inf) > np.ptp(ticks) / 14
+    ):
+        canvas.ax.set_xticks(ticks)
+    return canvas

@@ -1,0 +1,98 @@
+"""The life test as a timeline."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from censmix.inference.posterior import Posterior
+from censmix.models.errors import whole
+from censmix.models.lifetest import LifeTest
+from censmix.models.rows import Rows
+from censmix.plots.canvas import GREY, Canvas, look
+from censmix.plots.lettering import short
+from censmix.plots.nonparametric import last_time, timed
+
+
+def _records(rows: Rows, most: int) -> tuple[pd.DataFrame, int]:
+    """The lines to draw, in order of time, and how many there would be if all were drawn."""
+    frame = pd.DataFrame({name: getattr(rows, name) for name in ("lower", "upper", "entry", "code", "count")})
+    if rows.count.sum() <= most:
+        frame = frame.loc[frame.index.repeat(rows.count.astype(np.intp))].assign(count=1.0)
+    else:
+        frame = frame.groupby(["lower", "upper", "entry", "code"], as_index=False, sort=False).sum()
+    frame["alive"] = np.isinf(frame["upper"])
+    frame["last"] = frame["lower"].where(frame["alive"], frame["upper"])
+    frame = frame.sort_values(["last", "alive"], ignore_index=True)
+    total = len(frame)
+    if total > most:
+        # Choosing within each kind of record keeps a rare cause, or the one record of survivors, in view.
+        kinds = [np.asarray(each) for each in frame.groupby(["code", "alive"]).indices.values()]
+        sizes = [1 + each.size * max(most - len(kinds), 0) // total for each in kinds]
+        chosen = [
+            each[((np.arange(size) + 0.5) * each.size / size).astype(int)]
+            for each, size in zip(kinds, sizes, strict=True)
+        ]
+        frame = frame.iloc[np.unique(np.concatenate(chosen))]
+    return frame.reset_index(drop=True), total
+
+
+def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = None) -> Axes:
+    """A line for each unit, from its entry to its failure or to when it was last seen working.
+
+    A failure has its cause's marker, on a thick bar if it is known only to an interval. A survivor has an arrow.
+
+    Parameters
+    ----------
+    lines
+        With more units than this, equal ones share a line that shows their count. If there are still too
+        many, an even selection of each kind is drawn, and the plot says so.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> [text.get_text() for text in timeline(cm.datasets.mahmoud_censored()).get_legend().get_texts()]
+    ['a', 'b', 'still working']
+    """
+    posterior = data if isinstance(data, Posterior) else None
+    data = data.data if isinstance(data, Posterior) else data
+    rows = timed(data)
+    causes = posterior.model.causes if posterior else data.causes
+    frame, total = _records(rows, whole(lines, "lines"))
+    canvas = Canvas(ax, height=4.6 if len(frame) > 25 else 4.0)
+    ax = canvas.ax
+    frame["y"] = frame.index + 1
+    frame["name"] = [" or ".join(rows.cause_sets[code]) for code in frame["code"]]
+    names = list(dict.fromkeys([*causes, *frame["name"]]))
+    for alive in (False, True):
+        for j, name in enumerate(names):
+            part = frame[(frame["alive"] == alive) & (frame["name"] == name)]
+            if part.empty:
+                continue
+            colour = look(j).colour if name else GREY
+            ax.hlines(part["y"], part["entry"], part["lower"], color=colour, linewidth=0.9, alpha=0.6)
+            if alive:
+                words = f"still working ({short(name)})" if name else "still working"
+                style = look(j).points(color=colour, marker=">", markerfacecolor="white", markersize=5.5)
+                canvas.key(words, *ax.plot(part["last"], part["y"], **style))
+                continue
+            vague = part[part["lower"] < part["upper"]]
+            if len(vague):
+                ax.hlines(vague["y"], vague["lower"], vague["upper"], color=colour, linewidth=4, alpha=0.4)
+            style = look(j).points() if name else look(j).points(color=GREY, marker="X")
+            words = short(name) or ("failed, cause unknown" if causes else "failed")
+            canvas.key(words, *ax.plot((part["lower"] + part["upper"]) / 2, part["y"], **style))
+    for last, y, count in frame.loc[frame["count"] > 1, ["last", "y", "count"]].to_numpy():
+        ax.annotate(f"×{count:,.0f}", (last, y), (6, 0), textcoords="offset points", va="center", fontsize=7)
+    if data.stop:
+        ax.axvline(data.stop, color=GREY, linewidth=0.7, linestyle=":", zorder=0)
+    if (rows.kind >= 2).any():
+        canvas.notes.append("A thick bar is the interval in which a unit failed.")
+    if total > len(frame):
+        canvas.notes.append(f"An even selection of {len(frame)} of the {total:,} distinct records is shown.")
+    ax.set(xlim=(0, 1.12 * (data.stop or last_time(rows)) or 1), ylim=(len(frame) + 1, 0), yticks=[])
+    return canvas.finish(
+        f"Life test of {data.n:,} unit{'s' * (data.n > 1)}",
+        "time",
+        "units, in order of time",
+        loc="upper right",
+    )
