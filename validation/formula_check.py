@@ -18,7 +18,16 @@ from censmix.models.lifetest import LifeTest
 from censmix.models.mixture import Mixture
 from censmix.validation import formula_trials
 from censmix.validation.check import Check
-from censmix.validation.formula_claims import FAULTS, Bound, Claim, Comparison, Decision, Formula, compare
+from censmix.validation.formula_claims import (
+    ERRORS,
+    FAULTS,
+    Bound,
+    Claim,
+    Comparison,
+    Decision,
+    Formula,
+    compare,
+)
 from censmix.validation.formula_hints import Evidence
 from censmix.validation.formula_trials import Scheme, Trial
 
@@ -71,7 +80,7 @@ def check_formula(
 ) -> FormulaCheck:
     """Try a formula against the exact posterior on generated life tests, edge cases included.
 
-    It passes if ``|formula - exact| ≤ tolerance·|exact| + 4·(the exact value's numerical error)`` on every
+    It passes if ``|formula - exact| ≤ tolerance·|exact| + 6·(the exact value's numerical error)`` on every
     test. It fails if it raises or returns NaN where a value exists, or returns a plausible number where none does.
 
     Parameters
@@ -188,7 +197,9 @@ def _report(evidence: Evidence, attempt: Callable[[Trial], Comparison]) -> Formu
     worst = math.inf
     if differing:
         furthest = max(differing, key=lambda comparison: comparison.discrepancy)
-        verdict += f" The worst relative discrepancy is {furthest.discrepancy:.3g}, on {furthest.trial.data.describe()}."
+        data = furthest.trial.data
+        verdict += f" The worst relative discrepancy is {furthest.discrepancy:.3g}, "
+        verdict += f"with {counted(data.survivors, 'survivor')} among {counted(data.n, 'unit')}."
         worst = furthest.discrepancy if len(differing) == len(wrong) else worst
     smallest = _smallest((differing or wrong)[0], attempt)
     example = (
@@ -241,7 +252,9 @@ def _notes(evidence: Evidence) -> tuple[str, ...]:
         for outcome, opening in openings.items()
         if (found := evidence.having(outcome))
     ]
-    blur = max((4 * c.exact.error / (abs(c.exact.value) or 1) for c in evidence.having("agrees")), default=0)
+    blur = max(
+        (ERRORS * c.exact.error / (abs(c.exact.value) or 1) for c in evidence.having("agrees")), default=0
+    )
     if blur > evidence.tolerance:
         notes.append(
             f"Numerical error in the exact values could hide a relative discrepancy of up to {blur:.1g}."

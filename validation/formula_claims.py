@@ -18,6 +18,8 @@ type Formula = Callable[[LifeTest], Any]
 type Outcome = Literal["agrees", "differs", "no number", "invented", "none exists", "not compared"]
 FAULTS: tuple[Outcome, ...] = ("differs", "no number", "invented")
 
+ERRORS = 6
+"""An error that is itself estimated has long tails, and a right formula must pass dozens of comparisons."""
 COARSEST = 1e-3
 """An exact value with a larger relative error than this cannot vouch for a formula."""
 
@@ -141,7 +143,7 @@ class Comparison:
 
 
 def matches(value: float, exact: Exact, tolerance: float) -> bool:
-    return abs(value - exact.value) <= tolerance * abs(exact.value) + 4 * exact.error
+    return abs(value - exact.value) <= tolerance * abs(exact.value) + ERRORS * exact.error
 
 
 def evaluate(function: Formula, data: LifeTest) -> tuple[float, str]:

@@ -102,7 +102,7 @@ class Evidence:
                 yield f"The formula matches another prior: {name}."
 
     def _rounding(self) -> Iterator[str]:
-        """A slip in algebra moves smoothly with the data. Rounding noise jumps when the times move in their last digits."""
+        """A slip in algebra moves smoothly with the data. Rounding noise jumps when their last digits move."""
         right, wrong = self.having("agrees"), self.having("differs")
         broken = self.having("no number")
         noisy = [comparison for comparison in wrong if self._jumps(comparison)]
@@ -140,7 +140,7 @@ class Evidence:
                     "The formula is right only without censoring. Look at the survivors' term, or pass "
                     'designs="complete" if it is meant for complete samples.'
                 )
-            yield f"The formula goes wrong from {survivors} survivors. Look at the sum over survivors and its coefficients."
+            yield f"The formula goes wrong from {survivors} survivors. Look at the coefficients of the sum over them."
         most = max(comparison.trial.fewest for comparison in wrong)
         if (
             most <= 3
@@ -159,12 +159,12 @@ class Evidence:
             return
         failures = np.log([c.trial.data.n - c.trial.data.survivors + 1 for c in wrong])
         errors = np.log([comparison.discrepancy for comparison in wrong])
-        if np.ptp(failures) > 1 and np.corrcoef(failures, errors + 1e-9 * failures)[0, 1] < -0.6:
-            if np.polyfit(failures, errors, 1)[0] < -0.6:
-                yield (
-                    "The discrepancy fades as failures grow. Look for a count or an exponent that is off by a "
-                    "constant, or a term of the prior."
-                )
+        steep = np.ptp(failures) > 1 and np.polyfit(failures, errors, 1)[0] < -0.6
+        if steep and np.corrcoef(failures, errors)[0, 1] < -0.6:
+            yield (
+                "The discrepancy fades as failures grow. Look for a count or an exponent that is off by a "
+                "constant, or a term of the prior."
+            )
 
 
 def _other_priors(model: Mixture) -> Iterator[tuple[str, Mixture]]:

@@ -162,7 +162,7 @@ type Job = Distribution | Analysis | Simulation
 
 
 def jobs(cells: Sequence[Cell], seed: int, thinning: int = 1) -> list[Job]:
-    """The work behind these cells, with one in ``thinning`` of the replicates. A cell that cannot be rerun is in no job."""
+    """The work behind every cell that can be rerun, with one in ``thinning`` of the replicates."""
     groups: dict[Hashable, list[Cell]] = {}
     found: list[Job] = []
     for cell in cells:

@@ -26,7 +26,7 @@ RULE = (
     f"that the text does not give, or if more than {MOST_MISSING:.0%} of the replicates have no value."
 )
 _SETTINGS = (
-    "Where a table seems to follow another setting than its text states, its cells appear under both, "
+    "Where a table may follow another setting than its text states, its cells appear under both, "
     'and the second is marked "alternative".'
 )
 
@@ -81,7 +81,10 @@ class Reproduction(Displayed):
 
     def _summary(self) -> Iterator[str]:
         yield from ("# The papers' tables, computed again", self._title(), RULE, _SETTINGS)
-        yield "The printed numbers are model-transcribed from machine-extracted texts. Check a cell against the paper before citing it."
+        yield (
+            "The printed numbers are model-transcribed from machine-extracted texts. "
+            "Check a cell against the paper before citing it."
+        )
         yield _markdown(self._counts("paper", "setting").reset_index())
         counts = self.counts.reset_index()
         for paper, rows in self._rows.groupby("paper", sort=False):
