@@ -42,7 +42,7 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     canvas = Canvas(ax, height=max(3.0, 1.7 + 0.24 * len(names)))
     ax = canvas.ax
     ax.axvline(0, color=GREY, linewidth=0.7, linestyle="-")
-    for kind, words in enumerate(["estimates", "risks", "bounds and others"]):
+    for kind, words in enumerate(["estimates", "risks", "others"]):
         if (chosen := used & ~failed & (kinds == kind)).any():
             style = look((0, 2, 3)[kind]).points(markersize=4, alpha=0.75, markeredgewidth=0)
             canvas.key(words, *ax.plot(x[chosen], y[chosen], **style))
@@ -59,7 +59,14 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
         canvas.notes.append(f"{counted(int((~used).sum()), 'number')} could not be compared.")
     ax.set_xlim(-1.05 * edge, 1.05 * edge)
     canvas.rows(names)
-    ax.set_ylim(top=-2.6)
+    ax.set_ylim(top=-2.0)
     title = f"Cross-check: {'passed' if check.passed else 'FAILED'}"
-    legend = {"loc": "upper center", "ncols": 3, "handlelength": 1.4, "columnspacing": 1, "framealpha": 1}
+    legend = {
+        "loc": "upper center",
+        "ncols": 5,
+        "handlelength": 1.2,
+        "handletextpad": 0.3,
+        "columnspacing": 0.7,
+        "framealpha": 1,
+    }
     return canvas.finish(title, "difference, in Monte Carlo errors", fontsize=8, **legend)

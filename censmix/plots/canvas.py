@@ -19,6 +19,7 @@ INK, GREY, BLUE, RED = "#1a1a1a", "#666666", "#0072b2", "#c74e00"
 _COLOURS = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _DASHES = ((0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.3)), (0, (9, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 _MARKERS = "os^Dvp<*h"
+_NOTES = "censmix-notes"
 
 
 class Look(NamedTuple):
@@ -72,12 +73,16 @@ class Canvas:
             raise ModelError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}. Give axes[0], say.")
         self.ax: Axes = ax
         self.notes: list[str] = []
+        self._earlier = ""
         self._entries: dict[str, Any] = {}
         if legend := ax.get_legend():
             self._entries = {
                 text.get_text(): handle
                 for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
             }
+        for old in [text for text in ax.texts if text.get_gid() == _NOTES]:
+            self._earlier = old.get_text().replace("\n", " ")
+            old.remove()
         if posterior is not None and not posterior.converged:
             box = {"facecolor": "white", "edgecolor": RED}
             words = "The fit did not converge"
@@ -112,9 +117,11 @@ class Canvas:
             made = ax.legend(list(self._entries.values()), ["-"] * len(self._entries), **style | legend)
             for text, words in zip(made.get_texts(), self._entries, strict=True):
                 literal(text, words)
-        if self.notes:
+        if notes := " ".join(
+            [self._earlier, *(each for each in self.notes if each not in self._earlier)]
+        ).strip():
             width = max(int(ax.bbox.width / ax.figure.dpi * 16), 30)
-            words = textwrap.fill(" ".join(self.notes), width)
+            words = textwrap.fill(notes, width, break_on_hyphens=False)
             place = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "ha": "center", "va": "top"}
-            literal(ax.annotate(words, (0.5, 0), (0, -5), fontsize=8, color=GREY, **place))  # type: ignore[arg-type]
+            literal(ax.annotate(words, (0.5, 0), (0, -5), fontsize=8, color=GREY, gid=_NOTES, **place))  # type: ignore[arg-type]
         return ax

@@ -97,22 +97,20 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
 
     canvas = Canvas(ax, fitted.posterior)
     ax = canvas.ax
-    if len(causes) > 1:
-        name = f"mixture: {name}" if fitted.posterior else "mixture"
-    else:
-        name = f"{short(causes[0])}: {name}" if fitted.posterior else short(causes[0])
+    if fitted.posterior:
+        canvas.notes.append(f"{name.capitalize()}.")
+    name = "mixture" if len(causes) > 1 else short(causes[0])
     band = fitted.band(canvas, times, curves[0], INK, 0.15)
     canvas.key(name, *band, *ax.plot(times, centres[0], color=INK, linestyle="-", linewidth=2))
     for j, cause in enumerate(causes if len(causes) > 1 else ()):
         style = look(j).line(linewidth=1.4, markevery=(0.03 + 0.035 * (j % 4), 0.14))
         canvas.key(short(cause), *ax.plot(times, centres[j + 1], **style))
     if 0 < seen < end:
-        ax.axvline(seen, color=GREY, linewidth=0.7, linestyle="-", zorder=0)
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "va": "top"}
-        ax.annotate("data end", (seen, 1), (3, -2), fontsize=8, color=GREY, **place)  # type: ignore[arg-type]
+        ax.axvspan(seen, end, color=GREY, alpha=0.07, linewidth=0, zorder=0)
+        canvas.notes.append(f"The data end at {seen:.4g}.")
     ax.set_xlim(0, end)
     if kind == "reliability":
-        ax.set_ylim(0, 1.06)
+        ax.set_ylim(0, 1.03)
     else:
         upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
         top = _height(times, centres[0])

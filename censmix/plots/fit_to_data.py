@@ -24,6 +24,7 @@ _PAPERS: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]
     "lognormal": ("Lognormal", special.ndtri, special.ndtr),
     "exponential": ("Exponential", lambda p: -np.log1p(-p), lambda y: -np.expm1(-y)),
 }
+_FIT = "censmix-fit"
 _BOXES = "Inside a box the data do not say where the curve runs."
 
 
@@ -61,7 +62,6 @@ def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: 
     x = np.column_stack([steps.lower, np.where(vague, np.nan, steps.lower), steps.upper]).ravel()
     y = np.column_stack([heights[:-1], heights[:-1], heights[1:]]).ravel()
     x, y = np.concatenate([[steps.start], x, [steps.end]]), np.concatenate([heights[:1], y, heights[-1:]])
-    drawn: list[Artist] = []
     if vague.any():
         corners = zip(
             steps.lower[vague], steps.upper[vague], heights[:-1][vague], heights[1:][vague], strict=True
@@ -71,9 +71,10 @@ def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: 
             boxes, facecolors="none", edgecolors=style["color"], linewidths=0.6, alpha=0.6
         )
         canvas.ax.add_collection(shapes)
-        style |= {"marker": ".", "markersize": 5} if vague.sum() <= 60 else {}
+        if vague.sum() <= 60:
+            style |= {"marker": style.get("marker", "o"), "markersize": 3, "markevery": None}
         canvas.notes += [_BOXES] * (_BOXES not in canvas.notes)
-    return [*drawn, *canvas.ax.plot(x, y, **{"linestyle": "-", "linewidth": 1.1, "zorder": 3} | style)]
+    return [*canvas.ax.plot(x, y, **{"linestyle": "-", "linewidth": 1.1, "zorder": 3} | style)]
 
 
 def kaplan_meier(
@@ -81,6 +82,7 @@ def kaplan_meier(
     data: LifeTest | None = None,
     *,
     level: float | None = 0.95,
+    name: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The fitted reliability and its credible band, over the Kaplan–Meier estimate.
@@ -96,6 +98,8 @@ def kaplan_meier(
         The life test; by default the posterior's own.
     level
         The probability inside the pointwise credible band; ``None`` for no band.
+    name
+        What the legend calls this fit. Fits drawn on the same axes each get their own look.
 
     Examples
     --------
@@ -111,8 +115,12 @@ def kaplan_meier(
     if fitted:
         times = fitted.grid(steps.start, steps.end)
         values = 1 - fitted.failed(times, steps.start)
-        line = canvas.ax.plot(times, values.mean(axis=1), color=BLUE, linestyle=look(0).dashes, linewidth=1.8)
-        canvas.key(fitted.name("mean"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
+        style = look(sum(line.get_gid() == _FIT for line in canvas.ax.lines))
+        line = canvas.ax.plot(
+            times, values.mean(axis=1), **style.line(marker="none", linewidth=1.8, gid=_FIT)
+        )
+        words = fitted.name("mean") if name is None else short(str(name), 60)
+        canvas.key(words, *fitted.band(canvas, times, values, style.colour, 0.25), *line)
     canvas.ax.set_xlim(0, 1.02 * steps.end)
     lowest = max(canvas.ax.dataLim.y0, 0)
     margin = 0.04 * (1 - lowest) or 0.04
@@ -156,14 +164,12 @@ def incidence(
     for cause, (sure, possible) in estimates.items():
         j = listed.index(cause)
         marks = {"markevery": (0.03 + 0.035 * (j % 4), 0.14)}
-        style = {} if fitted else {"marker": look(j).marker, "markersize": 4.5, "markevery": [-1]}
-        style |= {} if fitted or (sure.lower < sure.upper).any() else {"linestyle": look(j).dashes}
-        drawn = _staircase(canvas, sure, color=look(j).colour, **style)
-        if not fitted:
-            drawn[-1].set(marker=look(j).marker, markevery=None if (sure.lower < sure.upper).any() else [-1])
+        # Steps end in their cause's marker. Under a fit they are solid, to stand apart from it.
+        style: dict[str, Any] = look(j).line(markevery=[-1]) | ({"linestyle": "-"} if fitted else {})
+        drawn = _staircase(canvas, sure, **style)
         if (possible.failed > sure.failed).any():
             masked = True
-            _staircase(canvas, possible, color=look(j).colour, linewidth=0.6, **style)
+            _staircase(canvas, possible, linewidth=0.6, **style)
         if fitted:
             values = fitted.failed(times, span.start, j)
             band = fitted.band(canvas, times, values, look(j).colour)
@@ -180,7 +186,7 @@ def incidence(
             "Some causes are masked: the lower steps leave those failures out, the upper count them all."
         )
     canvas.ax.set_xlim(0, 1.02 * span.end)
-    canvas.ax.set_ylim(bottom=0)
+    canvas.ax.set_ylim(0, 1.06 * max(canvas.ax.dataLim.y1, 0) or 1)
     title = "Fitted incidence over Aalen–Johansen" if fitted else "Aalen–Johansen estimate of incidence"
     return canvas.finish(title, "time", "share failed of each cause")
 

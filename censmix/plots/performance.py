@@ -136,15 +136,12 @@ def _table(results: xr.Dataset, name: str, used: str, x: str) -> pd.DataFrame:
             f"the study has no value of {name} here. Its note says why, if replicates were left out."
         )
     words = [frame[dim].astype(str).map(short) for dim in _LINES]
-    for other in _SETTINGS.keys() - {x}:
-        words.append(
-            frame[other].map(lambda value, other=other: "" if np.isnan(value) else f"{other} {value:g}")
-        )  # type: ignore[misc]
+    for other in filter(x.__ne__, _SETTINGS):
+        words.append(pd.Series(["" if np.isnan(value) else f"{other} {value:g}" for value in frame[other]]))
     # Designs of different kinds must not be joined, even where their settings agree.
     words.append(
         frame["design"].map(lambda design: m[1] if (m := re.match(r"(\w+)\(n=", str(design))) else "")
     )
-    words[3:5] = sorted(words[3:5], key=lambda column: list(_SETTINGS).index(str(column.name)))
     varying = [column for column in words if column.nunique() > 1]
     frame["line"] = [", ".join(filter(None, each)) for each in zip(*varying, strict=True)] if varying else ""
     clash = frame.duplicated(["line", x], keep=False) & frame[x].notna()
@@ -177,9 +174,7 @@ def _draw(results: xr.Dataset, name: str, used: str, x: str, ax: Axes | None) ->
         canvas.notes.append(
             f"Of {len(frame)} points, {missing} lack a finite value or a {x} and are not drawn."
         )
-    if (
-        0 < known[x].nunique() <= 6
-        and np.diff(ticks := np.unique(known[x])).min(initial=np.inf) > np.ptp(ticks) / 14
-    ):
+    ticks = np.unique(known[x])
+    if 0 < ticks.size <= 6 and (np.diff(ticks) > np.ptp(ticks) / 14).all():
         canvas.ax.set_xticks(ticks)
     return canvas
