@@ -1,0 +1,153 @@
+"""``report``: from a posterior to a file."""
+
+import os
+import secrets
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from censmix.inference.losses import LossLike, as_loss
+from censmix.inference.posterior import Posterior
+from censmix.models.errors import DataError, ModelError, counted, positive, probability
+from censmix.reporting import markup, sections
+from censmix.validation.check import Check
+from censmix.validation.cross_check import crosscheck
+
+
+def report(
+    posterior: Posterior,
+    path: str | os.PathLike[str],
+    check: Check | Literal[False] | None = None,
+    *,
+    title: str = "Life test report",
+    loss: LossLike = None,
+    level: float = 0.95,
+    times: ArrayLike | None = None,
+    life_quantiles: ArrayLike | None = None,
+    order: int = 1,
+    size: int = 1,
+    within: float | None = None,
+) -> Path:
+    """Write one HTML page: warnings, data, model, diagnostics, estimates, cross-check, predictions and plots.
+
+    The page needs no network and has no scripts. An existing file is replaced only once the new one is whole.
+
+    Parameters
+    ----------
+    check
+        The result of ``crosscheck``. By default a NUTS fit is cross-checked here; ``False`` skips that.
+    loss, level
+        For every estimate and interval.
+    times, life_quantiles
+        Where to estimate the reliability, and which shares' lives to estimate. By default four times across
+        the data, and the B10 and B50 lives.
+    order, size
+        A future failure to predict, as in ``Posterior.predictive``.
+    within
+        The further time over which to forecast the survivors' failures; by default a quarter of the test.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]}, n=5, stop=8)
+    >>> report(cm.fit(cm.Mixture({"a": cm.Exponential()}), data, "exact"), "fit.html").name
+    'fit.html'
+    """
+    if not isinstance(posterior, Posterior):
+        raise ModelError(f"a report is of the result of fit, not of a {type(posterior).__name__}.")
+    if not (check is None or check is False or isinstance(check, Check)):
+        raise ModelError(f"check must be the result of crosscheck, None or False, not {check!r}.")
+    target = _target(path)
+    posterior.predictive(order, size)
+    within = None if within is None else positive(within, "within")
+    asked = sections.Questions(
+        as_loss(loss), probability(level, "level"), times, life_quantiles, order, size, within
+    )
+    checked = _checked(posterior, check)
+    body = {
+        "What was read": sections.data(posterior),
+        "Model and priors": sections.model(posterior),
+        "Diagnostics": sections.diagnostics(posterior),
+        "Estimates": sections.estimates(posterior, asked),
+        "Cross-check": sections.crosscheck(checked),
+        "Predictions": sections.predictions(posterior, asked),
+        "Plots": sections.pictures(posterior, asked.level),
+    }
+    foot = f"Made by censmix {version('censmix')}. Times are in the data's own unit."
+    _write(target, markup.page(str(title), _head(posterior, checked), body, foot))
+    return Path(path)
+
+
+def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Check | str:
+    """The cross-check, or why there is none."""
+    if isinstance(check, Check):
+        return check
+    if check is False:
+        return "it was turned off."
+    if posterior.method == "exact":
+        return (
+            "this is the exact posterior, and NUTS was not run. To compare the two, give --crosscheck on the "
+            "command line, or check=censmix.crosscheck(posterior)."
+        )
+    try:
+        return crosscheck(posterior)
+    except ModelError as problem:
+        return str(problem)
+
+
+def _head(posterior: Posterior, check: Check | str) -> str:
+    """What a reader must know before any number."""
+    failed = isinstance(check, Check) and not check.passed
+    alerts = [
+        *posterior.problems,
+        *([f"Cross-check: {check.verdict}"] if isinstance(check, Check) and failed else []),
+    ]
+    html = ""
+    if alerts:
+        heading = markup.tag("h2", "Warning: do not rely on these numbers")
+        html = f'<div class="warnings" role="alert">{heading}{markup.parts(*alerts)}</div>'
+    data, how = posterior.data, "by NUTS" if posterior.method == "nuts" else "exactly"
+    html += markup.tag(
+        "p",
+        f"{counted(len(posterior.model.causes), 'component')}, fitted {how} to {counted(data.n, 'unit')} with "
+        f"{counted(data.n - data.survivors, 'failure')}.",
+    )
+    if not alerts:
+        second = "The cross-check passed." if isinstance(check, Check) else "There is no cross-check."
+        html += markup.tag("p", f"The computation passed its diagnostics. {second}", 'class="verdict"')
+    return html + markup.parts(*(f"Note: {note}" for note in posterior.notes))
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
+    target = Path(path)
+    if target.is_dir():
+        raise DataError(f'"{path}" is a folder. Name a file for the report.')
+    if not target.resolve().parent.is_dir() and not target.exists():
+        raise DataError(f'there is no folder "{target.parent}". Make it, or name another.')
+    return target
+
+
+def _write(target: Path, html: str) -> None:
+    content = html.encode("utf-8", "backslashreplace")
+    if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
+        target.write_bytes(content)
+        return
+    target = target.resolve()
+    draft = target.with_name(f".censmix-{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as problem:
+        raise OSError(problem.errno, problem.strerror, str(target)) from problem
+    finally:
+        draft.unlink(missing_ok=True)

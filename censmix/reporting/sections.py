@@ -1,0 +1,234 @@
+"""What the report says under each heading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censmix import plots
+from censmix.inference.losses import Loss
+from censmix.inference.nuts.diagnostics import diagnose
+from censmix.inference.posterior import Posterior
+from censmix.inference.source import Sampled
+from censmix.models.display import Code
+from censmix.models.errors import counted
+from censmix.models.priors import Prior
+from censmix.plots.canvas import percent
+from censmix.plots.nonparametric import last_time
+from censmix.plots.unknowns import exact_twin
+from censmix.reporting.markup import absent, gallery, parts, picture, tag
+from censmix.validation.check import Check
+from censmix.validation.cross_check import CrossCheck
+
+_ROWS, _MARGINALS = 8, 24
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What the reader wants to know. ``None`` leaves the choice to the data."""
+
+    loss: Loss
+    level: float
+    times: Any
+    life_quantiles: Any
+    order: int
+    size: int
+    within: float | None
+
+
+def _span(posterior: Posterior) -> float:
+    data = posterior.data
+    return data.stop or last_time(data.rows) or 2 * data.typical_time(2 if data.sum_squares else 1)
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _estimates(table: pd.DataFrame, names: Sequence[str] | None = None) -> str:
+    table = table[["estimate", "lower", "upper", "risk", "error", "note"]]
+    return parts(table if names is None else table.set_axis(list(names)))
+
+
+def data(posterior: Posterior) -> str:
+    test = posterior.data
+    counts = {f"failed: {cause or 'cause unknown'}": count for cause, count in test.failures.items()}
+    counts |= {"still working": test.survivors, "all units": test.n}
+    table = pd.DataFrame(
+        {"units": counts, "share": {name: f"{100 * n / test.n:.3g}%" for name, n in counts.items()}}
+    )
+    html = parts(f"{test.describe()}.", *test.notes, table)
+    if test.summaries:
+        sums = {"Σt": test.sums, "Σt²": test.sum_squares}
+        given = {name: values for name, values in sums.items() if values.keys() & test.summaries.keys()}
+        table = pd.DataFrame(
+            {name: {c: f"{v:.12g}" for c, v in values.items()} for name, values in given.items()}
+        )
+        return html + parts(
+            "The data are a summary: they hold these sums, and no failure times.", table.fillna("")
+        )
+    frame = test.to_frame()
+    first = (
+        frame.head(_ROWS).astype(object).fillna("").set_axis([f"row {n}" for n in test.rows.number[:_ROWS]])
+    )
+    heading = "The rows" if len(frame) <= _ROWS else f"The first {_ROWS} of {len(frame):,} rows"
+    html += tag("h3", f"{heading}, as understood") + parts(first)
+    return html + picture(partial(plots.timeline, posterior), "timeline of the life test", size=(6.4, 4.6))
+
+
+def model(posterior: Posterior) -> str:
+    mixture, given = posterior.model, posterior.observations.given
+    rows = {}
+    for j, (cause, family) in enumerate(mixture.components.items()):
+        kind = type(family).__name__
+        for name, value in family.parameters.items():
+            if isinstance(value, Prior):
+                default = given.families[j].parameters[name] is None
+                words = repr(value) + ", the default" * default + ", improper" * (not value.proper)
+            else:
+                words = f"known: {value:.12g}"
+            rows[f"{name}[{cause}]"] = kind, words
+        if isinstance(mixture.weights, tuple):
+            rows[f"weight[{cause}]"] = kind, f"known: {mixture.weights[j]:.12g}"
+        else:
+            rows[f"weight[{cause}]"] = kind, f"Dirichlet, concentration {mixture.weights.concentration[j]:g}"
+    assumed = (
+        "Each unit belongs to one subpopulation from the start, and can fail only of that cause. If every unit is "
+        "exposed to every cause at once, read a weight as the chance that its cause comes first."
+        if len(mixture.causes) > 1
+        else "All units come from one population."
+    )
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "prior"])
+    return parts(assumed, table, Code(repr(mixture)), words=True)
+
+
+def diagnostics(posterior: Posterior) -> str:
+    source = posterior._source
+    verdict = (
+        "It passed every check."
+        if posterior.converged
+        else "It did not converge: see the warnings at the top."
+    )
+    if not isinstance(source, Sampled):
+        how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
+        return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
+    chains, length = source.shape
+    how = f"NUTS ran {counted(chains, 'chain')} of {counted(length, 'draw')}, with seed {posterior.seed}"
+    if "diverging" in source.stats:
+        how += f", and had {counted(int(np.sum(source.stats['diverging'])), 'divergence')}"
+    found = diagnose(source.draws)
+    table = pd.DataFrame(
+        {
+            "R-hat": found["r_hat"].map("{:.3f}".format),
+            "bulk ESS": found["ess_bulk"].map("{:.0f}".format),
+            "tail ESS": found["ess_tail"].map("{:.0f}".format),
+        }
+    )
+    guide = (
+        "R-hat is near 1 when the chains agree. ESS is the number of independent draws that they are worth."
+    )
+    return parts(f"{how}. {verdict}", table, guide)
+
+
+def estimates(posterior: Posterior, asked: Questions) -> str:
+    loss, level = asked.loss, asked.level
+    guide = (
+        f"Bayes estimates under {loss.name} loss. Lower and upper bound the {percent(level)} credible interval, risk "
+        f"is the posterior expected loss, and error is the estimate's "
+        f"{'Monte Carlo' if posterior.method == 'nuts' else 'numerical'} error."
+    )
+    html = parts(guide) + _estimates(posterior.estimate(loss, level))
+    times = (
+        [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]
+        if asked.times is None
+        else asked.times
+    )
+    table = posterior.reliability(times, loss, level)
+    html += tag("h3", "Reliability: the share that outlives each time")
+    html += _estimates(table, [f"R({time:.12g})" for time in table.index])
+    table = posterior.life_quantile(
+        [0.1, 0.5] if asked.life_quantiles is None else asked.life_quantiles, loss, level
+    )
+    names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
+    html += tag("h3", "Life: the age by which a percentage has failed, and the mean")
+    return html + _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
+
+
+def crosscheck(check: Check | str) -> str:
+    if isinstance(check, str):
+        return absent("cross-check", check)
+    html = parts(check.verdict, *check.notes)
+    if isinstance(check, CrossCheck):
+        height = max(3.0, 1.7 + 0.22 * len({quantity for quantity, _ in check.rows}))
+        caption = "Each mark is one number's difference between the two posteriors. All should lie between the limits."
+        html += picture(partial(plots.crosscheck, check), "plot of the cross-check", caption, (6.2, height))
+        largest = check.table.loc[check.table["z"].abs().nlargest(5).index].drop(columns="detectable")
+        html += tag("h3", "The largest differences") + parts(largest)
+    return f"{html}<details>{tag('summary', 'All ' + counted(len(check.table), 'row'))}{parts(check.table)}</details>"
+
+
+def predictions(posterior: Posterior, asked: Questions) -> str:
+    level, rows = asked.level, {}
+    size = asked.size if asked.size > 1 else 5
+    for order, among in dict.fromkeys([(1, 1), (asked.order, asked.size), (1, size), (size, size)]):
+        future = posterior.predictive(order, among)
+        point, (lower, upper) = future.estimate(asked.loss), future.interval(level)
+        name = "a new unit's life" if among == 1 else f"failure {order} among {among}"
+        rows[name] = [point.estimate, float(future.quantile(0.5)), lower, upper, point.error, point.note]
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["estimate", "median", "lower", "upper", "error", "note"]
+    )
+    guide = f"When new units will fail, with {percent(level)} predictive intervals and estimates under {asked.loss.name} loss."
+    html = parts(guide, table)
+    draw = partial(plots.predictive, posterior, size, level=level)
+    html += picture(draw, "plot of predictive bounds", size=(6.0, 1.6 + 0.3 * min(size, 10)))
+    if survivors := posterior.data.survivors:
+        within = _round(_span(posterior) / 4) if asked.within is None else asked.within
+        html += tag(
+            "h3", f"Failures among the {counted(survivors, 'survivor')} within a further {within:.12g}"
+        )
+        guide = f"The count lies from lower to upper with a probability of at least {percent(level)}."
+        html += parts(posterior.forecast(within=within, level=level), guide)
+    return html
+
+
+def pictures(posterior: Posterior, level: float) -> str:
+    def drawn(plot: Any, what: str, caption: str = "") -> str:
+        return picture(partial(plot, posterior, level=level), what, caption)
+
+    html = tag("h3", "The fit against the data")
+    if posterior.data.summaries:
+        html += absent(
+            "plots against the data", "a summary has no failure times, so the families cannot be checked."
+        )
+    else:
+        steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
+        paper = "One Weibull population would give a straight line. The earliest points scatter most."
+        found = [drawn(plots.kaplan_meier, "plot of reliability over the data", steps)]
+        found.append(drawn(plots.probability, "probability plot", paper))
+        if sum(family.fails for family in posterior.model.families) > 1:
+            found.append(
+                drawn(plots.incidence, "plot of incidence by cause", "The same comparison, cause by cause.")
+            )
+        html += gallery(found)
+    html += tag("h3", "The fitted population")
+    html += gallery(
+        [
+            drawn(plot, f"plot of the {plot.__name__}")
+            for plot in (plots.density, plots.reliability, plots.hazard)
+        ]
+    )
+    twin, labels = exact_twin(posterior), posterior.model.labels
+
+    def marginal(label: str, ax: Any) -> None:
+        plots.marginal(posterior, label, reference=twin, ax=ax).set_title("")
+
+    found = [
+        picture(partial(marginal, label), f"plot of {label}", size=(3.9, 2.9))
+        for label in labels[:_MARGINALS]
+    ]
+    html += tag("h3", "The posterior of each unknown") + gallery(found, small=True)
+    return html + parts(f"The first {_MARGINALS} of {len(labels)} are shown.") * (len(labels) > _MARGINALS)
