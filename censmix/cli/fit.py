@@ -110,7 +110,19 @@ def _write(posterior: Posterior, check: Check | None, options: Namespace) -> Non
     if options.report:
         from censmix.reporting import report
 
-        report(posterior, options.report, check=check)
+        report(
+            posterior,
+            options.report,
+            check=False if options.crosscheck is False else check,
+            title="Life test report" + f": {options.file.name}" * (str(options.file) != "-"),
+            loss=loss_from(options.loss),
+            level=options.level,
+            times=options.at or None,
+            life_quantiles=options.life_quantile or None,
+            order=options.order,
+            size=options.size,
+            within=options.within,
+        )
     for path in (options.save, options.report):
         if path and not options.quiet:
             tell(f"Wrote {path}")

@@ -181,7 +181,9 @@ def predictions(posterior: Posterior, asked: Questions) -> str:
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["estimate", "median", "lower", "upper", "error", "note"]
     )
-    guide = f"When new units will fail, with {percent(level)} predictive intervals and estimates under {asked.loss.name} loss."
+    guide = (
+        f"When new units will fail: {percent(level)} predictive intervals, and {asked.loss.name} estimates."
+    )
     html = parts(guide, table)
     draw = partial(plots.predictive, posterior, size, level=level)
     html += picture(draw, "plot of predictive bounds", size=(6.0, 1.6 + 0.3 * min(size, 10)))
