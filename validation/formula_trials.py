@@ -113,7 +113,7 @@ def _plans(
     censored = [scheme for scheme in schemes if scheme != "complete"]
 
     def failures(most: int) -> Array:
-        return fails * rng.integers(2, min(most, 150 // fails.size) + 1, fails.size)
+        return np.asarray(fails * rng.integers(2, min(most, 150 // fails.size) + 1, fails.size))
 
     plans = [(scheme, failures(most), 0) for scheme in schemes for most in (5, 40)]
     plans += [(censored[i % len(censored)], failures(r), m) for i, (r, m) in enumerate(_LADDER) if censored]

@@ -51,6 +51,9 @@ class Cell:
             row["position"],
             row["truth"] if len(self.table.get("truths", ())) != 1 else "",
             *(row[key] and f"{key}={row[key]}" for key in ("n", "stop", "failures", "level")),
+            "assumed complete"
+            if row["n"] and self.setting("complete") and "complete" not in self.table
+            else "",
             row["prior"] or row["method"],
             row["loss"],
             quantity,

@@ -3,7 +3,7 @@
 import math
 import warnings
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -163,7 +163,7 @@ type Job = Distribution | Analysis | Simulation
 
 def jobs(cells: Sequence[Cell], seed: int, thinning: int = 1) -> list[Job]:
     """The work behind every cell that can be rerun, with one in ``thinning`` of the replicates."""
-    groups: dict[Hashable, list[Cell]] = {}
+    groups: dict[tuple[object, ...], list[Cell]] = {}
     found: list[Job] = []
     for cell in cells:
         members: list[Cell] = []

@@ -126,11 +126,13 @@ def _remarks(settings: printed.Settings, rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _furthest(rows: pd.DataFrame) -> pd.DataFrame:
-    place = rows["cell"].str.replace(r" \[alternative.*", "", regex=True)
-    explained = (rows["verdict"] == "agrees").groupby([rows["table"], place]).transform("any")
-    last = ~pd.concat([rows["table"], place], axis=1).duplicated(keep="last")
-    rows = rows[(rows["verdict"] == "differs") & last & ~explained]
-    rows = rows.assign(gap=-(rows["reproduced"] / rows["published"] - 1).abs()).sort_values(["table", "gap"])
+    """Each table's three worst cells among those that never agree, under the setting that suits them best."""
+    rows = rows[rows["verdict"] != "not comparable"].assign(
+        place=lambda rows: rows["cell"].str.replace(r" \[alternative.*", "", regex=True),
+        gap=lambda rows: (rows["reproduced"] / rows["published"] - 1).abs(),
+    )
+    rows = rows.sort_values(["verdict", "gap"]).drop_duplicates(["table", "place"])
+    rows = rows[rows["verdict"] == "differs"].sort_values(["table", "gap"], ascending=[True, False])
     rows = rows.groupby("table").head(3)
     return rows[["table", "cell"]].assign(
         published=rows["printed"],

@@ -129,7 +129,7 @@ def test_a_paper_alone_gives_the_same_cells_and_another_seed_others(quick):
 
 
 def test_the_error_counts_both_simulations():
-    pattern = r"rates-3-5; n=30; flat; SquaredError; weight\[1\]; estimate$"
+    pattern = r"rates-3-5; n=30; assumed complete; flat; SquaredError; weight\[1\]; estimate$"
     cell = next(cell for cell in printed.cells("sindhu-shifted-gompertz") if re.match(pattern, cell.name))
     [[found]] = [job() for job in reruns.jobs([cell], 0)]
     spread = math.sqrt(30 * 0.4 * 0.6) / 32
@@ -194,3 +194,10 @@ def test_a_full_run_is_the_same_on_two_workers_and_finds_what_the_manual_says():
         ("haq", "stated"): 207,
         ("haq", "alternative"): 0,
     }
+
+
+def test_a_shifted_gompertz_shape_has_no_quadratic_estimate_under_a_flat_prior(quick):
+    # At shape 0 the law is exponential, so the likelihood stays positive there and E[1/shape] diverges.
+    assert cm.ShiftedGompertz(1e-12, 2).pdf(1) == pytest.approx(stats.expon.pdf(1, scale=0.5))
+    assert pick(quick, "sindhu-shifted-gompertz", [9], "flat; Quadratic; shape").reproduced.isna().all()
+    assert pick(quick, "sindhu-shifted-gompertz", [8], "flat; SquaredError; shape").reproduced.notna().all()
