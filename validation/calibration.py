@@ -81,6 +81,7 @@ class Calibration(Check):
 
     def plot(self, **options: Any) -> Any:
         """ArviZ's plot of how far each quantity's ranks stray from uniform. ``options`` go to ``plot_ecdf_pit``."""
+        from arviz_base import rcParams
         from arviz_base.labels import BaseLabeller
         from arviz_plots import plot_ecdf_pit
 
@@ -95,6 +96,8 @@ class Calibration(Check):
             "sample_dims": ["chain", "draw"],
             "visuals": {"p_value_text": False},
         }
+        if options.get("backend", rcParams["plot.backend"]) == "matplotlib":
+            defaults["figure_kwargs"] = {"layout": "constrained"}
         return plot_ecdf_pit(self.idata, **defaults | options)
 
     def _page(self) -> Page:

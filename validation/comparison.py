@@ -63,7 +63,7 @@ class Comparison(Displayed):
     def _page(self) -> Page:
         table = self.table.dropna(axis=1, how="all").drop(columns="evidence_error", errors="ignore").round(2)
         if "rank" in table:
-            table["rank"] = [None if pd.isna(rank) else str(rank) for rank in table["rank"]]
+            table["rank"] = ["" if pd.isna(rank) else str(rank) for rank in table["rank"]]
         verdict = self.verdict if "rank" in table else Alert(self.verdict)
         return Page(f"Candidates ranked by {self.ranked_by}", [table, *self.notes, verdict])
 
@@ -90,6 +90,7 @@ def compare_families(
     """Fit each candidate to the data, and rank them by how well they predict a unit that was left out.
 
     The score is ``elpd = Σ_i log p(unit i | the other units)``, by ArviZ's Pareto-smoothed importance sampling.
+    Where that is in doubt, up to five units are left out by fitting again.
 
     Parameters
     ----------
@@ -191,12 +192,19 @@ def _try(model: Mixture, data: LifeTest, method: str, options: dict[str, Any], *
         result.notes.append(f"Not ranked, since the fit did not converge. {posterior.problems[0]}")
         return result
     if loo:
-        found = result.left_out = leave_one_out(posterior)
+        found = result.left_out = leave_one_out(
+            posterior, lambda rest: _fitted(posterior.model, rest, method, options)
+        )
         result.row |= {"elpd": found.total(found.elpd), "se": found.error(found.elpd)}
         result.row |= {"p_loo": found.total(found.p), "pareto_k": found.pareto_k.max()}
+        if refitted := found.total(found.refitted):
+            result.notes.append(
+                f"Pareto k is above {found.good_k:.2g} for {counted(refitted, 'unit')}, whose elpd therefore "
+                "comes from fitting again without each."
+            )
         if found.doubtful:
             result.notes.append(
-                f"Pareto k is above {found.good_k:.2g} for {counted(found.doubtful, 'unit')}, so elpd is "
+                f"Pareto k is above {found.good_k:.2g} for {counted(found.doubtful, 'more unit' if refitted else 'unit')}, so elpd is "
                 "unreliable, and probably too high: the fit leans heavily on them."
             )
     try:
@@ -211,6 +219,9 @@ def _ranked(results: Mapping[str, _Result], score: str) -> pd.DataFrame:
     table = pd.DataFrame(rows, index=pd.Index(list(results), name="candidate")).reindex(columns=_COLUMNS)
     table = table.sort_values(score, ascending=False, kind="stable")
     table["rank"] = table[score].rank(method="first", ascending=False).astype("Int64")
+    converged = sum(bool(result.posterior and result.posterior.converged) for result in results.values())
+    if table["rank"].count() == 1 < converged:
+        table["rank"] = pd.array([None] * len(table), dtype="Int64")  # It has beaten none of the others.
     if (best := results[table.index[0]].left_out) is not None:
         for name, result in results.items():
             if result.left_out is not None:
@@ -222,7 +233,7 @@ def _ranked(results: Mapping[str, _Result], score: str) -> pd.DataFrame:
 def _verdict(table: pd.DataFrame, results: Mapping[str, _Result]) -> str:
     ranked = table[table["rank"].notna()]
     if ranked.empty:
-        return "No candidate could be ranked."
+        return "No candidate could be ranked: the notes say why."
     best, others = str(ranked.index[0]), ranked.iloc[1:]
     if others.empty:
         return f'Only "{best}" could be scored, so nothing was compared.'

@@ -1,6 +1,7 @@
 """ArviZ's leave-one-out cross-validation, taken once for each distinct observation and weighted by its count."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from censmix.inference.idata import pointwise
 from censmix.inference.nuts.diagnostics import effective_size
 from censmix.inference.posterior import Posterior
 from censmix.models.backend import Array, quiet
+from censmix.models.errors import DataError, ModelError
 from censmix.models.lifetest import LifeTest
 from censmix.models.observations import Observations
 from censmix.models.rows import Rows
@@ -16,6 +18,7 @@ from censmix.models.rows import Rows
 MAX_DISTINCT = 50_000
 """The most distinct observations: each takes about a millisecond."""
 LEAST_DRAWS = 100
+MOST_REFITS = 5
 _VALUES = 4_000_000
 
 
@@ -28,6 +31,8 @@ class LeftOut:
     p: Array
     pareto_k: Array
     good_k: float
+    refitted: Array
+    """Where importance sampling was in doubt, and a fit without the unit replaced it."""
 
     def total(self, values: Array) -> float:
         return float(self.count @ values)
@@ -35,12 +40,13 @@ class LeftOut:
     @quiet
     def error(self, values: Array) -> float:
         """The standard error of the total over units."""
-        return math.sqrt(self.total((values - self.total(values) / self.count.sum()) ** 2))
+        units = self.count.sum()
+        return math.sqrt(self.total((values - self.total(values) / units) ** 2) * units / (units - 1))
 
     @property
     def doubtful(self) -> int:
-        """How many units have too heavy a tail of importance ratios."""
-        return int(self.total(~(self.pareto_k <= self.good_k)))
+        """How many units rest on importance ratios with too heavy a tail."""
+        return int(self.total(~(self.pareto_k <= self.good_k) & ~self.refitted))
 
 
 def _distinct(rows: Rows) -> tuple[Array, Array]:
@@ -64,7 +70,8 @@ def why_not(data: LifeTest, draws: int) -> str | None:
 
 
 @quiet
-def leave_one_out(posterior: Posterior) -> LeftOut:
+def leave_one_out(posterior: Posterior, refit: Callable[[LifeTest], Posterior]) -> LeftOut:
+    """The worst few observations are left out in earnest, where the priors allow an evidence."""
     from arviz_stats.base import array_stats
 
     data, draws = posterior.data, posterior.draws
@@ -79,4 +86,20 @@ def leave_one_out(posterior: Posterior) -> LeftOut:
         logs = pointwise(Observations(posterior.model, replace(data, rows=some)), draws)
         found.append(array_stats.loo(np.ascontiguousarray(logs.T)[:, None], r_eff=efficiency))
     elpd, pareto_k, p = np.concatenate(found, axis=1)
-    return LeftOut(count, elpd, p, pareto_k, min(1 - 1 / math.log10(size), 0.7))
+    good_k, refitted = min(1 - 1 / math.log10(size), 0.7), np.zeros(count.size, dtype=bool)
+    for i in np.argsort(-np.nan_to_num(pareto_k, nan=np.inf))[:MOST_REFITS]:
+        if not pareto_k[i] <= good_k and (value := _evidence_ratio(posterior, first[i], refit)) is not None:
+            elpd[i], p[i], refitted[i] = value, p[i] + elpd[i] - value, True
+    return LeftOut(count, elpd, p, pareto_k, good_k, refitted)
+
+
+def _evidence_ratio(posterior: Posterior, row: int, refit: Callable[[LifeTest], Posterior]) -> float | None:
+    """``log p(a unit of this row | the others) = log p(all) - log p(the others)``, if that can be had."""
+    rows = posterior.data.rows
+    columns = {name: getattr(rows, name) for name in ("lower", "upper", "entry", "code", "cause_sets")}
+    fewer = Rows.checked(count=rows.count - (np.arange(rows.count.size) == row), **columns)
+    try:
+        whole, rest = posterior.log_evidence, refit(replace(posterior.data, rows=fewer))
+        return whole - rest.log_evidence if rest.converged else None
+    except (DataError, ModelError):
+        return None

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from censmix.inference.fitting import fit
 from censmix.inference.idata import relabelled
-from censmix.inference.nuts.diagnostics import effective_size
 from censmix.inference.posterior import Posterior
 from censmix.inference.replication import Scheme
 from censmix.models.backend import Array
@@ -23,6 +22,8 @@ from censmix.models.observations import Observations
 
 KEPT = 99
 """How many draws each truth is ranked among, so that ranks run from 0 to 99."""
+CORRELATED = 0.4
+"""Four standard errors of the rank autocorrelation of that many independent draws."""
 LOG_LIKELIHOOD = "log likelihood"
 
 type Simulator = Callable[[Mixture, np.random.Generator], LifeTest]
@@ -83,11 +84,8 @@ class Trial:
             result = fit(self.model, data, "exact", seed, KEPT, 1)
         else:
             result = fit(self.model, data, "nuts", seed, self.draws, self.chains, progress=False)
-        draws, problems = _draws(result, self.model.labels)
-        size = next(iter(draws.values())).size
-        # Evenly through every chain: as far apart as they can be, and so as nearly independent.
-        places = (2 * np.arange(KEPT) + 1) * size // (2 * KEPT)
-        values = {label: np.append(truth[label], each.ravel()[places]) for label, each in draws.items()}
+        draws, problems = _thinned(result, self.model.labels)
+        values = {label: np.append(truth[label], each) for label, each in draws.items()}
         observations = Observations(self.model, data)
         values = relabelled(observations, values)
         population = self.model.population({label: each[:, None] for label, each in values.items()})
@@ -98,8 +96,8 @@ class Trial:
         return Outcome("unconverged" if problems else "fitted", problems[0] if problems else "", ranks)
 
 
-def _draws(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list[str]]:
-    """A fit's draws as ``(chain, draw)`` by label, and why they are not to be trusted."""
+def _thinned(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list[str]]:
+    """``KEPT`` of a fit's draws by label, and why they are not to be trusted."""
     given = result.draws if isinstance(result, Posterior) else result
     if not hasattr(given, "keys") or any(label not in given for label in labels):
         raise ModelError(
@@ -113,10 +111,15 @@ def _draws(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list[s
         )
     if bad := [label for label, each in draws.items() if np.isnan(each).any()]:
         raise ModelError(f"some draws of {quoted(bad)} are NaN.")
+    # Evenly through every chain: as far apart as they can be, and so as nearly independent.
+    places = (2 * np.arange(KEPT) + 1) * first.size // (2 * KEPT)
+    thinned = {label: each.ravel()[places] for label, each in draws.items()}
     problems = list(result.problems) if isinstance(result, Posterior) else []
-    if not (isinstance(result, Posterior) and result.method == "exact"):
-        # Of ranks, which exist whatever the tails. From few draws the estimate is noisy, hence the third.
-        order = (each.ravel().argsort().argsort().reshape(first.shape) for each in draws.values())
-        if (least := min(effective_size(each.astype(float)) for each in order)) < min(KEPT, first.size / 3):
-            problems.append(f"The effective sample size is {least:.0f}, too few to thin to {KEPT} draws.")
-    return draws, problems
+    order = np.array([each.argsort(kind="stable").argsort() for each in thinned.values()]) - (KEPT - 1) / 2
+    correlation = (order[:, 1:] * order[:, :-1]).sum(axis=1) / (order**2).sum(axis=1)
+    if correlation.max() > CORRELATED:
+        problems.append(
+            f"Thinned to {KEPT}, the draws of {labels[correlation.argmax()]} still have an autocorrelation of "
+            f"{correlation.max():.2f}. Take more draws."
+        )
+    return thinned, problems
