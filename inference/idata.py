@@ -77,7 +77,7 @@ def _outcomes(lower: Array, upper: Array, code: Array, vague: bool) -> dict[str,
 def _data_groups(observations: Observations) -> dict[str, xr.Dataset]:
     data, units = observations.data, Units.grouped(observations)
     dim, units = ("unit", units.singly()) if data.n <= MAX_UNITS else ("row", units)
-    outcomes = _outcomes(units.lower, units.upper, units.code, units.vague.any())
+    outcomes = _outcomes(units.lower, units.upper, units.code, bool(units.vague.any()))
     if dim == "row":
         outcomes["count"] = units.count
     observed = xr.Dataset(
@@ -237,7 +237,7 @@ def _predictive(
         else:
             lower[part], code[part] = lifetimes(scheme.model, block, units.entry, rng)
     vague = units.vague.any() if design is None else (np.isfinite(upper) & (lower < upper)).any()
-    outcomes = _outcomes(lower, upper, code, censored and vague)
+    outcomes = _outcomes(lower, upper, code, censored and bool(vague))
     return xr.Dataset(
         {name: ((*_SAMPLE, "unit"), each.reshape(*shape, -1)) for name, each in outcomes.items()},
         _coords((*shape, size[1]), "unit"),

@@ -70,7 +70,9 @@ class Scheme:
         endless = not all(family.fails for family in self.model.families)
         longest = float(np.nanmax([*self._last[~np.isnan(self._last)], data.stop or 0.0]))
         self._limit = longest if endless and longest and design is None else TIME_RANGE[1]
-        self._design, self._stop, self._failures = design, None, None
+        self._design = design
+        self._stop: float | None = None
+        self._failures: int | None = None
         if design is not None:
             _check(design, units)
             self._ending = f"As {design!r}."
@@ -90,7 +92,7 @@ class Scheme:
         if data.stopped_by == "time" and data.stop:
             self._stop = data.stop
         elif not alive.size:
-            if not units.vague.any():
+            if not (self._last[units.vague] == times[-1]).any():
                 return "Every unit runs until it fails."
             self._stop = float(times[-1])
         elif not (units.vague.any() or units.entry.any()):

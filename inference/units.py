@@ -29,7 +29,8 @@ class Units:
     def grouped(cls, observations: Observations) -> Self:
         """A place for each row, with its count."""
         data, causes = observations.data, observations.model.causes
-        rows, codes = data.rows, {(cause,): j for j, cause in enumerate(causes)}
+        rows = data.rows
+        codes: dict[tuple[str, ...], int] = {(cause,): j for j, cause in enumerate(causes)}
         recoded = np.full(len(rows.cause_sets), UNKNOWN)
         for i in np.unique(rows.code):
             if named := tuple(cause for cause in causes if cause in rows.cause_sets[i]):

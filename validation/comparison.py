@@ -203,8 +203,9 @@ def _try(model: Mixture, data: LifeTest, method: str, options: dict[str, Any], *
                 "comes from fitting again without each."
             )
         if found.doubtful:
+            units = counted(found.doubtful, "more unit" if refitted else "unit")
             result.notes.append(
-                f"Pareto k is above {found.good_k:.2g} for {counted(found.doubtful, 'more unit' if refitted else 'unit')}, so elpd is "
+                f"Pareto k is above {found.good_k:.2g} for {units}, so elpd is "
                 "unreliable, and probably too high: the fit leans heavily on them."
             )
     try:

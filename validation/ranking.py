@@ -119,7 +119,7 @@ def _thinned(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list
     correlation = (order[:, 1:] * order[:, :-1]).sum(axis=1) / (order**2).sum(axis=1)
     if correlation.max() > CORRELATED:
         problems.append(
-            f"Thinned to {KEPT}, the draws of {labels[correlation.argmax()]} still have an autocorrelation of "
+            f"Thinned to {KEPT}, the draws of {labels[int(correlation.argmax())]} still have an autocorrelation of "
             f"{correlation.max():.2f}. Take more draws."
         )
     return thinned, problems

@@ -113,7 +113,7 @@ def test_failed_replicates_are_counted_and_too_many_fail_the_check():
     assert "ZeroDivisionError" in few.notes[0]
     none = run(lambda model, data, seed: None, 20)
     assert not none
-    assert "must return a posterior" in repr(none)
+    assert "must return a posterior" in none.notes[0]
 
 
 def test_workers_do_not_change_the_ranks():
