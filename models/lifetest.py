@@ -339,7 +339,10 @@ class LifeTest(Displayed):
     def describe(self) -> str:
         """One line: how many units failed, of what, and how many survived."""
         failures = self.failures
-        by_cause = ", ".join(f"{cause or 'cause unknown'} {count}" for cause, count in failures.items())
+        by_cause = ", ".join(
+            f"cause {cause}: {count}" if cause.isdigit() else f"{cause or 'cause unknown'} {count}"
+            for cause, count in failures.items()
+        )
         kinds: tuple[Kind, ...] = ("left", "interval")
         vague = ", ".join(f"{self._units(kind)} {kind}-censored" for kind in kinds if self._units(kind))
         detail = "; ".join(filter(None, [by_cause, vague]))

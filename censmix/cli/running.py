@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_output()
         return PIPE_CLOSED
     except (DataError, ModelError) as problem:
-        tell(f"censmix: error: {problem}")
+        tell(f"censmix: error: {_in_flags(str(problem))}")
     except OSError as problem:
         where = f"{problem.filename}: " if problem.filename else ""
         tell(f"censmix: error: {where}{problem.strerror or problem}")
@@ -57,6 +58,12 @@ def _run(argv: Sequence[str] | None) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)
         status: int = import_module(f"censmix.cli.{options.command}").run(options)
     return status
+
+
+def _in_flags(message: str) -> str:
+    """A remedy that the library gives in Python, as it is typed here."""
+    message = re.sub(r'method="(nuts|exact)"', r"--method \1", message)
+    return message.replace("data.without_causes()", "--ignore-causes")
 
 
 def _abandon_output() -> None:

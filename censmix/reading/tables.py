@@ -91,14 +91,22 @@ def _prose(cells: Sequence[Any], apart: bool) -> bool:
     return bool(_REMARK.search(words[0])) or (apart and len(words[0].split()) > 1)
 
 
+def check_shape(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise DataError(
+            f"there are {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Give each unit a row."
+        )
+    if rows * columns > MAX_CELLS:
+        raise DataError(
+            f"the table is over the limit of {MAX_CELLS:,} cells. Drop the columns that are not needed, or merge "
+            "equal rows with a count."
+        )
+
+
 def frame_of(header: Record, records: Iterable[Record], notes: list[str]) -> pd.DataFrame:
     """The table. A row may leave off empty cells at its end, but may not have more than the header."""
     width = len(header.cells)
-    if width > MAX_COLUMNS:
-        raise DataError(
-            f"there are {width:,} columns, and the limit is {MAX_COLUMNS:,}. Give each unit a row."
-        )
-    most = min(MAX_FILE_ROWS, MAX_CELLS // width)
+    check_shape(0, width)
     rows: list[int] = []
     short: list[int] = []
     parts: list[list[Array]] = [[np.empty(0, dtype=object)] for _ in range(width)]
@@ -107,11 +115,7 @@ def frame_of(header: Record, records: Iterable[Record], notes: list[str]) -> pd.
         even = (cells if len(cells) == width else _fitted(row, cells, width, short) for row, cells in batch)
         block = list(zip(*even, strict=True))
         rows.extend(record.row for record in batch)
-        if len(rows) > most:
-            raise DataError(
-                f"the table is over the limit of {MAX_FILE_ROWS:,} rows or {MAX_CELLS:,} cells. Drop the columns "
-                "that are not needed, or merge equal rows with a count."
-            )
+        check_shape(len(rows), width)
         for j, part in enumerate(parts):
             # Equal cells become one object, which saves most of the memory of causes and codes.
             seen: dict[str, str] = {}

@@ -16,7 +16,7 @@ from censmix.models.errors import DataError
 from censmix.models.frames.cells import UNCOMPUTED
 from censmix.models.frames.layout import listed, option, shown
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled, is_value
-from censmix.reading.tables import MAX_COLUMNS, frame_of, split, without_remarks
+from censmix.reading.tables import MAX_COLUMNS, check_shape, frame_of, split, without_remarks
 
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED = 1_000_000_000
@@ -60,6 +60,7 @@ def sheet_table(content: bytes, name: str | int | None, search: Search, notes: l
             "with a password, or another kind of file. Save the table again as .xlsx or CSV."
         ) from None
     width = max([len(header.cells), *(len(record.cells) for record in rows)])
+    check_shape(len(rows), width)
 
     def padded(record: Record) -> Record:
         return Record(record.row, [*record.cells, *[None] * (width - len(record.cells))])

@@ -71,7 +71,7 @@ _NAMES = {
     "entry": (
         "entry",
         """entry time, entry age, age at entry, time at entry, truncation, truncation time, left truncation,
-        late entry, delayed entry""",
+        late entry, delayed entry, trunc""",
         "",
     ),
     "start": (

@@ -1,5 +1,6 @@
 """Which rows are failures and which are survivors."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -60,12 +61,6 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
         spelled = [column for column in columns.spare if _spells_status(column)]
         if len(spelled) == 1:
             columns.take("status", spelled[0])
-        elif (
-            "cause" in columns.used
-            and "cause" not in layout.named
-            and _spells_status(columns.used["cause"], "f")
-        ):
-            columns.used["status"] = columns.used.pop("cause")
     elif not (
         "cause" in columns.used or layout.codes or {"failed", "censored", "status"} & set(layout.named)
     ):
@@ -77,8 +72,8 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
             notes.append(f"{shown(status.name)} is read as the cause, because it names kinds of failure.")
 
 
-def _spells_status(column: Column, needs: str | None = None) -> bool:
-    if not _few(column) or (needs and needs not in column.keys):
+def _spells_status(column: Column) -> bool:
+    if not _few(column):
         return False
     meanings = {word(label) for label in column.keys}
     return None not in meanings and {FAILURE, SURVIVOR} <= meanings
@@ -91,9 +86,10 @@ def _few(column: Column) -> bool:
 def refuse_overlooked(columns: Columns) -> None:
     """Before every row is taken for a failure, make sure that no spare column says otherwise."""
     for column in columns.spare:
-        if names.words(column.name) in _SURVIVORS:
+        name = names.words(column.name)
+        if name in _SURVIVORS or re.search(r"suspen|censored|survivor", name):
             raise DataError(
-                f"{shown(column.name)} seems to count survivors. Give failures and survivors rows of their own, "
+                f"{shown(column.name)} seems to list or count survivors. Give failures and survivors rows of their own, "
                 f"with a status and a count, or leave it out with {option('ignore', column.name)}."
             )
     for column in filter(_few, columns.spare):

@@ -8,6 +8,7 @@ import sys
 from dataclasses import replace
 
 import pytest
+from checkout import ROOT
 from scipy import stats
 
 import censmix as cm
@@ -138,7 +139,7 @@ def test_causes_can_be_pooled(run):
         ("fit pumps.csv --components 2", "--ignore-causes"),
         ("fit pumps.csv --ignore-causes --components 99999999999", "limit is 20"),
         ("fit pumps.csv --ignore-causes --components 2 --crosscheck", "needs an exact posterior"),
-        ("fit pumps.csv --ignore-causes --components 2 --method exact", "exact"),
+        ("fit pumps.csv --ignore-causes --components 2 --method exact", "Use --method nuts"),
         ("fit pumps.csv --model missing.toml", "missing.toml"),
         ("fit pumps.csv --model pumps.csv", "not valid TOML"),
         ("fit pumps.csv --model pumps.csv --family weibull", "--family would be lost"),
@@ -235,3 +236,10 @@ def test_an_exact_fit_imports_no_sampler_and_suits_an_ascii_terminal(tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pandas" in imported
     assert not imported & {"pymc", "pytensor", "nutpie"}
+
+
+def test_the_manuals_model_file_fits(run, tmp_path):
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    (tmp_path / "model.toml").write_text(page.split("```toml")[1].split("```")[0])
+    estimates = strict(run("fit pumps.csv --model model.toml --method exact --json")[1])["estimates"]
+    assert estimates["weight[sound]"]["estimate"] == pytest.approx(8 / (7 + 10))

@@ -122,6 +122,8 @@ def test_a_bad_time_is_refused_with_its_row(time):
         ({"time": [1, 2], "unit": ["h", "days"]}, "row 1.*one unit"),
         ({"time": [1, 2], "count": [3, 4], "suspensions": [5, 7]}, "count survivors"),
         ({"id": ["a", "b", "Total"], "time": [1, 2, 3]}, "row 2.*sum up"),
+        ({"time": [1, 2], "Suspension times": [5, 7]}, "count survivors"),
+        ({"time": [1, 2], "mode": ["F", "S"]}, "row 1.*cause or mark"),
         ({"lower": [1, 5], "upper": [2, 4]}, "row 1.*below lower"),
         ({"lower": [1, None], "upper": [2, None]}, "row 1.*both bounds"),
         ({"start": [0, 1], "stop": [2, 4]}, "three ways"),
