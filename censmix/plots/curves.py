@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from censmix.models.backend import Array, quiet
 from censmix.models.errors import ModelError, positive
 from censmix.models.lifetime import log_hazard
-from censmix.plots.canvas import GREY, INK, Canvas, look
+from censmix.plots.canvas import GREY, INK, Canvas, look, plain_numbers
 from censmix.plots.fitted import Fitted, Model
 from censmix.plots.lettering import short
 from censmix.plots.nonparametric import last_time
@@ -111,6 +111,13 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
     ax.set_xlim(0, end)
     if kind == "reliability":
         ax.set_ylim(0, 1.03)
+    elif kind == "hazard" and _out_of_sight(times, centres):
+        shown = np.concatenate([each[times >= end / 100] for each in centres])
+        shown = shown[np.isfinite(shown) & (shown > 0)]
+        low, high = max(shown.min(), 1e-3 * _height(times, centres[0])) / 2, 2 * shown.max()
+        ax.set(yscale="log", ylim=(low, high))
+        plain_numbers(ax.yaxis, np.log10(high / low))
+        canvas.notes += ["A hazard of 0 is off this scale."] * (len(fitted.failing) < len(causes))
     else:
         upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
         top = _height(times, centres[0])
@@ -121,7 +128,13 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
     )
 
 
+def _out_of_sight(times: Array, curves: list[Array]) -> bool:
+    """Whether a component, such as a rare defect, would lie wholly above axes that suit the mixture."""
+    top, late = _height(times, curves[0]), times >= times[-1] / 20
+    return top > 0 and any(np.isfinite(each[late]).all() and each[late].min() > 2.5 * top for each in curves)
+
+
 def _height(times: Array, curve: Array) -> float:
     """The top of a curve, short of any pole at 0."""
-    pole = curve[0] > 1.02 * curve[1]
+    pole = curve[0] > 1.02 * np.interp(2 * times[0], times, curve)
     return float(curve[np.isfinite(curve) & (times >= times[-1] / 100 * pole)].max(initial=0))

@@ -276,6 +276,8 @@ def _rule(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:
         if ends[0] <= height <= ends[1] and all(abs(height - h) > np.ptp(ends) / 16 for h in chosen.values()):
             chosen[float(share)] = height
     ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(chosen)))
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.9g}%"))
+    ax.yaxis.set_major_formatter(
+        ticker.FuncFormatter(lambda share, _: f"{100 * share:.11f}".rstrip("0").rstrip(".") + "%")
+    )
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     ax.grid(color=GREY, alpha=0.2, linewidth=0.6)

@@ -43,7 +43,7 @@ class Fitted:
 
     def grid(self, start: float, end: float) -> Array:
         """Times that resolve every component, however narrow, and that serve a logarithmic axis too."""
-        shares = np.concatenate([np.geomspace(1e-4, 0.005, 20, endpoint=False), np.linspace(0.005, 1, 160)])
+        shares = np.concatenate([np.geomspace(1e-6, 0.02, 40, endpoint=False), np.linspace(0.02, 1, 150)])
         marks = self.quantiles(np.concatenate([[1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.995, 0.999]]))
         times = start + (end - start) * shares
         return np.unique(np.concatenate([times, marks[(marks > times[0]) & (marks < end)]]))

@@ -60,16 +60,18 @@ def predictive(
     low, high = (finite.min(), finite.max()) if finite.size else (1.0, posterior.data.typical_time())
     log = bool(finite.size) and high > 12 * np.median(finite) and all(time > 0 for time, _ in marks)
     edge = high * ((high / low) ** 0.08 if log else 1.1)
+    if np.isinf(bounds[:, 1]).all():
+        edge = max(2 * high, posterior.data.stop or 0)
 
     canvas = Canvas(ax, posterior, height=max(2.6, 1.7 + 0.3 * len(chosen)))
     ax, y = canvas.ax, np.arange(len(chosen))
     lower, median, upper = bounds.T
     some = np.isfinite(lower)
     bars = ax.hlines(y[some], lower[some], np.minimum(upper, edge)[some], color=BLUE, linewidth=6, alpha=0.4)
-    canvas.key(f"{percent(level)} interval", bars)
-    canvas.key(
-        "median", *ax.plot(np.where(np.isinf(median), np.nan, median), y, "o", color=INK, markersize=5)
-    )
+    if some.any():
+        canvas.key(f"{percent(level)} interval", bars)
+    if (placed := np.isfinite(median)).any():
+        canvas.key("median", *ax.plot(median[placed], y[placed], "o", color=INK, markersize=5))
     if (endless := y[some & np.isinf(upper)]).size:
         canvas.key("no upper bound", *ax.plot([edge] * endless.size, endless, ">", color=BLUE, clip_on=False))
     for i in y[~some]:
@@ -82,4 +84,7 @@ def predictive(
         plain_numbers(ax.xaxis, np.log10(edge / low))
     ax.set_xlim(low / 1.3 if log else 0, edge)
     canvas.rows([f"{order:,}" for order in chosen])
-    return canvas.finish(f"Predicted failures among {counted(size, 'new unit')}", "time", "failure number")
+    ax.set_ylim(top=-1.5)
+    title = f"Predicted failures among {counted(size, 'new unit')}"
+    legend = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
+    return canvas.finish(title, "time", "failure number", **legend)

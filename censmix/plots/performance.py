@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from censmix.inference.losses import Loss
 from censmix.models.errors import ModelError, quoted
@@ -161,8 +162,15 @@ def _draw(results: xr.Dataset, name: str, used: str, x: str, ax: Axes | None) ->
         line = line.sort_values(x)
         at, values = line[x].to_numpy(), line[name].to_numpy()
         errors = 2 * line[f"{name}_error"].to_numpy()
-        canvas.ax.vlines(at, values - errors, values + errors, color=look(i).colour, linewidth=1.2, alpha=0.6)
+        bars = canvas.ax.vlines(
+            at, values - errors, values + errors, color=look(i).colour, linewidth=1.2, alpha=0.6
+        )
         drawn = canvas.ax.plot(at, values, **look(i).line(markersize=5.5, linewidth=1.4))
+        # A few points sideways, on the page and not in the data, keep one line's bars from hiding another's.
+        inches = (i - (len(lines) - 1) / 2) * min(3.0, 12 / len(lines)) / 72
+        aside = canvas.ax.transData + ScaledTranslation(inches, 0, canvas.ax.figure.dpi_scale_trans)
+        for artist in (bars, *drawn):
+            artist.set_transform(aside)
         if words:
             canvas.key(str(words), *drawn)
     partial = known[known[used] < results.attrs.get("replicates", known[used].max())]

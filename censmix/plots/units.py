@@ -80,7 +80,9 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
                 ax.hlines(vague["y"], vague["lower"], vague["upper"], color=colour, linewidth=4, alpha=0.4)
             style = look(j).points() if name else look(j).points(color=GREY, marker="X")
             words = short(name) or ("failed, cause unknown" if causes else "failed")
-            canvas.key(words, *ax.plot((part["lower"] + part["upper"]) / 2, part["y"], **style))
+            canvas.key(
+                words, *ax.plot((part["lower"] + part["upper"]) / 2, part["y"], clip_on=False, **style)
+            )
     for last, y, count in frame.loc[frame["count"] > 1, ["last", "y", "count"]].to_numpy():
         ax.annotate(f"×{count:,.0f}", (last, y), (6, 0), textcoords="offset points", va="center", fontsize=7)
     if data.stop:

@@ -44,7 +44,7 @@ tbody th { min-width: 8.5rem; font-weight: 500; overflow-wrap: anywhere; }
 summary { margin: .6rem 0; color: var(--blue); cursor: pointer; }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26rem), 1fr)); gap: 1rem 1.5rem; }
 .figures.small { grid-template-columns: repeat(auto-fill, minmax(min(100%, 19rem), 1fr)); }
-figure { margin: .6rem 0; max-width: 38rem; }
+figure { margin: 1rem 0; max-width: 38rem; }
 img { display: block; width: 100%; height: auto; }
 figcaption { font-size: .85rem; }
 @media (max-width: 30rem) { th, td { padding: .25rem .4rem; } table { font-size: .8rem; } }
@@ -97,9 +97,15 @@ def picture(
             draw(ax=ax)
         except (DataError, ModelError) as problem:
             return absent(what, problem)
+        if any(CODE_POINTS.search(text.get_text()) for text in ax.get_yticklabels()):
+            ax.set_yticks(
+                ax.get_yticks(), [CODE_POINTS.sub("", text.get_text()) for text in ax.get_yticklabels()]
+            )
         for text in figure.findobj(Text):
             text.set_text(CODE_POINTS.sub("", text.get_text()))
-        figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+        figure.savefig(
+            file, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
     svg = re.sub(rb"\s*\n\s*", b" ", file.getvalue())
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     image = (

@@ -13,10 +13,12 @@ from censmix.inference.losses import Loss
 from censmix.inference.nuts.diagnostics import diagnose
 from censmix.inference.posterior import Posterior
 from censmix.inference.source import Sampled
+from censmix.models.backend import Array
 from censmix.models.display import Code
 from censmix.models.errors import counted
 from censmix.models.priors import Prior
-from censmix.plots.canvas import percent
+from censmix.plots.canvas import look, percent
+from censmix.plots.lettering import literal, short
 from censmix.plots.nonparametric import last_time
 from censmix.plots.unknowns import exact_twin
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
@@ -130,7 +132,42 @@ def diagnostics(posterior: Posterior) -> str:
     guide = (
         "R-hat is near 1 when the chains agree. ESS is the number of independent draws that they are worth."
     )
-    return parts(f"{how}. {verdict}", table, guide)
+    html = parts(f"{how}. {verdict}", table, guide)
+    worst = found["ess_bulk"].fillna(0).nsmallest(3).index
+    traces = [
+        picture(partial(_trace, source.draws[label], label), f"trace of {label}", size=(3.9, 2.3))
+        for label in worst
+    ]
+    return (
+        html
+        + tag("h3", "Traces of the unknowns with the least ESS, a colour for each chain")
+        + gallery(traces, small=True)
+    )
+
+
+def _trace(draws: Array, label: str, ax: Any) -> None:
+    import arviz_plots
+    import xarray as xr
+
+    chains, length = draws.shape
+    values = xr.Dataset({"x": (("chain", "draw"), draws)}, {"chain": range(chains), "draw": range(length)})
+    place = xr.DataTree(
+        xr.Dataset({"figure": np.array(ax.figure, dtype=object), "plot": np.array(ax, dtype=object)})
+    )
+    collection = arviz_plots.PlotCollection(
+        values,
+        place,
+        aes={"color": ["chain"], "overlay": ["chain"]},
+        backend="matplotlib",
+        color=[look(i).colour for i in range(chains)],
+    )
+    # As an image, a long chain takes no more room than a short one.
+    visuals = {"trace": {"linewidth": 0.4, "alpha": 0.6, "rasterized": True}, "title": False, "xlabel": False}
+    arviz_plots.plot_trace(
+        xr.DataTree.from_dict({"posterior": values}), plot_collection=collection, visuals=visuals
+    )
+    ax.set_xlabel("draw")
+    literal(ax.set_title(short(label), fontsize="medium"))
 
 
 def estimates(posterior: Posterior, asked: Questions) -> str:
@@ -201,11 +238,10 @@ def pictures(posterior: Posterior, level: float) -> str:
     def drawn(plot: Any, what: str, caption: str = "") -> str:
         return picture(partial(plot, posterior, level=level), what, caption)
 
-    html = tag("h3", "The fit against the data")
+    found = []
     if posterior.data.summaries:
-        html += absent(
-            "plots against the data", "a summary has no failure times, so the families cannot be checked."
-        )
+        reason = "a summary has no failure times, so the choice of families cannot be checked."
+        found.append(absent("plots against the data", reason))
     else:
         steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
         paper = "One Weibull population would give a straight line. The earliest points scatter most."
@@ -215,14 +251,9 @@ def pictures(posterior: Posterior, level: float) -> str:
             found.append(
                 drawn(plots.incidence, "plot of incidence by cause", "The same comparison, cause by cause.")
             )
-        html += gallery(found)
-    html += tag("h3", "The fitted population")
-    html += gallery(
-        [
-            drawn(plot, f"plot of the {plot.__name__}")
-            for plot in (plots.density, plots.reliability, plots.hazard)
-        ]
-    )
+    for plot in (plots.density, plots.reliability, plots.hazard):
+        found.append(drawn(plot, f"plot of the {plot.__name__}"))
+    html = gallery(found)
     twin, labels = exact_twin(posterior), posterior.model.labels
 
     def marginal(label: str, ax: Any) -> None:
