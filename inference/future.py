@@ -14,9 +14,11 @@ from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.density import Density
 from censmix.inference.exact.lattice import Sketch
 from censmix.inference.exact.marginal import Integrated
+from censmix.inference.exact.source import Exact
 from censmix.inference.laws import Drawn
+from censmix.inference.losses import Loss
 from censmix.inference.moments import Moment
-from censmix.inference.source import Source
+from censmix.inference.source import Formula, Source, log_mixed_over
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, Unresolved
 from censmix.models.backend import Array, quiet
@@ -32,22 +34,27 @@ _BATCH = 24
 class Future:
     """Given the unknowns, the fraction failed at that time is ``Beta(order, size - order + 1)``."""
 
-    def __init__(self, source: Source, order: int, size: int) -> None:
+    def __init__(self, source: Source, order: int, size: int, *, drawn: bool = False) -> None:
         self.source, self.order, self.size = source, order, size
         self.reach = source.existence.lifetime(order, size)
-        self.error = source.error if size == 1 else source.cloud.error
-        self.drawn = size > 1 or source.method == "nuts"
+        self.drawn = drawn or size > 1 or source.method == "nuts"
+        self.error = source.cloud.error if self.drawn else source.error
 
     def logs(self, function: Function, times: Array, *, adapt: bool = True, variants: bool = True) -> Array:
         """The log of the density or of a tail: ``(times, variants)``."""
         found = []
         for part in np.array_split(times, times.size // _BATCH + 1):
             if self.size == 1:
-                values = self.source.log_mixed(_FORMULAS[function], part, adapt=adapt)
+                values = self.log_mixed(_FORMULAS[function], part, adapt)
             else:
                 values = self._ordered(self.source.cloud, function, part)
             found.append(values if variants else values[:, :1].copy())
         return np.concatenate(found)
+
+    def log_mixed(self, formula: Formula, times: Array, adapt: bool = True) -> Array:
+        if self.drawn:
+            return log_mixed_over(self.source.cloud, formula, times)
+        return self.source.log_mixed(formula, times, adapt=adapt)
 
     @quiet
     def _ordered(self, cloud: Cloud, function: Function, times: Array) -> Array:
@@ -97,9 +104,21 @@ class Future:
                 return direction * math.inf
             start, step = end, 2 * step
 
+    def quantity(self, loss: Loss) -> Quantity:
+        """The time as something to estimate under this loss."""
+        powers = bool(loss.needs) and all(moment.kind == "power" for moment in loss.needs)
+        return Quantity(self._law if powers else self._general_law, self.reach)
+
     @cached_property
-    def quantity(self) -> Quantity:
-        return Quantity(_Lifetime(self), self.reach)
+    def _law(self) -> "_Lifetime":
+        return _Lifetime(self)
+
+    @cached_property
+    def _general_law(self) -> "_Lifetime":
+        """Anything but a power needs the density at hundreds of times, which is slow on a large lattice."""
+        if self.drawn or not isinstance(self.source, Exact) or self.source.solution.nodes < 30_000:
+            return self._law
+        return _Lifetime(Future(self.source, self.order, self.size, drawn=True))
 
     @quiet
     def density(self) -> Density:
@@ -139,7 +158,7 @@ class _Lifetime(Integrated):
     def _log_power(self, c: float) -> Array:
         if self._future.size > 1:
             return super()._log_power(c)
-        found = self._future.source.log_mixed(quantities.log_moment(c), np.ones(1))[0]
+        found = self._future.log_mixed(quantities.log_moment(c), np.ones(1))[0]
         return np.append(found, found[0])
 
     @quiet

@@ -144,7 +144,8 @@ class _Asymmetric(Loss):
         object.__setattr__(self, "c", finite(self.c, f"the c of {kind}"))
         if self.c == 0:
             raise ModelError(
-                f"{kind}(0) is zero for every decision. Give c above 0 to punish overestimates, or below 0 for underestimates."
+                f"{kind}(0) is zero for every decision. Give c above 0 to punish overestimates, "
+                "or below 0 for underestimates."
             )
 
     @property

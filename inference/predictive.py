@@ -99,7 +99,8 @@ class Predictive(Displayed):
 
     def estimate(self, loss: LossLike = None) -> Prediction:
         """The point predictor under a loss: a float with ``risk``, ``error`` and ``note`` attributes."""
-        return Prediction.of(decide(self._future.quantity, as_loss(loss)))
+        loss = as_loss(loss)
+        return Prediction.of(decide(self._future.quantity(loss), loss))
 
     def mean(self) -> Prediction:
         """The mean. If it does not exist it is NaN, and its ``note`` says why."""
@@ -107,7 +108,7 @@ class Predictive(Displayed):
 
     def var(self) -> Prediction:
         """The variance. If it does not exist it is NaN, and its ``note`` says why."""
-        risk = decide(self._future.quantity, SquaredError()).risk
+        risk = decide(self._future.quantity(SquaredError()), SquaredError()).risk
         variance = Prediction.of(Decision(risk, risk._replace(doubt="")))
         variance.risk = variance.risk_error = math.nan
         return variance

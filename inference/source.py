@@ -98,9 +98,14 @@ class Sampled(Source):
     def law(self, unknown: Unknown) -> Law:
         return Drawn(self.cloud, np.log(self._draws[unknown.label]).ravel())
 
-    @quiet
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
-        return self.cloud.log_mean(self.cloud.population.mix(lambda family: formula(family, times[:, None])))
+        return log_mixed_over(self.cloud, formula, times)
 
     def error(self, variants: Array) -> float:
         return self.cloud.error(variants)
+
+
+@quiet
+def log_mixed_over(cloud: Cloud, formula: Formula, times: Array) -> Array:
+    """``Source.log_mixed`` as an average over draws."""
+    return cloud.log_mean(cloud.population.mix(lambda family: formula(family, times[:, None])))

@@ -131,7 +131,7 @@ def _count_at(q: float, simulated: Array, units: int, chances: Array, most: int)
     while high - low > 1:
         middle = (low + high) // 2
         room = middle - simulated
-        inside = special.betaincc(np.maximum(room, 0) + 1, np.maximum(units - room, 1), chances)
+        inside = special.betainc(np.maximum(units - room, 1), np.maximum(room, 0) + 1, 1 - chances)
         reached = np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside)).mean() >= q
         low, high = (low, middle) if reached else (middle, high)
     return high

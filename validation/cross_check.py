@@ -140,7 +140,10 @@ def judge(
             f"The worst is {z.idxmax()}, at {z.max():.1f}."
         )
     elif passed:
-        verdict = f"PASSED: all {z.size} numbers agree. The largest difference is {z.max():.1f} errors, and {threshold:.1f} are allowed."
+        verdict = (
+            f"PASSED: all {z.size} numbers agree. The largest difference is {z.max():.1f} errors, "
+            f"and {threshold:.1f} are allowed."
+        )
     else:
         verdict = "FAILED: no difference was found, but the errors cannot be trusted."
     means = table["detectable"][[asked == "SquaredError estimate" for _, asked in rows]].dropna()

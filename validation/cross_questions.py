@@ -68,7 +68,7 @@ class Questions:
             ask(label, quantity, *_LOSSES, losses.Linex(c))
             bound(label, quantity)
         for name, quantity, chosen in (
-            (f"R({self.time:g})", quantities.reliability(source, self.time), _LOSSES + (losses.Linex(1),)),
+            (f"R({self.time:g})", quantities.reliability(source, self.time), (*_LOSSES, losses.Linex(1))),
             (f"hazard({self.time:g})", quantities.hazard(source, self.time), _LOSSES[:1]),
             ("mean life", quantities.mean_life(source), _LOSSES[:1]),
             ("B10", quantities.life_quantile(source, 0.1), _LOSSES[:1]),
@@ -82,7 +82,7 @@ class Questions:
             for q in _TAILS:
                 answers[name, f"predictive bound {q:.1%}"] = Figure(*future.quantile(q))
             if future.size == 1:
-                ask(name, future.quantity, _LOSSES[0])
+                ask(name, future.quantity(_LOSSES[0]), _LOSSES[0])
         if posterior.data.survivors:
             forecast = posterior.forecast(within=self.time)
             for label, mean, error in zip(forecast.index, forecast["mean"], forecast["error"], strict=True):

@@ -8,12 +8,19 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from censmix.models.backend import Array, Tensor, quiet
+from censmix.models.errors import ModelError
 
 _BAND = 300.0
 """Two numbers within this many nats of 1 have a product that neither overflows nor underflows."""
+_FOURIER_BAND = 7.0
+"""A Fourier transform's error is relative to the largest term, so its terms must be much closer."""
+MAX_SECONDS = 4.0
+"""The limit on one convolution, by a count of its operations. A fit takes a dozen or two."""
+
+type _Band = tuple[int, float, Array]
 
 
 @quiet
@@ -64,21 +71,44 @@ def _by_bands(a: Array, b: Array) -> Array:
     slopes = np.diff(a)[np.isfinite(np.diff(a))]
     # Taking the same straight line from both leaves the sum alone, and leaves fewer bands.
     line = (np.median(slopes) if slopes.size else 0.0) * np.arange(size)
-    first, second = _bands(a - line), _bands(b - line)
-    if len(first) * len(second) > size**2 / 3000:
+    first, second = _bands(a - line, _BAND), _bands(b - line, _BAND)
+    seconds, product = _seconds(first, second, fourier=False), np.convolve
+    if seconds > 0.05:
+        narrow = _bands(a - line, _FOURIER_BAND), _bands(b - line, _FOURIER_BAND)
+        if (quicker := _seconds(*narrow, fourier=True)) < seconds:
+            (first, second), seconds, product = narrow, quicker, _by_fourier  # type: ignore[assignment]
+    if size**2 * 5e-9 < seconds:
         return _directly(a, b)
+    if seconds > MAX_SECONDS:
+        raise ModelError(
+            "the survivors can be shared among the components in too many likely ways for the exact posterior "
+            'to sum over them. Use method="nuts".'
+        )
     result = np.full(size, -np.inf)
     for i, top, x in first:
         for j, other_top, y in second:
             if (room := size - i - j) > 0:
-                part = np.log(np.convolve(x[:room], y[:room])[:room]) + top + other_top
+                part = np.log(product(x[:room], y[:room])[:room]) + top + other_top
                 place = result[i + j : i + j + part.size]
                 np.logaddexp(place, part, out=place)
     return np.asarray(result + line)
 
 
-def _bands(a: Array) -> list[tuple[int, float, Array]]:
-    band = np.floor((a.max() - a) / _BAND)
+def _by_fourier(x: Array, y: Array) -> Array:
+    size = x.size + y.size - 1
+    length = fft.next_fast_len(size, real=True)
+    return np.asarray(fft.irfft(fft.rfft(x, length) * fft.rfft(y, length), length)[:size])
+
+
+def _seconds(first: list[_Band], second: list[_Band], *, fourier: bool) -> float:
+    """Roughly how long it takes to convolve every pair of bands."""
+    m, n = (sum(run.size for *_, run in bands) for bands in (first, second))
+    pairs, outputs = len(first) * len(second), m * len(second) + n * len(first)
+    return 6e-5 * pairs + 8e-8 * outputs if fourier else 1.5e-5 * pairs + 4e-8 * outputs + 2e-10 * m * n
+
+
+def _bands(a: Array, height: float) -> list[_Band]:
+    band = np.floor((a.max() - a) / height)
     edges = [0, *(np.flatnonzero(band[1:] != band[:-1]) + 1), a.size]
     runs = [(start, a[start:end]) for start, end in pairwise(edges) if np.isfinite(a[start])]
     return [(start, run.max(), np.exp(run - run.max())) for start, run in runs]

@@ -9,22 +9,11 @@ import numpy as np
 
 from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.lattice import Lattice, Score, Sketch
+from censmix.inference.exact.settling import SPILL, settle, tolerance
 from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array, quiet
 
-TOLERANCE = {1: 1e-9, 2: 1e-6}
-"""The gap between successive rules at which refinement stops, by dimension. The finer rule is far closer."""
-SPILL = 1e-7
-"""The most of an integral that may lie near the end of the range of floats."""
-
 _DEPTH = 27.0
-
-
-def tolerance(lattice: Lattice) -> float:
-    """``TOLERANCE``, plus the rounding error of a log likelihood as large as this one."""
-    return TOLERANCE[lattice.size] + 1e-14 * float(
-        np.abs(lattice.values[lattice.values[:, 0].argmax()]).max()
-    )
 
 
 def _itself(points: Array, values: Array) -> Array:
@@ -54,9 +43,7 @@ class Density:
         first: int = 0,
         slack: float = 0.0,
     ) -> Self:
-        lattice = Lattice.over(sketch, evaluate, _itself, cost, first)
-        while lattice.gap(lattice.terms(_itself)) > tolerance(lattice) + slack and lattice.refinable:
-            lattice = lattice.refined(_itself)
+        lattice = settle(sketch, evaluate, _itself, cost, first, slack)
         return cls(lattice, variants, sketch, slack)
 
     @cached_property
@@ -72,7 +59,7 @@ class Density:
         """The same density on a lattice whose rows hold this coordinate fixed."""
         if axis == 0:
             return self
-        return self.of(self.sketch, self.lattice.evaluate, self.variants, self.lattice.cost, axis)
+        return self.of(self.sketch, self.lattice.evaluate, self.variants, self.lattice.cost, axis, self.slack)
 
     def adapted(self, log_f: Score, *, refine: bool = True) -> Lattice:
         """A lattice on which both the density and its product with ``f`` can be integrated."""

@@ -32,7 +32,11 @@ def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
             values[f"scale[{component.cause}]"] = closed[0].quantile(next(columns))
         elif component.names:
             lattice = solution.density(j).with_nodes(600 if len(component.names) == 1 else 4000).lattice
-            points = _from_lattice(lattice, k[j], np.column_stack([next(columns) for _ in component.names]))
+            points = _from_lattice(
+                lattice,
+                _pooled(k[j], component.failures),
+                np.column_stack([next(columns) for _ in component.names]),
+            )
             values |= {f"{name}[{component.cause}]": x for name, x in component.values(points).items()}
     if solution.strengths is not None:
         left, rest = np.ones(len(uniforms)), solution.strengths.sum() + solution.survivors
@@ -47,6 +51,12 @@ def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
             left = left * np.where(small, 1 - part, part)
         values[f"weight[{solution.model.causes[order[-1]]}]"] = left
     return {label: values[label] for label in solution.model.labels}
+
+
+def _pooled(k: Array, failures: int) -> Array:
+    """Round large ``k`` by so little that the component moves under a fortieth of its standard deviation."""
+    ratio = 0.05 / np.sqrt(failures + 1)
+    return np.where(k * ratio > 2, np.exp(np.round(np.log(k) / ratio) * ratio), k)
 
 
 def _from_lattice(lattice: Lattice, k: Array, uniforms: Array) -> Array:

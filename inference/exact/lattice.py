@@ -101,25 +101,17 @@ class Lattice:
     values: Array
 
     @classmethod
-    def over(
-        cls, sketch: Sketch, evaluate: Callable[[Array], Array], score: Score, cost: int = 1, first: int = 0
+    def start(
+        cls, frame: Frame, seeds: Array, evaluate: Callable[[Array], Array], score: Score, cost: int
     ) -> "Lattice":
-        """A lattice that covers the integrand, and is fine enough to see every bump of its sketch."""
-        frame = Frame.around(sketch, first)
+        """The lattice of unit step that covers the integrand from the frame's centre and from these points."""
         size = frame.centre.size
         reach = 10 if size == 1 else 4
         box = np.array(list(product(range(-reach, reach + 1), repeat=size)), dtype=float)
-        seeds = frame.coordinates(sketch.points)
+        seeds = frame.coordinates(seeds)
         keys = np.unique(_keys(np.concatenate([box, seeds]), 0))
-        lattice = cls(frame, evaluate, cost, seeds, 0, keys, evaluate(frame.points(_coordinates(keys, size))))
-        lattice = lattice.covering(score)
-        for _ in range(max(frame.level_for(sketch), 1)):
-            if not lattice.refinable:
-                raise ModelError(
-                    'the posterior has peaks too narrow and too far apart for quadrature. Use method="nuts".'
-                )
-            lattice = lattice.refined(score)
-        return lattice
+        values = evaluate(frame.points(_coordinates(keys, size)))
+        return cls(frame, evaluate, cost, seeds, 0, keys, values).covering(score)
 
     @property
     def size(self) -> int:
@@ -132,7 +124,7 @@ class Lattice:
     @property
     def refinable(self) -> bool:
         nodes = self.keys.size * 2**self.size
-        affordable = nodes * self.cost <= MAX_WORK or nodes < 5000
+        affordable = nodes * self.cost <= MAX_WORK or nodes < 400 * self.size**4
         return self.level < _FINEST and nodes <= MAX_NODES[self.size] and affordable
 
     @cached_property

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from censmix.inference.exact import allocation
 from censmix.models.backend import Array, quiet
-from censmix.models.errors import ModelError
 
 MAX_SURVIVORS = 10_000_000
-MAX_PAIRS = 4e10
-"""The most terms in one convolution, which three or more components need."""
 
 _CELLS = 2000
+_DEPTH = 75.0
 
 
 @quiet
@@ -24,19 +21,17 @@ def plausible(factors: Sequence[Array], survivors: int) -> list[Array]:
     if survivors <= 3 * _CELLS:
         return [np.ones(survivors + 1, dtype=bool)] * len(factors)
     if len(factors) == 2:
-        return [log_p > -200 for log_p in allocation.log_marginals(factors, survivors)]
+        return [log_p > -_DEPTH for log_p in allocation.log_marginals(factors, survivors)]
+    from scipy import ndimage
+
     stride = survivors / _CELLS
     grid = np.round(np.arange(_CELLS + 1) * stride).astype(int)
     cell = np.round(np.arange(survivors + 1) / stride).astype(int)
-    # A peak that falls between two grid points can be missed by up to a nat for each survivor between them.
-    kept = [log_p > -200 - stride for log_p in allocation.log_marginals([a[grid] for a in factors], _CELLS)]
-    masks = [ndimage.binary_dilation(each, iterations=len(factors))[cell] for each in kept]
-    *_, second, widest = sorted(int(mask.sum()) for mask in masks)
-    if second * widest > MAX_PAIRS:
-        raise ModelError(
-            f"the exact posterior would sum over {second * widest:.1g} ways to share {survivors} survivors, "
-            f'and its limit is {MAX_PAIRS:.0g}. Use method="nuts".'
-        )
+    masks = []
+    for log_p in allocation.log_marginals([a[grid] for a in factors], _CELLS):
+        # A peak that falls between two grid points can be missed by up to a nat for each survivor between them.
+        peaks = (log_p == ndimage.maximum_filter1d(log_p, 3)) & (log_p > -_DEPTH - stride)
+        masks.append(ndimage.binary_dilation(peaks | (log_p > -_DEPTH), iterations=len(factors))[cell])
     return masks
 
 

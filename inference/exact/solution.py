@@ -1,16 +1,17 @@
 """The exact posterior: a mixture, over the ways to share the survivors, of independent components."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy import special
 
 from censmix.inference.exact import allocation, power_sums
 from censmix.inference.exact.component import Component
-from censmix.inference.exact.density import SPILL, Density, tolerance
+from censmix.inference.exact.density import Density
 from censmix.inference.exact.ladder import Ladder, conjugate_sketch
-from censmix.inference.exact.lattice import Lattice, Sketch
+from censmix.inference.exact.lattice import Lattice, Score, Sketch
+from censmix.inference.exact.settling import SPILL, settle, tolerance
 from censmix.inference.exact.sharing import MAX_SURVIVORS, Sharing, plausible
 from censmix.models.backend import Array, quiet
 from censmix.models.errors import ModelError, quoted
@@ -87,6 +88,10 @@ class Solution:
         return tuple(self.components[j].cause for j in self._lattices)
 
     @property
+    def nodes(self) -> int:
+        return sum(lattice.keys.size for lattice in self._lattices.values())
+
+    @property
     def log_evidence(self) -> Array:
         """Its variants. It means nothing under an improper prior."""
         total = self.sharing.log_total + special.gammaln(self.survivors + 1)
@@ -148,18 +153,19 @@ class Solution:
             [a[None, span] for a, span in zip(integrals, spans, strict=True)],
         )
 
-    def _score(self, j: int, points: Array, values: Array) -> Array:
-        sharing = self.sharing
-        return values[:, :1] + power_sums.over_counts(sharing.cavities[j][:1], values[:, 1], sharing.k[j])
+    def _score(self, j: int) -> Score:
+        """The component's posterior under the allocation as it now stands."""
+        sums = power_sums.OverCounts(self.sharing.cavities[j][:1], self.sharing.k[j])
+        return lambda points, values: values[:, :1] + sums(values[:, 1])
 
     @quiet
     def _integrate(self, ladders: dict[int, Ladder]) -> None:
         """Replace Laplace's integrals by quadrature, refined until the allocation that it gives is settled."""
-        scores = {j: partial(self._score, j) for j in ladders}
+        scores = {j: self._score(j) for j in ladders}
         for j, ladder in ladders.items():
             component = self.components[j]
             self._sketches[j] = ladder.sketch(self.sharing.k[j], self.sharing.log_p[j][0])
-            self._lattices[j] = Lattice.over(self._sketches[j], component.evaluate, scores[j], component.cost)
+            self._lattices[j] = settle(self._sketches[j], component.evaluate, scores[j], component.cost)
         integrals = [np.repeat(a, 2, axis=0) for a in self.sharing.log_integrals]
         changed = list(ladders)
         while changed:
@@ -171,7 +177,7 @@ class Solution:
                     [power_sums.over_nodes(rule, lattice.values[:, 1], self.sharing.k[j]) for rule in rules]
                 )
             self.sharing = replace(self.sharing, log_integrals=list(integrals))
-            changed, self.error = [], 0.0
+            changed, self.error, scores = [], 0.0, {j: self._score(j) for j in ladders}
             for j, lattice in self._lattices.items():
                 log_p = self.sharing.log_p[j][0]
                 gap = np.nansum(np.abs(np.exp(log_p + integrals[j][1] - integrals[j][0]) - np.exp(log_p)))
@@ -192,18 +198,24 @@ class Solution:
         component, sharing = self.components[j], self.sharing
         cavity = sharing.cavities[j] - sharing.log_total[0]
         factors = np.stack([cavity[0], cavity[-1], cavity[0] + self.log_mean_weight(j)])
+        over_counts = power_sums.OverCounts(factors, sharing.k[j])
 
         @quiet
         def extended(values: Array) -> Array:
-            sums = power_sums.over_counts(factors, values[:, 1], sharing.k[j])
+            sums = over_counts(values[:, 1])
             return np.column_stack([values[:, :1] + sums[:, :2], sums[:, 2] - sums[:, 0], values])
 
         def evaluate(points: Array) -> Array:
             return extended(component.evaluate(points))
 
+        rounding = 1e-14 * abs(float(sharing.log_total[0]))
         if j not in self._lattices:
-            return Density.of(conjugate_sketch(component, sharing.k[j], sharing.log_p[j][0]), evaluate, 2)
+            sketch = conjugate_sketch(component, sharing.k[j], sharing.log_p[j][0])
+            return Density.of(sketch, evaluate, 2, slack=rounding)
         lattice = self._lattices[j]
         return Density(
-            replace(lattice, evaluate=evaluate, values=extended(lattice.values)), 2, self._sketches[j]
+            replace(lattice, evaluate=evaluate, values=extended(lattice.values)),
+            2,
+            self._sketches[j],
+            rounding,
         )

@@ -114,10 +114,20 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
     a, b = own[chosen], weight.total - own[chosen]
     variance = np.minimum(special.polygamma(1, a) + special.polygamma(1, b), 25.0)
     sketch = Sketch(np.log(a / b)[:, None], 1 / variance[:, None, None], weights)
-    betas = BetaWeight(own, weight.total)
 
     def evaluate(points: Array) -> Array:
-        parts = np.array_split(points, len(points) * own.size // 1_000_000 + 1)
-        return np.concatenate([log_sum(betas.log_density(part)[:, None, :] + log_p) for part in parts])
+        if own.size < 2000:
+            return log_sum(BetaWeight(own, weight.total).log_density(points)[:, None, :] + log_p)
+        # Of so many betas, only those within a dozen standard deviations add anything.
+        centres = np.clip(weight.total * special.expit(points[:, 0]), own[0], own[-1])
+        reach = 12 * np.sqrt(centres * (1 - centres / weight.total)) + 100
+        first, last = np.searchsorted(own, centres - reach), np.searchsorted(own, centres + reach)
+        near = [slice(max(i - 1, 0), j + 1) for i, j in zip(first, last, strict=True)]
+        return np.array(
+            [
+                log_sum(BetaWeight(own[part], weight.total).log_density(point) + log_p[:, part])
+                for point, part in zip(points, near, strict=True)
+            ]
+        )
 
     return Density.of(sketch, evaluate, 2, slack=1e-14 * weight.total)
