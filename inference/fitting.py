@@ -82,7 +82,9 @@ def fit(
         )
         source = Sampled(observations, seed, found.draws, found.stats)
         source.existence = existence
-        weak = _weak_weights(observations, {label: each.std() for label, each in found.draws.items()})
+        weak = _weak_weights(
+            observations, {k: x.std() for k, x in found.draws.items() if k.startswith("weight[")}
+        )
         posterior = Posterior(source, found.problems, (*_notes(existence), *weak, *found.notes))
     if posterior.problems:
         warnings.warn(" ".join(posterior.problems), ConvergenceWarning, stacklevel=2)

@@ -15,7 +15,7 @@ from censmix.inference.nuts.chains import Chains
 from censmix.inference.nuts.diagnostics import diagnose
 from censmix.inference.nuts.evidence import bridge, enough
 from censmix.inference.space import Space
-from censmix.models.backend import Array
+from censmix.models.backend import Array, quiet
 
 REMEDY = (
     'Use method="exact" where it applies, take more draws, or give priors that rule out all modes but one.'
@@ -97,6 +97,7 @@ def _listed(space: Space, modes: Sequence[Mode], which: Array) -> str:
     return "; ".join(f"{100 * fractions[k]:.3g}% at {describe(space, modes[k], modes)}" for k in ranked)
 
 
+@quiet
 def combine(
     space: Space, modes: Sequence[Mode], runs: Sequence[Chains], rng: np.random.Generator
 ) -> Combined:

@@ -1,5 +1,6 @@
-"""The evidence from draws, by Meng and Wong's bridge sampling."""
+"""Draws set against independent proposals: the evidence by Meng and Wong's bridge, and a second opinion."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -21,6 +22,54 @@ def enough(space: Space) -> int:
     return 20 + 5 * space.size
 
 
+def _log_ratio(space: Space, proposal: Sequence[Mode], u: Array) -> Array:
+    parts = [
+        np.log(share) + mode.log_density(u) for mode, share in zip(proposal, shares(proposal), strict=True)
+    ]
+    return np.asarray(space.log_posterior(u) - np.logaddexp.reduce(parts))
+
+
+def _proposed(
+    space: Space, proposal: Sequence[Mode], count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Independent points with their log importance weights. Of mirror images, only the ordered one counts."""
+    counts = rng.multinomial(count, shares(proposal))
+    fresh = np.concatenate([mode.sample(rng, own) for mode, own in zip(proposal, counts, strict=True)])
+    ordered = np.isclose(space.ordered(fresh), fresh).all(axis=1)
+    return fresh, np.where(ordered, _log_ratio(space, proposal, fresh), -np.inf)
+
+
+def _shaped(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
+    """A proposal with the shape and the share that each mode has among these points."""
+    region, proposal = nearest(modes, points), []
+    for k, mode in enumerate(modes):
+        own = points[region == k]
+        shaped = Mode.fitted(own) if len(own) >= enough(space) else mode
+        proposal.append(Mode(shaped.centre, shaped.factor, math.log(len(own) + 1)))
+    return proposal
+
+
+@quiet
+def confirmed(space: Space, modes: Sequence[Mode], points: Array, rng: np.random.Generator) -> bool:
+    """Whether importance sampling finds the means and variances that these chains ``(chain, draw, size)`` have.
+
+    It uses no gradients and reaches twice as far as the chains did, so it sees mass that NUTS could not enter.
+    """
+    near = _shaped(space, modes, points.reshape(-1, space.size))
+    far = [Mode(mode.centre, 2 * mode.factor, mode.log_mass) for mode in near]
+    fresh, logs = _proposed(space, near + far, 10 * PROPOSALS, rng)
+    weights, centre = special.softmax(logs), points.mean(axis=(0, 1))
+    if not weights @ weights < 1 / 1000:
+        return False
+    for j, power in itertools.product(range(space.size), (1, 2)):
+        drawn, proposed = (points[..., j] - centre[j]) ** power, (fresh[:, j] - centre[j]) ** power
+        mean = weights @ proposed
+        variance = drawn.var() / effective_size(drawn) + weights**2 @ (proposed - mean) ** 2
+        if not (drawn.mean() - mean) ** 2 < 3.5**2 * variance:
+            return False
+    return True
+
+
 @quiet
 def bridge(
     space: Space,
@@ -31,23 +80,12 @@ def bridge(
 ) -> tuple[float, float]:
     """The log of the posterior's integral over a region, and its standard error.
 
-    ``points`` are ``(chain, draw, size)`` from that region, and did not shape the ``proposal``. Of mirror
-    images, only the ordered one is counted.
+    ``points`` are ``(chain, draw, size)`` from that region, and did not shape the ``proposal``.
     """
-    counts = rng.multinomial(PROPOSALS, shares(proposal))
-    fresh = np.concatenate([mode.sample(rng, count) for mode, count in zip(proposal, counts, strict=True)])
-
-    def log_ratio(u: Array) -> Array:
-        parts = [
-            np.log(share) + mode.log_density(u)
-            for mode, share in zip(proposal, shares(proposal), strict=True)
-        ]
-        return np.asarray(space.log_posterior(u) - np.logaddexp.reduce(parts))
-
-    allowed = np.isclose(space.ordered(fresh), fresh).all(axis=1) & (
-        True if inside is None else inside(fresh)
-    )
-    drawn, proposed = log_ratio(points), np.where(allowed, log_ratio(fresh), -np.inf)
+    fresh, proposed = _proposed(space, proposal, PROPOSALS, rng)
+    if inside is not None:
+        proposed[~inside(fresh)] = -np.inf
+    drawn = _log_ratio(space, proposal, points)
     value = float(np.median(drawn))
     odds = math.log(min(effective_size(special.expit(drawn - value)), drawn.size) / PROPOSALS)
     for _ in range(200):
@@ -78,12 +116,6 @@ def log_evidence(observations: Observations, draws: Mapping[str, Array], seed: i
             'computed from them. Use a less extreme prior, or method="exact".'
         )
     half = points.shape[1] // 2
-    early, modes = points[:, :half].reshape(-1, space.size), find_modes(space)
-    region = nearest(modes, early)
-    proposal = []
-    for k, mode in enumerate(modes):
-        own = early[region == k]
-        shaped = Mode.fitted(own) if len(own) >= enough(space) else mode
-        proposal.append(Mode(shaped.centre, shaped.factor, math.log(len(own) + 1)))
+    proposal = _shaped(space, find_modes(space), points[:, :half].reshape(-1, space.size))
     value, error = bridge(space, proposal, points[:, half:], np.random.default_rng([seed, 1]))
     return value + space.mirrors(), error

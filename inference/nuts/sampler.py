@@ -12,7 +12,7 @@ from censmix.inference.nuts.chains import Chains, Settings, run
 from censmix.inference.nuts.combination import REMEDY, Combined, combine
 from censmix.inference.nuts.compiled import density
 from censmix.inference.nuts.diagnostics import diagnose
-from censmix.inference.nuts.evidence import enough
+from censmix.inference.nuts.evidence import confirmed, enough
 from censmix.inference.space import Space
 from censmix.models.backend import Array
 from censmix.models.errors import ModelError, counted, probability, quoted, whole
@@ -25,6 +25,9 @@ RETRIES = ((600, 0.97, 2), (1000, 0.995, 4))
 
 RETRY_WORK = 1.5e9
 """No run is repeated if that might take more evaluations of a row than this: a minute or so."""
+
+RARE = 2e-3
+"""Up to this fraction of a repeated run may diverge, if importance sampling confirms the draws."""
 
 R_HAT = 1.01
 ESS_PER_CHAIN = 100
@@ -83,7 +86,7 @@ def sample(
     # With fewer draws than this, the effective sample size would fail however well the chains mixed.
     hopeful = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
     for longer, careful, thin in RETRIES if hopeful else ():
-        if not result.problems:
+        if not result.problems or _overflows(result.draws):
             break
         modes = _learned(space, last)
         settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
@@ -116,16 +119,24 @@ def _attempt(
     settings: Settings,
     rng: np.random.Generator,
     progress: bool | None,
-    *notes: str,
+    repeat: str = "",
 ) -> tuple[Sample, Chains]:
     left_out, modes = shares(modes)[MOST_MODES:].sum(), modes[:MOST_MODES]
-    title = "Sampling" + " again" * bool(notes) + f" {len(modes)} modes" * (len(modes) > 1)
+    title = "Sampling" + " again" * bool(repeat) + f" {len(modes)} modes" * (len(modes) > 1)
     runs = []
     with bars.progress(title, len(modes) * settings.steps, progress) as advance:
         for mode in modes:
             points, stats = run(space.observations, mode, settings, int(rng.integers(2**63)), advance)
             runs.append(Chains(space.ordered(points.reshape(-1, space.size)).reshape(points.shape), stats))
     combined = combine(space, modes, runs, rng)
+    notes = [*_labelling(space.observations), *combined.notes, *[repeat] * bool(repeat)]
+    rare = 0 < combined.divergences <= RARE * settings.chains * settings.draws * settings.thin
+    if repeat and rare and confirmed(space, modes, combined.chains.points, rng):
+        notes.append(
+            f"NUTS still had {counted(combined.divergences, 'divergence')}, but importance sampling, which uses no "
+            "gradients, found the same means and variances."
+        )
+        combined = combined._replace(divergences=0)
     values = space.values(combined.chains.points)
     diagnostics = diagnose(values)
     problems = [*combined.problems, *_problems(combined, diagnostics, settings), *_overflows(values)]
@@ -134,8 +145,7 @@ def _attempt(
             f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "
             f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
         )
-    notes = (*_labelling(space.observations), *combined.notes, *notes)
-    return Sample(values, combined.chains.stats, diagnostics, tuple(problems), notes), combined.chains
+    return Sample(values, combined.chains.stats, diagnostics, tuple(problems), tuple(notes)), combined.chains
 
 
 def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: Settings) -> list[str]:
