@@ -1,8 +1,11 @@
 """Independent tasks run in this process, on local cores or on a Dask cluster."""
 
+import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any, Protocol, runtime_checkable
 
 from censmix.inference.cores import one_core
@@ -71,7 +74,7 @@ class Runner:
             pool = Parallel(
                 self._cores(), backend="loky", return_as="generator_unordered", batch_size=1, max_nbytes=None
             )
-            yield from pool(delayed(_keyed)(key, task) for key, task in waiting)
+            yield from pool(delayed(_keyed)(key, task, os.getpid()) for key, task in waiting)
 
     def _cores(self) -> int:
         from joblib import cpu_count
@@ -91,8 +94,22 @@ def _alone[R](task: Callable[[], R]) -> R:
         return task()
 
 
-def _keyed[K, R](key: K, task: Callable[[], R]) -> tuple[K, R]:
+def _keyed[K, R](key: K, task: Callable[[], R], caller: int) -> tuple[K, R]:
+    _end_with(caller)
     return key, _alone(task)
+
+
+@cache
+def _end_with(caller: int) -> None:
+    """A caller that is killed cannot stop its workers, which would hold their memory for minutes."""
+
+    def watch() -> None:
+        while os.getppid() == caller:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == caller:
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _unpacked(task: bytes) -> Any:

@@ -9,23 +9,22 @@ from collections.abc import Sequence
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from censmix.models.backend import Array
 from censmix.models.errors import ModelError, quoted, whole
 
 type Statistics = str | Sequence[str]
 type Target = str | PathLike[str] | None
 
 DEFAULT = ("estimate", "posterior_risk")
-ROWS = ("design", "allocation", "model", "inference", "loss", "level")
-COLUMNS = ("target", "future")
+CELL = ("design", "allocation", "model", "inference")
 COUNTS = ("nonexistent", "refused", "unconverged")
-KINDS = ("posterior_risk", "credible", "confidence", "predictive_mean", "predictive")
-"""Statistics that have counts of their own, and that only some methods give."""
+MISSING = "–"
 
 
 def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool = True) -> pd.DataFrame:
@@ -50,37 +49,51 @@ def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool
     >>> list(table(results, "bias").index.get_level_values("statistic"))
     ['bias', 'bias_error']
     """
-    names = _statistics(results, statistics)
-    results = results.expand_dims(
-        [dim for dim in ROWS + COLUMNS if dim in results.coords and not results[dim].ndim]
-    )
-    across = {next((dim for dim in COLUMNS if dim in results[name].dims), None) for name in names}
-    if len(across) > 1:
+    layouts = {name: _layout(name) for name in _statistics(results, statistics)}
+    if len(across := {layout.column for layout in layouts.values()}) > 1:
         raise ModelError(
-            f"{quoted(names)} do not have the same columns. Give those of predictions their own table."
+            f"{quoted(layouts)} do not have the same columns. Give those of predictions their own table."
         )
     column = across.pop()
-    used = [dim for dim in ROWS if any(dim in results[name].dims for name in names)]
-    outer = [dim for dim in used if dim not in ("loss", "level")]
-    lines: dict[tuple[Any, ...], Any] = {}
-    for place in product(*(range(results.sizes[dim]) for dim in outer)):
-        cell = results.isel(dict(zip(outer, place, strict=True)))
+    used = [*CELL, *(dim for dim in ("loss", "level") if any(dim == each.block for each in layouts.values()))]
+    if lost := [dim for dim in filter(None, [*used, column]) if dim not in results.coords]:
+        raise ModelError(
+            f"the results have lost {quoted(lost)}, which the table needs. Select without drop=True."
+        )
+    results = results.expand_dims([dim for dim in filter(None, [*used, column]) if dim not in results.dims])
+    lines: dict[tuple[Any, ...], Array] = {}
+    for place in product(*(range(results.sizes[dim]) for dim in CELL)):
+        cell = results.isel(dict(zip(CELL, place, strict=True)))
         blocks: dict[tuple[Any, ...], list[tuple[str, xr.Dataset]]] = {}
-        for name in names:
-            inner = next((dim for dim in ("loss", "level") if dim in cell[name].dims), None)
-            for part in (
-                [cell] if inner is None else (cell.isel({inner: i}) for i in range(cell.sizes[inner]))
-            ):
-                key = tuple(part[dim].item() if dim in outer or dim == inner else "" for dim in used)
+        for name, (_, inner, _) in layouts.items():
+            for part in (cell.isel({inner: i}) for i in range(cell.sizes[inner])) if inner else [cell]:
+                key = tuple(part[dim].item() if dim in (*CELL, inner) else "" for dim in used)
                 blocks.setdefault(key, []).append((name, part))
         for key, block in blocks.items():
-            lines |= {(*key, label): values for label, values in _block(block, errors)}
+            lines |= {(*key, label): values.ravel() for label, values in _block(block, errors)}
     heads = results[column].to_numpy().tolist() if column else ["value"]
     values = [np.broadcast_to(line, len(heads)) for line in lines.values()]
     index = pd.MultiIndex.from_tuples(list(lines), names=[*used, "statistic"])
     return pd.DataFrame(
         np.reshape(values, (-1, len(heads))), index, pd.Index(heads, name=column), dtype=float
     )
+
+
+class _Layout(NamedTuple):
+    kind: str
+    """The prefix of the statistic's own counts, if it has them."""
+    block: str | None
+    column: str | None
+
+
+def _layout(name: str) -> _Layout:
+    """By name, since a selection leaves no trace of which dimensions a variable had."""
+    kind = name.split("_")[0]
+    if name == "predictive_mean":
+        return _Layout(name, None, None)
+    if kind in ("credible", "confidence", "predictive"):
+        return _Layout(kind, "level", "future" if kind == "predictive" else "target")
+    return _Layout(name if kind == "posterior" else "", "loss", "target")
 
 
 def _statistics(results: xr.Dataset, statistics: Statistics) -> list[str]:
@@ -99,7 +112,7 @@ def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool) -> list[tuple[
     """The rows of one design, model and loss or level: its statistics, and then what they leave out."""
     rows, counts = [], {}
     for name, part in block:
-        kind = next((kind for kind in KINDS if name.startswith(kind)), "")
+        kind = _layout(name).kind
         if kind and (kind == "confidence") != (part["inference"].item() == "mle"):
             continue
         rows.append((name, part[name].to_numpy()))
@@ -178,9 +191,6 @@ def to_latex(
             lines.append(r"\hline")
         lines.append(" & ".join([*map(_latex, row[:labels]), *map(number, row[labels:])]) + r" \\")
     return _written("\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]), path)
-
-
-MISSING = "–"
 
 
 def _printed(

@@ -83,3 +83,17 @@ def test_long_work_moves_to_other_processes(monkeypatch):
     places = dict(Runner().run(dict.fromkeys(range(6), lambda: time.sleep(0.02) or os.getpid())))
     assert [places[i] == os.getpid() for i in range(6)] == [True, True, False, False, False, False]
     xr.testing.assert_identical(run(2), run(1))
+
+
+@pytest.mark.slow
+def test_workers_end_when_their_caller_is_killed():
+    script = """
+import os, time
+from censmix.validation.studies.parallel import Runner
+list(Runner(2).run(dict.fromkeys("ab", lambda: print(os.getpid(), flush=True) or time.sleep(60))))
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as process:
+        workers = {int(process.stdout.readline()) for _ in range(2)}
+        process.kill()
+        process.communicate(timeout=20)  # The pipe stays open for as long as a worker lives.
+    assert len(workers - {process.pid}) == 2

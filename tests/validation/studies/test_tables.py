@@ -79,3 +79,22 @@ def test_impossible_tables_are_refused(results):
         table(results, ["bias", "predictive_length"])
     with pytest.raises(cm.ModelError, match="Dataset that study returns"):
         table(results.estimate)
+    with pytest.raises(cm.ModelError, match="without drop=True"):
+        table(results.squeeze(drop=True))
+
+
+@pytest.mark.parametrize(
+    "statistics", [["bias", "credible_coverage"], "predictive_length", "predictive_mean"], ids=str
+)
+def test_a_selection_by_one_label_gives_the_table_of_a_selection_by_lists(results, statistics):
+    chosen = {
+        "design": "Complete(n=8)",
+        "loss": "DeGroot",
+        "level": 0.95,
+        "target": "scale[a]",
+        "future": "1 of 1",
+    }
+    listed = results.sel({dim: [label] for dim, label in chosen.items()})
+    assert to_csv(results.sel(chosen).squeeze(), statistics=statistics) == to_csv(
+        listed, statistics=statistics
+    )
