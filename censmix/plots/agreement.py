@@ -1,5 +1,7 @@
 """The cross-check's differences, in Monte Carlo errors."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -61,7 +63,7 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     canvas.rows(names)
     ax.set_ylim(top=-2.0)
     title = f"Cross-check: {'passed' if check.passed else 'FAILED'}"
-    legend = {
+    legend: dict[str, Any] = {
         "loc": "upper center",
         "ncols": 5,
         "handlelength": 1.2,

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from censmix.models.backend import Array, quiet
 from censmix.models.errors import ModelError, positive
-from censmix.models.lifetime import log_hazard
+from censmix.models.lifetime import Formulas, log_hazard
 from censmix.plots.canvas import GREY, INK, Canvas, look, plain_numbers
 from censmix.plots.fitted import Fitted, Model
 from censmix.plots.lettering import short
@@ -73,7 +73,8 @@ def _curves(kind: str, fitted: Fitted, times: Array) -> list[Array]:
     """The mixture's curve, and then each component's."""
     population = fitted.population
     if kind == "hazard":
-        return [np.exp(log_hazard(law, times[:, None])) for law in (population, *population.families)]
+        laws: list[Formulas] = [population, *population.families]
+        return [np.exp(log_hazard(law, times[:, None])) for law in laws]
     formula = "density" if kind == "density" else "survival"
     parts = (
         fitted.part(j, formula, times, weighted=kind == "density") for j in range(len(population.families))

@@ -1,6 +1,7 @@
 """Predictive bounds for the failures among new units."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -86,5 +87,5 @@ def predictive(
     canvas.rows([f"{order:,}" for order in chosen])
     ax.set_ylim(top=-1.5)
     title = f"Predicted failures among {counted(size, 'new unit')}"
-    legend = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
+    legend: dict[str, Any] = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
     return canvas.finish(title, "time", "failure number", **legend)

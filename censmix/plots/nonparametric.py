@@ -76,7 +76,8 @@ class _RiskSets:
     def __init__(self, rows: Rows) -> None:
         dead = np.isfinite(rows.upper)
         leaves = np.where(dead, rows.upper, rows.lower)
-        self.rows, self.notes = rows, []
+        self.rows = rows
+        self.notes: list[str] = []
         used = self._stretch(dead, leaves) if rows.entry.any() else np.ones(dead.size, dtype=bool)
         entry, count, self.dead = rows.entry[used], rows.count[used], dead & used
         self.start, self.end = float(entry.min()), float(leaves[used].max())

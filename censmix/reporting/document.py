@@ -43,7 +43,7 @@ def report(
         For every estimate and interval.
     times, life_quantiles
         Where to estimate the reliability, and which shares' lives to estimate. By default four times across
-        the data, and the B10 and B50 lives.
+        the data, and the B10 life with the B50, or with a smaller one if few units failed.
     order, size
         A future failure to predict, as in ``Posterior.predictive``.
     within

@@ -39,15 +39,22 @@ table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabu
 th, td { padding: .25rem .7rem; border-bottom: 1px solid var(--rule); text-align: right; vertical-align: top; }
 thead th { border-bottom-color: var(--ink); vertical-align: bottom; }
 tr > :first-child { position: sticky; left: 0; padding-left: 0; background: #fff; text-align: left; }
-tbody th { min-width: 8.5rem; font-weight: 500; overflow-wrap: anywhere; }
+tbody th { min-width: 8.5rem; max-width: 24rem; font-weight: 500; overflow-wrap: break-word; }
 .words td, .words th { text-align: left; }
+td { white-space: nowrap; }
+.words td { white-space: normal; }
+.words td:last-child { overflow-wrap: anywhere; }
 summary { margin: .6rem 0; color: var(--blue); cursor: pointer; }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26rem), 1fr)); gap: 1rem 1.5rem; }
 .figures.small { grid-template-columns: repeat(auto-fill, minmax(min(100%, 19rem), 1fr)); }
 figure { margin: 1rem 0; max-width: 38rem; }
 img { display: block; width: 100%; height: auto; }
 figcaption { font-size: .85rem; }
-@media (max-width: 30rem) { th, td { padding: .25rem .4rem; } table { font-size: .8rem; } }
+@media (max-width: 30rem) {
+  th, td { padding: .25rem .35rem; }
+  table { font-size: .75rem; }
+  tbody th { min-width: 5rem; max-width: 9.5rem; }
+}
 @page { margin: 16mm; }
 @media print {
   body { padding: 0; max-width: none; font-size: 10pt; }
@@ -55,9 +62,11 @@ figcaption { font-size: .85rem; }
   h2, h3 { break-after: avoid; }
   figure, tr, pre, .warnings { break-inside: avoid; }
   .figures, .figures.small { display: block; }
-  figure { display: inline-block; width: 49%; padding-right: 2%; vertical-align: top; }
+  figure { width: 62%; }
+  .figures figure { display: inline-block; width: 49%; padding-right: 2%; vertical-align: top; }
   .small figure { width: 32%; }
   .wide { overflow: visible; }
+  td { white-space: normal; }
   table, figcaption { font-size: 8pt; }
   tr > :first-child { position: static; }
 }

@@ -1,5 +1,6 @@
 """What the report says under each heading."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -46,6 +47,12 @@ def _span(posterior: Posterior) -> float:
     return data.stop or last_time(data.rows) or 2 * data.typical_time(2 if data.sum_squares else 1)
 
 
+def _shares(posterior: Posterior) -> list[float]:
+    """B10 and B50, or lives that the data have reached if few units failed."""
+    failed = max(1 - posterior.data.survivors / posterior.data.n, 1 / posterior.data.n)
+    return [0.1, 0.5] if failed >= 0.1 else [10.0 ** math.floor(math.log10(failed)), 0.1]
+
+
 def _round(value: float) -> float:
     return float(f"{value:.2g}")
 
@@ -78,7 +85,7 @@ def data(posterior: Posterior) -> str:
     )
     heading = "The rows" if len(frame) <= _ROWS else f"The first {_ROWS} of {len(frame):,} rows"
     html += tag("h3", f"{heading}, as understood") + parts(first)
-    return html + picture(partial(plots.timeline, posterior), "timeline of the life test", size=(6.4, 4.6))
+    return html + picture(partial(plots.timeline, posterior), "timeline of the life test", size=(5.4, 4.2))
 
 
 def model(posterior: Posterior) -> str:
@@ -187,7 +194,7 @@ def estimates(posterior: Posterior, asked: Questions) -> str:
     html += tag("h3", "Reliability: the share that outlives each time")
     html += _estimates(table, [f"R({time:.12g})" for time in table.index])
     table = posterior.life_quantile(
-        [0.1, 0.5] if asked.life_quantiles is None else asked.life_quantiles, loss, level
+        _shares(posterior) if asked.life_quantiles is None else asked.life_quantiles, loss, level
     )
     names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
     html += tag("h3", "Life: the age by which a percentage has failed, and the mean")
@@ -201,7 +208,7 @@ def crosscheck(check: Check | str) -> str:
     if isinstance(check, CrossCheck):
         height = max(3.0, 1.7 + 0.22 * len({quantity for quantity, _ in check.rows}))
         caption = "Each mark is one number's difference between the two posteriors. All should lie between the limits."
-        html += picture(partial(plots.crosscheck, check), "plot of the cross-check", caption, (6.2, height))
+        html += picture(partial(plots.crosscheck, check), "plot of the cross-check", caption, (5.8, height))
         largest = check.table.loc[check.table["z"].abs().nlargest(5).index].drop(columns="detectable")
         html += tag("h3", "The largest differences") + parts(largest)
     return f"{html}<details>{tag('summary', 'All ' + counted(len(check.table), 'row'))}{parts(check.table)}</details>"
@@ -223,14 +230,16 @@ def predictions(posterior: Posterior, asked: Questions) -> str:
     )
     html = parts(guide, table)
     draw = partial(plots.predictive, posterior, size, level=level)
-    html += picture(draw, "plot of predictive bounds", size=(6.0, 1.6 + 0.3 * min(size, 10)))
+    html += picture(draw, "plot of predictive bounds", size=(5.4, 1.6 + 0.3 * min(size, 10)))
     if survivors := posterior.data.survivors:
         within = _round(_span(posterior) / 4) if asked.within is None else asked.within
         html += tag(
             "h3", f"Failures among the {counted(survivors, 'survivor')} within a further {within:.12g}"
         )
         guide = f"The count lies from lower to upper with a probability of at least {percent(level)}."
-        html += parts(posterior.forecast(within=within, level=level), guide)
+        html += parts(
+            posterior.forecast(within=within, level=level)[["mean", "lower", "upper", "sd", "error"]], guide
+        )
     return html
 
 

@@ -94,8 +94,7 @@ def test_inspections_are_known_only_at_the_inspections():
     assert (steps.name, steps.lower.tolist(), steps.upper.tolist()) == ("Turnbull", [0, 2], [2, 5])
     assert steps.failed == pytest.approx([0.2, 0.6])
     ax = cm.plots.kaplan_meier(data)
-    x, y = ax.lines[0].get_data()
-    assert np.isnan(x).sum() == 2, "no line may cross an interval"
+    assert np.isnan(ax.lines[0].get_xdata()).sum() == 2, "no line may cross an interval"
     assert ax.collections[0].get_paths()[1].get_extents().extents == pytest.approx([2, 0.4, 5, 0.8])
 
 
