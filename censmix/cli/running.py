@@ -68,5 +68,5 @@ def _in_flags(message: str) -> str:
 
 def _abandon_output() -> None:
     """Python flushes standard output once more as it exits, and would complain of the pipe again."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.__stdout__.fileno())
