@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from censmix.inference.exact.allocation import log_sum
+from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array, quiet
-from censmix.models.errors import ModelError
 
 DEPTH = 38.0
 """Nodes that lie this many nats below the highest are left out."""
@@ -186,9 +186,7 @@ class Lattice:
             if not new.size:
                 break
             if known.size > 5 * MAX_NODES[2]:
-                raise ModelError(
-                    'the posterior is too diffuse for quadrature. Use firmer priors, or method="nuts".'
-                )
+                raise Unresolved("it is too diffuse for quadrature")
             z = _coordinates(new, self.size)
             points = self.frame.points(z)
             keys.append(new)

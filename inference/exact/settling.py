@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from censmix.inference.exact.lattice import Frame, Lattice, Score, Sketch
+from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array, quiet
-from censmix.models.errors import ModelError
 
 TOLERANCE = {1: 1e-9, 2: 1e-6}
 """The gap between successive rules at which refinement stops, by dimension. The finer rule is far closer."""
 SPILL = 1e-7
 """The most of an integral that may lie near the end of the range of floats."""
 
-_PATIENCE = {1: 2000, 2: 7000}
+_PATIENCE = {1: 300, 2: 7000}
 
 
 def tolerance(lattice: Lattice) -> float:
@@ -59,14 +59,12 @@ def settle(
         if gap <= tolerance(lattice) + slack or lattice.spill(terms)[0] > 10 * SPILL:
             return lattice
         (runners if lattice.refinable else finished).append(_Runner(lattice, least_level, gap))
-        if rivals and gap > 3e-4 and lattice.keys.size > _PATIENCE[lattice.size]:
+        if rivals and gap > 3e-4 and (lattice.keys.size > _PATIENCE[lattice.size] or not lattice.refinable):
             runners += map(enter, _rivals(sketch, lattice, terms[:, 0], first))
             rivals = False
     best = min(finished, key=lambda runner: runner.gap)
     if best.gap == np.inf:
-        raise ModelError(
-            'the posterior has peaks too narrow and too far apart for quadrature. Use method="nuts".'
-        )
+        raise Unresolved("it has peaks too narrow and too far apart for quadrature")
     return best.lattice
 
 

@@ -13,6 +13,7 @@ from censmix.inference.exact.ladder import Ladder, conjugate_sketch
 from censmix.inference.exact.lattice import Lattice, Score, Sketch
 from censmix.inference.exact.settling import SPILL, settle, tolerance
 from censmix.inference.exact.sharing import MAX_SURVIVORS, Sharing, plausible
+from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array, quiet
 from censmix.models.errors import ModelError, quoted
 from censmix.models.observations import Observations
@@ -80,7 +81,12 @@ class Solution:
                 break
             self.sharing = self._rough(ladders)
         if ladders:
-            self._integrate(ladders)
+            try:
+                self._integrate(ladders)
+            except Unresolved as problem:
+                raise ModelError(
+                    f'the exact posterior could not be computed: {problem}. Give firmer priors, or use method="nuts".'
+                ) from None
 
     @property
     def numerical(self) -> tuple[str, ...]:
