@@ -9,7 +9,7 @@ if find_spec("censmix.models") is None:
     # Run from a checkout, this folder shadows an installed censmix, and the layers lie beside it, not inside it.
     __path__.append(str(Path(__file__).parent.parent))
 
-from censmix.models import designs, priors
+from censmix import designs, priors
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
 from censmix.models.families import (
     BurrXII,
@@ -30,15 +30,13 @@ from censmix.models.lifetest import LifeTest
 from censmix.models.mixture import Mixture
 
 if TYPE_CHECKING:
-    from censmix import datasets, plots
-    from censmix.inference import losses
+    from censmix import datasets, losses, papers, plots, studies
     from censmix.inference.fitting import fit
     from censmix.inference.likelihood_maximum import mle
     from censmix.inference.posterior import Posterior, bayes_factor
     from censmix.inference.saving import load
     from censmix.reading import read
     from censmix.reporting import report
-    from censmix.validation import papers, studies
     from censmix.validation.calibration import calibrate
     from censmix.validation.comparison import compare_families
     from censmix.validation.cross_check import crosscheck
@@ -88,13 +86,7 @@ __all__ = [
 ]
 
 # These load on first use, so that a program pays only for the libraries that it needs.
-_MODULES = {
-    "datasets": "datasets",
-    "plots": "plots",
-    "losses": "inference.losses",
-    "papers": "validation.papers",
-    "studies": "validation.studies",
-}
+_MODULES = ("datasets", "losses", "papers", "plots", "studies")
 _HOMES = {
     "Posterior": "inference.posterior",
     "bayes_factor": "inference.posterior",
@@ -115,7 +107,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name in _MODULES:
-            return import_module(f"censmix.{_MODULES[name]}")
+            return import_module(f"censmix.{name}")
         if name in _HOMES:
             return getattr(import_module(f"censmix.{_HOMES[name]}"), name)
         if name == "__version__":

@@ -72,4 +72,4 @@ class Cloud:
             return scale * float(np.sqrt(moves @ moves / (moves.size * (moves.size - 1))))
         # Each move is one draw's influence on the result, so this is the delta method.
         ess = effective_size(moves.reshape(self.shape))
-        return scale * float(moves.std()) * self.size / ess**0.5
+        return float(scale * moves.std() * self.size / np.sqrt(ess))

@@ -89,3 +89,13 @@ def test_constraints_pin_every_requirement_to_a_plain_version():
         return {re.match(r"[\w.-]+", each)[0].lower().replace("_", "-") for each in requirements}
 
     assert names(wanted) - names(lines) == {"censmix"}
+
+
+def test_names_can_be_imported_from_where_they_are_used(tmp_path):
+    code = (
+        "from censmix.priors import Flat; from censmix.losses import Linex; from censmix.papers import tahir;"
+    )
+    assert (
+        python("-c", code + "from censmix.designs import TypeI; print(Flat())", cwd=tmp_path).strip()
+        == "Flat()"
+    )

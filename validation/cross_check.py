@@ -150,8 +150,8 @@ def judge(
     if means.size:
         notes = [
             f"Nine times in ten it would have seen a posterior mean that was off by {_percent(means.min())} "
-            f"({means.idxmin().rpartition(': ')[0]}) to {_percent(means.max())} "
-            f"({means.idxmax().rpartition(': ')[0]}). Four times the draws halve that.",
+            f"({str(means.idxmin()).rpartition(': ')[0]}) to {_percent(means.max())} "
+            f"({str(means.idxmax()).rpartition(': ')[0]}). Four times the draws halve that.",
             *notes,
         ]
     if z.size < len(rows):

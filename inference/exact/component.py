@@ -87,7 +87,7 @@ class Component:
 
     def conjugate(self, k: Tensor) -> tuple[GammaScale, float] | None:
         """The scale's posterior given ``k`` more survivors, and the constant of ``I(k)``, if they have closed forms."""
-        power = {Exponential: 1, Rayleigh: 2}.get(type(self.family))
+        power = self.family.summary_power if type(self.family) in (Exponential, Rayleigh) else None
         kernel = self.priors[0].gamma_kernel(power) if power and self.priors else None
         if not power or kernel is None or any(term.kind not in ("exact", "right") for term in self.terms):
             return None

@@ -35,7 +35,7 @@ class Curve:
         for (first, last), spline in zip(self._ends, self._splines, strict=True):
             inside = (z >= first) & (z <= last)
             found[inside] = spline(z[inside])
-        return found - self._log_total
+        return np.asarray(found - self._log_total)
 
     def _integral(self, lower: Array, upper: Array) -> Array:
         width = upper - lower
@@ -44,9 +44,8 @@ class Curve:
     def cdf(self, z: Array) -> Array:
         panel = np.maximum(np.searchsorted(self.starts, z, side="right") - 1, 0)
         start = self.starts[panel]
-        return np.minimum(
-            self._below[panel] + self._integral(start, np.clip(z, start, start + self.step)), 1.0
-        )
+        within = self._integral(start, np.clip(z, start, start + self.step))
+        return np.asarray(np.minimum(self._below[panel] + within, 1.0))
 
     @quiet
     def quantile(self, q: Array) -> Array:

@@ -78,7 +78,7 @@ def over_nodes(log_masses: Array, log_survival: Array, k: Array) -> Array:
     doubtful = np.flatnonzero(~(total > highest - _SAFE).ravel()[: k.size])
     total = (total + top * steps).ravel()[: k.size]
     total[doubtful] = directly(k[doubtful])
-    return total
+    return np.asarray(total)
 
 
 class OverCounts:

@@ -49,7 +49,8 @@ def settle(
             Lattice.start(frame, sketch.points, evaluate, score, cost), max(frame.level_for(sketch), 1)
         )
 
-    runners, finished, rivals = [enter(Frame.around(sketch, first))], [], True
+    runners, rivals = [enter(Frame.around(sketch, first))], True
+    finished: list[_Runner] = []
     while runners:
         runners.sort(key=lambda runner: -runner.lattice.keys.size * (1 if runner.gap < 1e-3 else 3))
         lattice, least_level, _ = runners.pop()

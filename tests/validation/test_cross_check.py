@@ -84,7 +84,7 @@ def test_rows_that_do_not_exist_take_no_part():
 def test_without_an_exact_posterior_it_offers_calibration():
     data = cm.LifeTest.from_failures({"V805": [1, 2], "transmitter": [1, 2], "V600": [2, 3]}, 7, 4).to_frame()
     data.loc[len(data)] = [5.0, None, False, 1]
-    with pytest.raises(cm.ModelError, match="no exact posterior.*calibrate"):
+    with pytest.raises(cm.ModelError, match=r"no exact posterior.*calibrate"):
         cm.crosscheck(cm.fit(MODEL, cm.LifeTest.from_frame(data), seed=1))
 
 
