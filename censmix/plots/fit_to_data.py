@@ -74,7 +74,7 @@ def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: 
         if vague.sum() <= 60:
             style |= {"marker": style.get("marker", "o"), "markersize": 3, "markevery": None}
         canvas.notes += [_BOXES] * (_BOXES not in canvas.notes)
-    style = {"linestyle": "-", "linewidth": 1.1, "zorder": 3} | style
+    style = {"linestyle": "-", "linewidth": 1.1, "zorder": 3, **style}
     return [*canvas.ax.plot(x, y, **style)]
 
 
