@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -43,8 +44,9 @@ class Evidence:
         if len(self.having("differs", "no number")) == 0:
             return []
         for pattern in (self._transformed, self._another_claim, self._rounding, self._where, self._fading):
-            if found := next(pattern(), None):
-                return [found]
+            # Two claims can be one formula, as a flat prior's mean is Jeffreys' under DeGroot's loss.
+            if found := list(islice(pattern(), None if pattern == self._another_claim else 1)):
+                return found
         return []
 
     def _transformed(self) -> Iterator[str]:

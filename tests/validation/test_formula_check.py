@@ -254,3 +254,10 @@ def test_nothing_compared_is_not_a_pass():
     data = cm.LifeTest.from_failures({"a": []}, n=3, stop=1)
     with pytest.raises(cm.ModelError, match=r"could not be compared.*improper"):
         cm.check_formula(mean, model, estimate="scale[a]", designs=data)
+
+
+def test_a_formula_with_two_readings_gets_both_hints():
+    flat = tahir_table(1, "flat", "scale", "1")
+    check = cm.check_formula(flat, cm.papers.tahir("jeffreys"), estimate="scale[1]", designs="complete")
+    assert "under DeGroot" in check.hints[0]
+    assert "another prior: Flat()" in check.hints[1]
