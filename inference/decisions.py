@@ -17,6 +17,8 @@ from censmix.models.backend import Array, quiet
 FEWEST_CARRIERS = 25
 """An average that in effect rests on fewer draws than this has no trustworthy error."""
 
+type Formula = Callable[[Moments], Array]
+
 
 class Quantity(NamedTuple):
     """Something to estimate: its posterior law, and which of its moments are finite."""
@@ -76,19 +78,20 @@ def _absent(reach: Reach, moments: Sequence[Moment]) -> str | None:
 
 
 @quiet
-def _figure(quantity: Quantity, formula: Callable[[Moments], Array], constant: float | None = None) -> Figure:
+def _figure(quantity: Quantity, formula: Formula, constant: float | None = None) -> Figure:
     law, moments = quantity.law, asked_by(formula)
     if why := _absent(quantity.reach, moments):
         return _missing(why)
     try:
         if (value := law.constant) is not None:
             return Figure(value if constant is None else constant, 0.0)
-        return _checked(quantity, formula(law), moments)
+        return _checked(quantity, formula(law), moments, formula)
     except Unresolved as problem:
         return _missing(f"It could not be computed: {problem}.")
 
 
-def _checked(quantity: Quantity, variants: Array, moments: Sequence[Moment]) -> Figure:
+def _checked(quantity: Quantity, variants: Array, moments: Sequence[Moment], gauge: Formula) -> Figure:
+    """The figure with any doubt about it. ``gauge`` is its formula, or one that tails move as much."""
     law, value = quantity.law, float(variants[0])
     if not math.isfinite(value):
         return _missing("It could not be computed: it lies beyond the range of floating point.")
@@ -101,7 +104,19 @@ def _checked(quantity: Quantity, variants: Array, moments: Sequence[Moment]) -> 
         doubt = "unreliable, since a few extreme draws make up nearly all of it."
     elif not math.isfinite(error):
         doubt = "unreliable, since its error could not be measured."
+    elif carriers and _hangs_on_tail(law, gauge):
+        doubt = (
+            "unreliable, since a tail that the draws never reached would change it by more than its error."
+        )
     return Figure(value, error, doubt)
+
+
+def _hangs_on_tail(law: Law, gauge: Formula) -> bool:
+    extended = law.extended(asked_by(gauge))
+    if extended is None:
+        return False
+    variants = gauge(law)
+    return bool(abs(gauge(extended)[0] - variants[0]) > max(2 * law.error(variants), 2e-3 * abs(variants[0])))
 
 
 @quiet
@@ -125,4 +140,21 @@ def _numerically(quantity: Quantity, loss: Custom) -> Decision:
     slopes = [
         Moment("power", c - 1) if kind == "power" and c >= 1 else Moment(kind, c) for kind, c in moments
     ]
-    return Decision(_checked(quantity, estimate, slopes), _checked(quantity, risk, moments))
+    return Decision(
+        _checked(quantity, estimate, slopes, _gauge(slopes)),
+        _checked(quantity, risk, moments, _gauge(moments)),
+    )
+
+
+def _gauge(moments: Sequence[Moment]) -> Formula:
+    """A formula that grows in the tails as a loss with these moments does."""
+
+    def formula(theta: Moments) -> Array:
+        terms = [
+            theta.spread(c / 2) if kind == "power" else theta.cumulant(c)
+            for kind, c in moments
+            if kind != "log"
+        ]
+        return np.asarray(sum(terms, theta.log(2) - theta.log(1) ** 2))
+
+    return formula

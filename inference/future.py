@@ -1,6 +1,7 @@
 """The law of a future failure time: the ``order``-th among ``size`` new units."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -17,7 +18,8 @@ from censmix.inference.exact.marginal import Integrated
 from censmix.inference.exact.source import Exact
 from censmix.inference.laws import Drawn
 from censmix.inference.losses import Loss
-from censmix.inference.moments import Moment
+from censmix.inference.moments import Moment, Moments
+from censmix.inference.outposts import Extended
 from censmix.inference.source import Formula, Source, log_mixed_over
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, Unresolved
@@ -168,7 +170,21 @@ class _Lifetime(Integrated):
         cloud = self._future.source.cloud
         if moment.kind != "power" or self._future.size > 1:
             return float(cloud.size)
-        return Drawn(cloud, cloud.population.log_moment(moment.order)).carriers(Moment("power", 1))
+        return Drawn(cloud, lambda each: each.population.log_moment(moment.order)).carriers(
+            Moment("power", 1)
+        )
+
+    def extended(self, moments: Sequence[Moment]) -> Moments | None:
+        future = self._future
+        if any(moment.kind != "power" for moment in moments) or (outposts := future.source.outposts) is None:
+            return None
+        population = outposts.cloud.population
+        if future.size == 1:
+            return Extended(self, outposts.log_p, population.log_moment)
+        # The failure's time at each tenth of its own law stands for that law.
+        alive = special.betaincinv(future.size - future.order + 1, future.order, np.arange(0.05, 1, 0.1))
+        logs = np.log(population.time_at(-np.log(alive)[:, None]))
+        return Extended(self, outposts.log_p, lambda c: log_sum(c * logs, 0) - math.log(10))
 
     def squared(self, moment: Moment) -> Moment:
         # Each draw contributes its conditional mean, which has a variance even where the lifetime's own lower

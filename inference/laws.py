@@ -1,15 +1,16 @@
 """The posterior law of one positive quantity: all that estimates and intervals need to know of it."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from censmix.inference.cloud import Cloud
 from censmix.inference.moments import Moment, Moments
+from censmix.inference.outposts import Extended, Outposts
 from censmix.inference.variants import Measured
-from censmix.models.backend import Array, quiet
+from censmix.models.backend import Array, Tensor, quiet
 
 
 class Law(Moments):
@@ -40,6 +41,10 @@ class Law(Moments):
         """Among how many draws this expectation is in effect spread; ``None`` if it does not rest on draws."""
         return None
 
+    def extended(self, moments: Sequence[Moment]) -> Moments | None:
+        """The same expectations with the tails that no draw reached; ``None`` if nothing is known of any."""
+        return None
+
     def squared(self, moment: Moment) -> Moment:
         """The expectation that must be finite for the average over draws to have a variance."""
         return moment.doubled()
@@ -51,10 +56,24 @@ class Law(Moments):
 
 
 class Drawn(Law):
-    """The law of a quantity whose log is known at each draw."""
+    """The law of a quantity whose log, ``formula``, is known at each draw."""
 
-    def __init__(self, cloud: Cloud, logs: Array) -> None:
-        self.cloud, self._logs = cloud, np.broadcast_to(logs, cloud.size)
+    @quiet
+    def __init__(
+        self,
+        cloud: Cloud,
+        formula: Callable[[Cloud], Tensor],
+        outposts: Callable[[], Outposts | None] = lambda: None,
+    ) -> None:
+        self.cloud, self._formula, self._outposts = cloud, formula, outposts
+        self._logs = np.broadcast_to(formula(cloud), cloud.size)
+
+    def extended(self, moments: Sequence[Moment]) -> Moments | None:
+        outposts = self._outposts()
+        if outposts is None:
+            return None
+        logs = np.broadcast_to(self._formula(outposts.cloud), outposts.log_p.shape)
+        return Extended(self, outposts.log_p, lambda c: c * logs)
 
     @cached_property
     @quiet
@@ -108,9 +127,11 @@ class Drawn(Law):
 
     def quantile(self, q: float) -> Measured:
         value = self._at(q)
-        slack = 2.5 * max(self.error(self.cloud.mean(self._values <= value)), 1 / self.cloud.size)
-        low, high = self._at(q - slack), self._at(q + slack)
-        return Measured(value, 0.0 if low == high else (high - low) / 5)
+        error = max(self.error(self.cloud.mean(self._values <= value)), 1 / self.cloud.size)
+        # The slope of the quantile function, over a span wide enough to steady it.
+        span = max(min(5 * error, 0.7 * min(q, 1 - q)), error)
+        low, high = self._at(q - span), self._at(q + span)
+        return Measured(value, 0.0 if low == high else (high - low) / (2 * span) * error)
 
     @quiet
     def shortest(self, level: float) -> tuple[Measured, Measured]:
@@ -127,8 +148,14 @@ class Drawn(Law):
 class Anchored(Drawn):
     """Draws of a quantity whose mean is known exactly, which corrects its other moments too."""
 
-    def __init__(self, cloud: Cloud, logs: Array, log_mean: Callable[[], Measured]) -> None:
-        super().__init__(cloud, logs)
+    def __init__(
+        self,
+        cloud: Cloud,
+        formula: Callable[[Cloud], Tensor],
+        outposts: Callable[[], Outposts | None],
+        log_mean: Callable[[], Measured],
+    ) -> None:
+        super().__init__(cloud, formula, outposts)
         self._find = log_mean
 
     @cached_property

@@ -1,11 +1,13 @@
 """The functions of a mixture that engineers ask about, each as a posterior law."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from censmix.inference.cloud import Cloud
 from censmix.inference.decisions import Quantity
-from censmix.inference.laws import Anchored, Drawn, Law
+from censmix.inference.laws import Anchored, Law
 from censmix.inference.source import Formula, Source
 from censmix.inference.variants import Measured
 from censmix.models.backend import LOG_2, NUMPY, Array, Tensor, quiet
@@ -37,46 +39,50 @@ def parameter(source: Source, label: str) -> Quantity:
     return Quantity(source.law(unknown), source.existence.parameter(label))
 
 
-def _measured(source: Source, variants: Array) -> Measured:
-    return Measured(float(variants[0]), source.error(variants))
+def _anchored(source: Source, formula: Callable[[Cloud], Tensor], log_mean: Callable[[], Array]) -> Law:
+    """The law over the draws, corrected by the exact mean where there is one."""
+    if source.cloud.markov:
+        return source.drawn(formula)
+
+    def measured() -> Measured:
+        variants = log_mean()
+        return Measured(float(variants[0]), source.error(variants))
+
+    return Anchored(source.cloud, formula, lambda: source.outposts, measured)
 
 
-@quiet
 def reliability(source: Source, t: float) -> Quantity:
     @quiet
-    def log_mean() -> Measured:
+    def log_mean() -> Array:
         variants = source.log_mixed(log_survival, np.array([t]))[0]
         if variants[0] > -LOG_2:
             variants = NUMPY.log1mexp(source.log_mixed(log_cumulative, np.array([t]))[0])
-        return _measured(source, variants)
+        return np.asarray(variants)
 
-    cloud = source.cloud
-    logs = on_whole_line(cloud.population.log_survival, np.float64(t), 0.0)
-    law: Law = Drawn(cloud, logs) if cloud.markov else Anchored(cloud, logs, log_mean)
+    law = _anchored(
+        source, lambda cloud: on_whole_line(cloud.population.log_survival, np.float64(t), 0.0), log_mean
+    )
     return Quantity(law, source.existence.reliability(t))
 
 
-@quiet
 def hazard(source: Source, t: float) -> Quantity:
     if t == math.inf:
         raise DataError("the hazard is not defined at an infinite time. Give a finite one.")
-    logs = log_hazard(source.cloud.population, np.float64(t))
-    return Quantity(Drawn(source.cloud, logs), source.existence.hazard(t))
+    law = source.drawn(lambda cloud: log_hazard(cloud.population, np.float64(t)))
+    return Quantity(law, source.existence.hazard(t))
 
 
-@quiet
 def mean_life(source: Source) -> Quantity:
-    def log_mean() -> Measured:
-        return _measured(source, source.log_mixed(log_moment(1), np.ones(1))[0])
-
-    cloud = source.cloud
-    logs = cloud.population.log_moment(1)
-    law: Law = Drawn(cloud, logs) if cloud.markov else Anchored(cloud, logs, log_mean)
+    law = _anchored(
+        source,
+        lambda cloud: cloud.population.log_moment(1),
+        lambda: source.log_mixed(log_moment(1), np.ones(1))[0],
+    )
     return Quantity(law, source.existence.mean_life())
 
 
-@quiet
 def life_quantile(source: Source, q: float) -> Quantity:
     reach = source.existence.life_quantile(q)
-    times = source.cloud.population.time_at(np.float64(-math.log1p(-q)))
-    return Quantity(Drawn(source.cloud, np.log(times)), reach)
+    return Quantity(
+        source.drawn(lambda cloud: np.log(cloud.population.time_at(np.float64(-math.log1p(-q))))), reach
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from censmix.inference.cloud import Cloud
 from censmix.inference.existence import Existence
 from censmix.inference.laws import Drawn, Law
+from censmix.inference.outposts import Outposts, scout
 from censmix.inference.variants import Measured
 from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.families import Family
@@ -56,6 +57,14 @@ class Source(ABC):
     def log_evidence(self) -> Measured:
         """It lacks any constant that the likelihood lacks."""
 
+    @cached_property
+    def outposts(self) -> Outposts | None:
+        return scout(self.observations, self.cloud)
+
+    def drawn(self, formula: Callable[[Cloud], Tensor]) -> Drawn:
+        """The law of the quantity whose log this gives at each draw."""
+        return Drawn(self.cloud, formula, lambda: self.outposts)
+
     @abstractmethod
     def law(self, unknown: Unknown) -> Law: ...
 
@@ -94,9 +103,8 @@ class Sampled(Source):
 
         return Measured(*log_evidence(self.observations, self._draws, self.seed))
 
-    @quiet
     def law(self, unknown: Unknown) -> Law:
-        return Drawn(self.cloud, np.log(self._draws[unknown.label]).ravel())
+        return self.drawn(lambda cloud: np.log(cloud.draws[unknown.label]).ravel())
 
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
         return log_mixed_over(self.cloud, formula, times)
