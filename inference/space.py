@@ -88,9 +88,10 @@ class Space:
 
     @quiet
     def ordered(self, u: Array) -> Array:
-        """Points ``(n, size)`` with the components that nothing tells apart put in order of median life."""
+        """These points with the components that nothing tells apart put in order of median life."""
         if not self.observations.exchangeable:
             return u
+        shape, u = u.shape, u.reshape(-1, self.size)
         families, logs = self.population(u).families, self.log_weights(u)
         columns = np.concatenate(
             [u[:, : len(self.parameters)], logs - logs.mean(axis=1, keepdims=True)], axis=1
@@ -102,7 +103,11 @@ class Space:
             for name in {unknown.name for unknown in unknowns if unknown.component in members}:
                 alike = [[(x.component, x.name) for x in unknowns].index((j, name)) for j in members]
                 columns[:, alike] = np.take_along_axis(columns[:, alike], order, axis=1)
-        return columns[:, : self.size]
+        return columns[:, : self.size].reshape(shape)
+
+    def in_order(self, u: Array) -> Array:
+        """Whether ``ordered`` leaves each point where it is."""
+        return np.asarray((np.abs(self.ordered(u) - u) < 1e-10).all(axis=-1))
 
     def population(self, u: Array) -> Population:
         """The formulas at these points, with a last axis of length 1 for times to broadcast along."""

@@ -1,6 +1,6 @@
 """One run of nutpie's NUTS around one mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from censmix.inference import cores
 from censmix.inference.modes import Mode
 from censmix.inference.nuts.compiled import density
+from censmix.inference.nuts.fence import fenced, posts
 from censmix.models.backend import Array
 from censmix.models.errors import ModelError
 from censmix.models.observations import Observations
@@ -50,19 +51,24 @@ class Chains(NamedTuple):
 
 
 def run(
-    observations: Observations, mode: Mode, settings: Settings, seed: int, advance: Callable[[int], None]
+    observations: Observations,
+    mode: Mode,
+    settings: Settings,
+    seed: int,
+    advance: Callable[[int], None],
+    rivals: Sequence[Mode] = (),
 ) -> Chains:
-    """Sample in coordinates in which the mode is a standard normal, whatever the time unit and correlations."""
+    """Sample in coordinates in which the mode is a standard normal, fenced off from any ``rivals``."""
     compiled = density(observations)
     size = compiled.size
     model = CompiledPyMCModel(
         dims={},
-        compiled_logp_func=compiled.function,
+        compiled_logp_func=fenced(compiled) if rivals else compiled.function,
         compiled_expand_func=compiled.record,
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
         shared_data={},
         shared_var_keys={},
-        user_data=compiled.packed(observations, mode.centre, mode.factor),
+        user_data=compiled.packed(observations, mode.centre, mode.factor, posts(mode, rivals)),
         n_expanded=size,
         shape_info=(["z"], [slice(size)], [(size,)]),
         logp_func=None,

@@ -5,7 +5,8 @@ chains cross between regions; only the regions' proportions are wrong. Bridge sa
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,12 @@ REMEDY = (
     'Use method="exact" where it applies, take more draws, or give priors that rule out all modes but one.'
 )
 
+AT_HOME = 0.25
+"""A run that spends less of its time than this in its own region is repeated behind a fence."""
+
+type Runner = Callable[[Mode, Sequence[Mode]], Chains]
+"""Samples around a mode, fenced off from these rivals."""
+
 
 class Combined(NamedTuple):
     chains: Chains
@@ -32,27 +39,39 @@ class Combined(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def alone(chains: Chains) -> Combined:
-    return Combined(chains, int(chains.stats["diverging"].sum()))
+def _alone(space: Space, chains: Chains) -> Combined:
+    return Combined(
+        chains._replace(points=space.ordered(chains.points)), int(chains.stats["diverging"].sum())
+    )
 
 
-def _regions(space: Space, modes: Sequence[Mode], points: Array) -> tuple[list[Mode], list[int]]:
-    """The modes reshaped by their draws, without those that every chain left, and which runs they came from."""
-    regions, runs = list(modes), list(range(len(modes)))
+def _regions(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
+    """The modes, reshaped by the first half of their own runs where those stayed at home."""
+    regions, early = list(modes), points[:, :, : points.shape[2] // 2]
     for _ in range(2):
-        early = points[:, :, : points.shape[2] // 2]
-        label = nearest(regions, early)
-        own = [early[label == k] for k in range(len(regions))]
-        kept = [k for k, each in enumerate(own) if len(each) >= enough(space)]
-        if len(kept) < 2:
-            return [], [runs[np.argmax([len(each) for each in own])]]
-        homes = [early[run][label[run] == k] for k, run in enumerate(runs)]
+        homes = [run[nearest(regions, run) == k] for k, run in enumerate(early)]
+        least = max(enough(space), AT_HOME * early[0, ..., 0].size)
         regions = [
-            Mode.fitted(homes[k] if len(homes[k]) >= enough(space) else own[k], regions[k].log_mass)
-            for k in kept
+            Mode.fitted(home, mode.log_mass) if len(home) >= least else mode
+            for mode, home in zip(modes, homes, strict=True)
         ]
-        runs = [runs[k] for k in kept]
-    return regions, runs
+    return regions
+
+
+def _runs(space: Space, modes: Sequence[Mode], run: Runner) -> tuple[list[Mode], Chains, Array]:
+    """The regions, a run for each along a new first axis, and each draw's region, or -1 if it is not to be used."""
+    runs = [run(mode, ()) for mode in modes]
+    points = space.ordered(np.array([each.points for each in runs]))
+    regions = _regions(space, modes, points)
+    label = nearest(regions, points)
+    for k, region in enumerate(regions):
+        if (label[k] == k).mean() < AT_HOME:
+            runs[k] = run(region, [each for each in regions if each is not region])
+            points[k] = runs[k].points
+            inside = (nearest(regions, points[k]) == k) & space.in_order(points[k])
+            label[k] = np.where(inside, k, -1)
+    stats = {name: np.array([each.stats[name] for each in runs]) for name in runs[0].stats}
+    return regions, Chains(points, stats), label
 
 
 def _labels(fractions: Array, errors: Array, total: int, rng: np.random.Generator) -> tuple[Array, int]:
@@ -91,58 +110,60 @@ def _agree(points: Array, inside: Array) -> bool:
     return bool(diagnose({str(j): columns[..., j] for j in range(columns.shape[-1])})["r_hat"].max() < 1.05)
 
 
+def _inside(regions: Sequence[Mode], k: int, u: Array) -> Array:
+    return np.asarray(nearest(regions, u) == k)
+
+
 def _listed(space: Space, modes: Sequence[Mode], which: Array) -> str:
     fractions = shares(modes)
-    ranked = sorted(np.flatnonzero(which), key=lambda k: -fractions[k])
+    ranked = sorted(np.flatnonzero(which).tolist(), key=lambda k: -fractions[k])
     return "; ".join(f"{100 * fractions[k]:.3g}% at {describe(space, modes[k], modes)}" for k in ranked)
 
 
 @quiet
 def combine(
-    space: Space, modes: Sequence[Mode], runs: Sequence[Chains], rng: np.random.Generator
+    space: Space, modes: Sequence[Mode], run: Runner, total: int, rng: np.random.Generator
 ) -> Combined:
-    """One set of chains from a run for each mode."""
+    """One set of chains from a run of ``total`` draws at each mode."""
+    # A mode that does not stand out from a heavier one's slope has no region of its own.
+    modes = [mode for k, mode in enumerate(modes) if k == 0 or nearest(modes, mode.centre) == k]
     if len(modes) == 1:
-        return alone(runs[0])
-    points = np.array([run.points for run in runs])
-    _, chains, draws, size = points.shape
-    total = chains * draws
+        return _alone(space, run(modes[0], ()))
     if total < 4 * enough(space):
-        heavy = shares(modes) > 0.01
-        named = _listed(space, modes, heavy)
+        named = _listed(space, modes, np.ones(len(modes), bool))
         problem = f"{total} draws are too few to weigh the posterior's modes, roughly {named}. {REMEDY}"
-        return alone(runs[0])._replace(problems=(problem,) * bool(heavy.sum() > 1))
-    regions, origins = _regions(space, modes, points)
-    if not regions:
-        return alone(runs[origins[0]])
+        return _alone(space, run(modes[0], ()))._replace(problems=(problem,))
+    regions, (points, stats), label = _runs(space, modes, run)
+    _, chains, draws, size = points.shape
 
-    label = nearest(regions, points)
     weighed, errors = [], np.empty(len(regions))
     for k, region in enumerate(regions):
         late = points[:, :, draws // 2 :][label[:, :, draws // 2 :] == k]
-        log_mass, errors[k] = region.log_mass, 1.0
-        if len(late) >= 8:
-            log_mass, errors[k] = bridge(
-                space,
-                [region],
-                late[None],
-                rng,
-                lambda u, k=k: nearest(regions, u) == k,  # type: ignore[misc]
-            )
+        if len(late) < 8:
+            log_mass, errors[k] = -math.inf, 0.0
+        else:
+            log_mass, errors[k] = bridge(space, [region], late[None], rng, partial(_inside, regions, k))
         weighed.append(Mode(region.centre, region.factor, log_mass))
+    unvisited = np.isinf([mode.log_mass for mode in weighed])
+    if (shares(regions)[unvisited] > 1 / total).any():
+        problem = (
+            "The posterior has modes that chains would not stay in, so they could not be weighed: roughly "
+            f"{_listed(space, regions, np.ones(len(regions), bool))}. {REMEDY}"
+        )
+        return _alone(space, Chains(points[0], {k: x[0] for k, x in stats.items()}))._replace(
+            problems=(problem,)
+        )
     fractions = shares(weighed)
     wanted, spell = _labels(fractions, np.minimum(errors, 10), total, rng)
 
     # A run counts as its own mode's mass does, so that one mode's tail is not overdrawn in the other's region.
-    trust = np.full(len(runs), 1e-9)
-    trust[origins] += fractions
+    trust = fractions + 1e-9
     run_of, chain_of, _ = np.indices(label.shape).reshape(3, -1)
     picks = np.empty(total, dtype=int)
     for k in np.unique(wanted):
         pool = np.flatnonzero(label == k)
         pool = pool[np.argsort(chain_of[pool], kind="stable")]
         picks[wanted == k] = pool[_spread(trust[run_of[pool]], int((wanted == k).sum()), rng)]
-    stats = {name: np.array([run.stats[name] for run in runs]) for name in runs[0].stats}
     chosen = {name: each.ravel()[picks].reshape(chains, draws) for name, each in stats.items()}
     result = Chains(points.reshape(-1, size)[picks].reshape(chains, draws, size), chosen)
     divergences = int(stats["diverging"][np.isin(label, wanted)].sum())

@@ -1,6 +1,5 @@
 """A model's log density as machine code, compiled once for each structure and reused for new data."""
 
-import ctypes
 import hashlib
 import math
 import os
@@ -31,6 +30,7 @@ _compiled: OrderedDict[Hashable, "Density"] = OrderedDict()
 _locks: dict[int, threading.Lock] = {}
 
 _DOUBLES = numba.types.CPointer(numba.float64)
+DENSITY_SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
 
 # nutpie's calling convention. It moves z, and the model sees u = centre + factor · z. The factor is lower
 # triangular, so one array can hold u, then the gradient in u, and then the gradient in z.
@@ -62,30 +62,27 @@ def record(size, stored, z, out, data):
 class Density:
     """The log posterior of every model of one structure, with its gradient.
 
-    It reads one array: the centre, the factor, the ``fixed`` data, where each of the ``rows`` starts and how long it
-    is, and then the rows.
+    It reads one array: the centre, the factor, the ``fixed`` data, where each of the ``rows`` starts and how long
+    it is, where any extra numbers start, and then the rows and those numbers.
     """
 
     size: int
     fixed: tuple[str, ...]
     rows: tuple[str, ...]
+    extra: int
+    """The place in the array that says where the extra numbers start."""
     function: Any
     record: Any
 
-    def packed(self, observations: Observations, centre: Array, factor: Array) -> Array:
+    def packed(self, observations: Observations, centre: Array, factor: Array, *extra: Array) -> Array:
         """The array that ``function`` reads."""
         data = pymc_model.model_data(observations)
         head = np.concatenate([centre, factor.ravel(), *(data[name].ravel() for name in self.fixed)])
-        lengths = np.array([data[name].size for name in self.rows])
-        starts = head.size + 2 * lengths.size + np.cumsum(lengths) - lengths
-        return np.concatenate([head, starts, lengths, *(data[name] for name in self.rows)])
-
-    def __call__(self, observations: Observations, u: Array) -> tuple[float, Array]:
-        """The log density and its gradient at one point of ``Space``."""
-        z, slope, height = np.zeros(self.size), np.empty(self.size), np.empty(1)
-        arrays = (z, slope, height, self.packed(observations, u, np.eye(self.size)))
-        self.function.ctypes(self.size, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays))
-        return float(height[0]), slope
+        lengths = [data[name].size for name in self.rows]
+        starts = np.cumsum([self.extra + 1, *lengths])
+        return np.concatenate(
+            [head, starts[:-1], lengths, starts[-1:], *(data[name] for name in self.rows), *extra]
+        )
 
 
 def density(observations: Observations) -> Density:
@@ -132,10 +129,11 @@ def _compile(model: Any) -> Density:
     function = _machine_code(
         _DENSITY.format(size=size, body="\n    ".join(body)),
         "log_density",
-        numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES),
+        DENSITY_SIGNATURE,
         program,
     )
-    return Density(size, tuple(x.name for x in fixed), tuple(x.name for x in rows), function, _record())
+    fixed_names, row_names = (tuple(data.name for data in each) for each in (fixed, rows))
+    return Density(size, fixed_names, row_names, at + 2 * len(rows), function, _record())
 
 
 @cache

@@ -58,7 +58,8 @@ def _ess(x: Array) -> Array:
     last = np.take_along_axis(even, positive.sum(axis=-1, keepdims=True), axis=-1)[..., 0]
     time = 2 * (np.minimum.accumulate(pairs, axis=-1) * positive).sum(axis=-1) - 1 + np.maximum(last, 0)
     total = chains * draws
-    return np.where(variance[..., 0] > 0, total / np.maximum(time, 1 / np.log10(total)), total)
+    size = total / np.maximum(time, 1 / np.log10(total))
+    return np.asarray(np.where(variance[..., 0] > 0, size, total))
 
 
 @quiet

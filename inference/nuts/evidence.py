@@ -35,8 +35,7 @@ def _proposed(
     """Independent points with their log importance weights. Of mirror images, only the ordered one counts."""
     counts = rng.multinomial(count, shares(proposal))
     fresh = np.concatenate([mode.sample(rng, own) for mode, own in zip(proposal, counts, strict=True)])
-    ordered = np.isclose(space.ordered(fresh), fresh).all(axis=1)
-    return fresh, np.where(ordered, _log_ratio(space, proposal, fresh), -np.inf)
+    return fresh, np.where(space.in_order(fresh), _log_ratio(space, proposal, fresh), -np.inf)
 
 
 def _shaped(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:

@@ -123,12 +123,12 @@ def _attempt(
 ) -> tuple[Sample, Chains]:
     left_out, modes = shares(modes)[MOST_MODES:].sum(), modes[:MOST_MODES]
     title = "Sampling" + " again" * bool(repeat) + f" {len(modes)} modes" * (len(modes) > 1)
-    runs = []
     with bars.progress(title, len(modes) * settings.steps, progress) as advance:
-        for mode in modes:
-            points, stats = run(space.observations, mode, settings, int(rng.integers(2**63)), advance)
-            runs.append(Chains(space.ordered(points.reshape(-1, space.size)).reshape(points.shape), stats))
-    combined = combine(space, modes, runs, rng)
+
+        def around(mode: Mode, rivals: Sequence[Mode]) -> Chains:
+            return run(space.observations, mode, settings, int(rng.integers(2**63)), advance, rivals)
+
+        combined = combine(space, modes, around, settings.chains * settings.draws, rng)
     notes = [*_labelling(space.observations), *combined.notes, *[repeat] * bool(repeat)]
     rare = 0 < combined.divergences <= RARE * settings.chains * settings.draws * settings.thin
     if repeat and rare and confirmed(space, modes, combined.chains.points, rng):

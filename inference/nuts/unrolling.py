@@ -180,7 +180,7 @@ class Program:
         raise _unsupported(str(op))
 
     def _reduce(self, op: Any, indices: Array) -> Unrolled:
-        if indices.size == 1 and self._place(indices.ravel()) not in (BEFORE, AFTER) and op.axis != ():
+        if indices.size == 1 and self._place([indices.item()]) not in (BEFORE, AFTER) and op.axis != ():
             if not isinstance(op.scalar_op, ps.Add):
                 raise _unsupported(str(op))
             total = self._assign(Scalar("sum", (indices.item(),), AFTER))
@@ -207,6 +207,11 @@ class Program:
             return self._at(self.scalars[arguments[0]].arguments[0], place)
         if name == "Pow" and formulas[1] == _ONE:
             return self._at(arguments[0], place)
+        if name == "TrueDiv" and formulas[1] == "{} * {}":
+            # A quotient's gradient squares the denominator, which overflows in extreme time units.
+            first, second = self.scalars[arguments[1]].arguments
+            if first == second:
+                return self._assign(Scalar("{0} / {1} / {1}", (arguments[0], first), place))
         slots = ["{}"] * len(arguments)
         if name in _INFIX:
             formula = f" {_INFIX[name]} ".join(slots)

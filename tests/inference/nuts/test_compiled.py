@@ -1,10 +1,13 @@
+import ctypes
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import censmix as cm
+from censmix.inference.modes import Mode
 from censmix.inference.nuts import compiled
+from censmix.inference.nuts.fence import fenced, posts
 from censmix.inference.space import Space
 from censmix.models.observations import Observations
 
@@ -31,11 +34,19 @@ class Gamma(cm.Family):
         return xp.log(xp.gammaincc(self.shape, t / self.scale))
 
 
+def evaluate(function, data, z):
+    slope, height = np.empty(z.size), np.empty(1)
+    function.ctypes(
+        z.size, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (z, slope, height, data))
+    )
+    return height[0], slope
+
+
 def agrees_with_numpy(model, data=EVERY_KIND):
     observations = Observations(model, data)
     space, density = Space(observations), compiled.density(observations)
     for u in np.random.default_rng(0).normal(0.3, 0.5, (5, space.size)):
-        height, slope = density(observations, u)
+        height, slope = evaluate(density.function, density.packed(observations, 0 * u, np.eye(u.size)), u)
         steps = 1e-5 * np.eye(space.size)
         assert height == pytest.approx(space.log_posterior(u), rel=1e-10)
         differences = (space.log_posterior(u + steps) - space.log_posterior(u - steps)) / 2e-5
@@ -76,6 +87,30 @@ def test_preliz_priors_with_bounds_and_known_weights():
     second = cm.Weibull(preliz.Beta(2, 3), preliz.Pareto(3, 1))
     data = cm.LifeTest.from_failures({"a": [1, 2], "b": [3]}, n=5, stop=4)
     agrees_with_numpy(cm.Mixture({"a": first, "b": second}, [0.4, 0.6]), data)
+
+
+def test_a_fence_lowers_the_density_only_outside_its_region():
+    observations, rng = (
+        Observations(cm.Mixture({"a": cm.LogNormal(), "b": cm.Cured()}), EVERY_KIND),
+        np.random.default_rng(0),
+    )
+    space, density = Space(observations), compiled.density(observations)
+    modes = own, *rivals = [Mode.fitted(rng.normal(k / 4, 0.4, (9, 3)), -k / 2) for k in range(3)]
+    data = density.packed(observations, own.centre, own.factor, posts(own, rivals))
+
+    def drop(z):
+        heights = [mode.log_mass + mode.log_density(own.centre + z @ own.factor.T) for mode in modes]
+        return np.max(heights, axis=0) - heights[0]
+
+    def expected(z):
+        return space.log_posterior(own.centre + z @ own.factor.T) - drop(z)
+
+    points, steps = rng.normal(size=(20, 3)), 1e-6 * np.eye(3)
+    assert 0 < np.count_nonzero(drop(points)) < 20
+    for z in points:
+        height, slope = evaluate(fenced(density), data, z)
+        assert height == pytest.approx(expected(z), rel=1e-10)
+        assert slope == pytest.approx((expected(z + steps) - expected(z - steps)) / 2e-6, abs=1e-5)
 
 
 def test_new_data_reuse_the_code_and_old_structures_are_dropped(monkeypatch):

@@ -11,10 +11,12 @@ from reference import CASES, build
 from scipy import special
 
 import censmix as cm
+from censmix.inference.modes import find_modes
 from censmix.inference.nuts import combination, sampler
 from censmix.inference.nuts.diagnostics import effective_size
-from censmix.inference.nuts.evidence import log_evidence
+from censmix.inference.nuts.evidence import confirmed, log_evidence
 from censmix.inference.nuts.sampler import sample
+from censmix.inference.space import Space
 from censmix.models.observations import Observations
 
 RADAR = Observations(*build(CASES["radar_tubes_jeffreys"]))
@@ -84,6 +86,16 @@ def test_errors_are_honest_however_far_apart_the_modes_are(squares, stop):
         assert sum(z(run.draws[label], mean) ** 2 for run in runs) < 31.8
 
 
+def test_a_light_mode_that_chains_leave_and_seldom_find_again_gets_its_share():
+    data = cm.LifeTest.from_failures({"a": [0.3, 0.66, 0.72], "b": [0.65]}, n=18, stop=4)
+    model = cm.Mixture({"a": cm.Rayleigh(), "b": cm.Rayleigh()})
+    share = cm.fit(model, data, method="exact").marginal("weight[b]").cdf(0.25)
+    for seed in range(5):
+        found = sample(Observations(model, data), seed=seed)
+        assert found.problems == ()
+        assert z(1.0 * (found.draws["weight[b]"] < 0.25), share) < 4
+
+
 def test_a_negligible_mode_raises_no_alarm():
     observations, means = two_rayleighs((100, 150), 6)
     found = sample(observations, seed=1)
@@ -125,7 +137,25 @@ def test_divergences_are_a_problem_unless_a_careful_run_has_none(monkeypatch):
     assert z(mended.draws["weight[a]"], means["weight[a]"]) < 4
 
 
-@pytest.mark.parametrize("unit", [1e-7, 1e7, 1e-40, 1e40])
+def test_importance_sampling_confirms_draws_but_not_draws_that_lack_a_tail():
+    space, rng = Space(RADAR), np.random.default_rng(0)
+    modes, points = find_modes(space), space.free(sample(RADAR, seed=1).draws)
+    assert confirmed(space, modes, points, rng)
+    flat = points.reshape(-1, space.size)
+    clipped = flat[flat[:, 2] < np.quantile(flat[:, 2], 0.97)]
+    assert not confirmed(space, modes, clipped[None], rng)
+
+
+def test_a_cause_without_failures_is_carried_by_its_prior():
+    data = cm.LifeTest.from_failures({"a": [1, 2, 2.2, 3], "b": []}, 10, 4)
+    model = cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()})
+    found = sample(Observations(model, data), seed=1)
+    assert found.problems == ()
+    exact = cm.fit(model, data, method="exact").estimate(cm.losses.SquaredLog())["estimate"]
+    assert all(z(np.log(each), np.log(exact[label])) < 4 for label, each in found.draws.items())
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1e7, 1e-90, 1e90])
 def test_any_time_unit_will_do(unit):
     observations, means = two_rayleighs((100 * unit**2, 102 * unit**2), 6 * unit)
     found = sample(observations, seed=1)
