@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from censmix.inference.exact.batch_maximum import Maxima
+from censmix.inference.batch.maximum import Maxima
 from censmix.inference.variants import Unresolved
 from censmix.models.backend import NUMPY, Array, Tensor, quiet
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError

@@ -10,10 +10,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from censmix.inference.batch.laws import Law, WeightLaw
+from censmix.inference.batch.parts import Conjugate, LifeTests, Part, gamma_kernel, on_grid
 from censmix.inference.exact import allocation
 from censmix.inference.exact.allocation import log_sum
-from censmix.inference.exact.batch_laws import Law, WeightLaw
-from censmix.inference.exact.batch_parts import Conjugate, LifeTests, Part, gamma_kernel, on_grid
 from censmix.inference.exact.conjugate import BetaWeight, log_rising
 from censmix.inference.losses import Loss
 from censmix.inference.moments import Moment, Moments, asked_by

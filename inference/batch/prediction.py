@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
+from censmix.inference.batch.fit import Batch
+from censmix.inference.batch.laws import Curve, invert, mixed
+from censmix.inference.batch.parts import OnGrid
 from censmix.inference.exact.allocation import log_sum
-from censmix.inference.exact.batch import Batch
-from censmix.inference.exact.batch_laws import Curve, invert, mixed
-from censmix.inference.exact.batch_parts import OnGrid
 from censmix.models.backend import NUMPY, Array, quiet
 from censmix.models.families import Family
 

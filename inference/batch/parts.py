@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from censmix.inference.batch.laws import GridLaw, Law, ScaleLaw
 from censmix.inference.exact.allocation import log_sum
-from censmix.inference.exact.batch_laws import GridLaw, Law, ScaleLaw
 from censmix.inference.exact.conjugate import GammaScale
 from censmix.models.backend import NUMPY, Array, Tensor
 from censmix.models.failures import Failures

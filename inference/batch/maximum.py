@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from censmix.inference.exact.batch_parts import LifeTests
+from censmix.inference.batch.parts import LifeTests
 from censmix.models.backend import Array, quiet
 from censmix.models.families.base import PowerHazard
 from censmix.models.mixture import Mixture
