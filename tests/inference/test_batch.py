@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize, special, stats
 
 import censmix as cm
+from censmix.inference.batch import maximum as batch_maximum
 from censmix.inference.batch.fit import Batch, decide
 from censmix.inference.batch.parts import LifeTests
 from censmix.inference.batch.prediction import NewUnit, NewUnits
-from censmix.inference.exact import batch_maximum
 from censmix.models.priors import Dirichlet, Flat, Gamma, Jeffreys, SqrtInverseGamma
 
 TIMES = np.array(

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from censmix.inference.batch import fit as batch
+from censmix.inference.batch import maximum as batch_maximum
 from censmix.inference.batch.fit import Batch, Reliability, decide
 from censmix.inference.batch.parts import LifeTests
 from censmix.inference.batch.prediction import MOST_UNITS, NewUnit, NewUnits
-from censmix.inference.exact import batch, batch_maximum
 from censmix.inference.losses import Custom
 from censmix.models.backend import Array, quiet
 from censmix.models.designs import Design, Inspections, RandomCensoring, allocate
