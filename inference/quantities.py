@@ -1,15 +1,11 @@
 """The functions of a mixture that engineers ask about, each as a posterior law."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from censmix.inference.cloud import Cloud
 from censmix.inference.decisions import Quantity
-from censmix.inference.laws import Anchored, Law
 from censmix.inference.source import Formula, Source
-from censmix.inference.variants import Measured
 from censmix.models.backend import LOG_2, NUMPY, Array, Tensor, quiet
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Family
@@ -39,18 +35,6 @@ def parameter(source: Source, label: str) -> Quantity:
     return Quantity(source.law(unknown), source.existence.parameter(label))
 
 
-def _anchored(source: Source, formula: Callable[[Cloud], Tensor], log_mean: Callable[[], Array]) -> Law:
-    """The law over the draws, corrected by the exact mean where there is one."""
-    if source.cloud.markov:
-        return source.drawn(formula)
-
-    def measured() -> Measured:
-        variants = log_mean()
-        return Measured(float(variants[0]), source.error(variants))
-
-    return Anchored(source.cloud, formula, lambda: source.outposts, measured)
-
-
 def reliability(source: Source, t: float) -> Quantity:
     @quiet
     def log_mean() -> Array:
@@ -59,8 +43,8 @@ def reliability(source: Source, t: float) -> Quantity:
             variants = NUMPY.log1mexp(source.log_mixed(log_cumulative, np.array([t]))[0])
         return np.asarray(variants)
 
-    law = _anchored(
-        source, lambda cloud: on_whole_line(cloud.population.log_survival, np.float64(t), 0.0), log_mean
+    law = source.derived(
+        lambda cloud: on_whole_line(cloud.population.log_survival, np.float64(t), 0.0), log_mean
     )
     return Quantity(law, source.existence.reliability(t))
 
@@ -68,13 +52,12 @@ def reliability(source: Source, t: float) -> Quantity:
 def hazard(source: Source, t: float) -> Quantity:
     if t == math.inf:
         raise DataError("the hazard is not defined at an infinite time. Give a finite one.")
-    law = source.drawn(lambda cloud: log_hazard(cloud.population, np.float64(t)))
+    law = source.derived(lambda cloud: log_hazard(cloud.population, np.float64(t)))
     return Quantity(law, source.existence.hazard(t))
 
 
 def mean_life(source: Source) -> Quantity:
-    law = _anchored(
-        source,
+    law = source.derived(
         lambda cloud: cloud.population.log_moment(1),
         lambda: source.log_mixed(log_moment(1), np.ones(1))[0],
     )
@@ -84,5 +67,5 @@ def mean_life(source: Source) -> Quantity:
 def life_quantile(source: Source, q: float) -> Quantity:
     reach = source.existence.life_quantile(q)
     return Quantity(
-        source.drawn(lambda cloud: np.log(cloud.population.time_at(np.float64(-math.log1p(-q))))), reach
+        source.derived(lambda cloud: np.log(cloud.population.time_at(np.float64(-math.log1p(-q))))), reach
     )

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from censmix.inference.decisions import Figure
 from censmix.inference.exact.solution import obstacle
 from censmix.inference.fitting import exactly, fit
 from censmix.inference.posterior import Posterior
@@ -16,13 +15,15 @@ from censmix.models.display import Alert, Page, Part
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.mixture import Seed
 from censmix.validation.check import Check
-from censmix.validation.cross_questions import Questions, Row
+from censmix.validation.cross_questions import Answer, Questions, Row
 
 FALSE_ALARMS = 0.01
 """The chance of failing a correct posterior, shared among the rows by Bonferroni's rule."""
 
 _POWER = float(special.ndtri(0.9))
 _ROUNDING = 1e-9
+_MOST_WIDENING = 3.0
+"""Draws that are narrower than the reference by more than this are wrong, not unlucky."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +120,7 @@ def crosscheck(posterior: Posterior, reference: Posterior | None = None, *, seed
 
 
 def judge(
-    found: Mapping[Row, Figure], expected: Mapping[Row, Figure], problems: list[str], notes: list[str]
+    found: Mapping[Row, Answer], expected: Mapping[Row, Answer], problems: list[str], notes: list[str]
 ) -> CrossCheck:
     """The verdict on two posteriors' answers to the same questions."""
     rows = tuple(row for row in expected if row in found)
@@ -163,12 +164,16 @@ def _percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
-def _compared(found: Figure, expected: Figure) -> tuple[float, float, float, float, str]:
+def _compared(found: Answer, expected: Answer) -> tuple[float, float, float, float, str]:
     a, b = found.value, expected.value
-    error = math.hypot(found.error, expected.error, _ROUNDING * b if math.isfinite(b) else 0.0)
+    # Draws that happen to miss a tail understate a number and its error together. The reference shows by how much.
+    missed = expected.spread / found.spread if expected.spread > found.spread > 0 else 1.0
+    error = math.hypot(
+        found.error * min(missed, _MOST_WIDENING), expected.error, _ROUNDING * b if math.isfinite(b) else 0.0
+    )
     doubt = expected.doubt or found.doubt
-    if found.missing or expected.missing:
-        disagree = found.missing != expected.missing and "does not exist" in doubt
+    if math.isnan(a) or math.isnan(b):
+        disagree = math.isnan(a) != math.isnan(b) and "does not exist" in doubt
         return a, b, error, math.inf if disagree else math.nan, doubt
     if doubt:
         return a, b, error, math.nan, f"It is {doubt}"

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 from censmix.inference import losses, quantities
+from censmix.inference.cloud import Cloud
 from censmix.inference.decisions import Figure, Quantity, decide
 from censmix.inference.future import Future
 from censmix.inference.posterior import Posterior
+from censmix.inference.source import Sampled, Source
 from censmix.inference.variants import Unresolved
 
 type Row = tuple[str, str]
@@ -23,6 +26,15 @@ _LOSSES = (
     losses.GeneralEntropy(0.5),
 )
 _TAILS = (0.025, 0.975)
+
+
+class Answer(NamedTuple):
+    """A ``Figure``, with the standard deviation of one draw's influence on it where that is known."""
+
+    value: float
+    error: float
+    doubt: str
+    spread: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -47,47 +59,70 @@ class Questions:
     def notes(self) -> list[str]:
         return ["Linex's c is a quarter of the reciprocal of each unknown's interquartile range."]
 
-    def put_to(self, posterior: Posterior) -> dict[Row, Figure]:
-        source, answers = posterior._source, {}
+    def put_to(self, posterior: Posterior) -> dict[Row, Answer]:
+        source = posterior._source
+        answers = {
+            row: Answer(*figure)
+            for row, figure in (self._of_unknowns(source) | self._of_units(posterior)).items()
+        }
+        for row, figure in self._of_unknowns(_Independent(source)).items():
+            answers[row] = answers[row]._replace(spread=figure.error * source.cloud.size**0.5)
+        return answers
 
-        def ask(name: str, quantity: Quantity, *chosen: losses.Loss) -> None:
+    def _of_unknowns(self, source: Source) -> dict[Row, Figure]:
+        asked = [
+            *(
+                (label, quantities.parameter(source, label), (*_LOSSES, losses.Linex(c)))
+                for label, c in self.linex.items()
+            ),
+            (f"R({self.time:g})", quantities.reliability(source, self.time), (*_LOSSES, losses.Linex(1))),
+            (f"hazard({self.time:g})", quantities.hazard(source, self.time), _LOSSES[:1]),
+            ("mean life", quantities.mean_life(source), _LOSSES[:1]),
+            ("B10", quantities.life_quantile(source, 0.1), _LOSSES[:1]),
+        ]
+        figures: dict[Row, Figure] = {}
+        for name, quantity, chosen in asked:
             for loss in chosen:
-                title = type(loss).__name__ if isinstance(loss, losses.Linex) else loss.name
-                answers[name, f"{title} estimate"], answers[name, f"{title} risk"] = decide(quantity, loss)
-
-        def bound(name: str, quantity: Quantity) -> None:
+                figures |= _decided(name, quantity, loss)
             for q in _TAILS:
                 try:
                     figure = Figure(*quantity.law.quantile(q))
                 except Unresolved as problem:
                     figure = Figure(math.nan, math.nan, f"It could not be computed: {problem}.")
-                answers[name, f"credible bound {q:.1%}"] = figure
+                figures[name, f"credible bound {q:.1%}"] = figure
+        return figures
 
-        for label, c in self.linex.items():
-            quantity = quantities.parameter(source, label)
-            ask(label, quantity, *_LOSSES, losses.Linex(c))
-            bound(label, quantity)
-        for name, quantity, chosen in (
-            (f"R({self.time:g})", quantities.reliability(source, self.time), (*_LOSSES, losses.Linex(1))),
-            (f"hazard({self.time:g})", quantities.hazard(source, self.time), _LOSSES[:1]),
-            ("mean life", quantities.mean_life(source), _LOSSES[:1]),
-            ("B10", quantities.life_quantile(source, 0.1), _LOSSES[:1]),
-        ):
-            ask(name, quantity, *chosen)
-            bound(name, quantity)
-        for name, future in (
-            ("new unit", Future(source, 1, 1)),
-            ("3rd of 5 new units", Future(source, 3, 5)),
-        ):
-            for q in _TAILS:
-                answers[name, f"predictive bound {q:.1%}"] = Figure(*future.quantile(q))
-            if future.size == 1:
-                ask(name, future.quantity(_LOSSES[0]), _LOSSES[0])
+    def _of_units(self, posterior: Posterior) -> dict[Row, Figure]:
+        figures: dict[Row, Figure] = {}
+        for name, order, size in (("new unit", 1, 1), ("3rd of 5 new units", 3, 5)):
+            future = Future(posterior._source, order, size)
+            figures |= {(name, f"predictive bound {q:.1%}"): Figure(*future.quantile(q)) for q in _TAILS}
+            if size == 1:
+                figures |= _decided(name, future.quantity(_LOSSES[0]), _LOSSES[0])
         if posterior.data.survivors:
             forecast = posterior.forecast(within=self.time)
             for label, mean, error in zip(forecast.index, forecast["mean"], forecast["error"], strict=True):
                 # A count that is nearly always 0, or nearly always everyone, hangs on a few rare draws.
                 rare = min(mean, posterior.data.survivors - mean) < 10 * error
                 doubt = "unreliable, since a few extreme draws make up nearly all of it." * rare
-                answers[label, f"forecast within {self.time:g}"] = Figure(mean, error, doubt)
-        return answers
+                figures[label, f"forecast within {self.time:g}"] = Figure(mean, error, doubt)
+        return figures
+
+
+def _decided(name: str, quantity: Quantity, loss: losses.Loss) -> dict[Row, Figure]:
+    title = type(loss).__name__ if isinstance(loss, losses.Linex) else loss.name
+    estimate, risk = decide(quantity, loss)
+    return {(name, f"{title} estimate"): estimate, (name, f"{title} risk"): risk}
+
+
+class _Independent(Sampled):
+    """A source's draws, with the errors that they would have if each stood alone."""
+
+    def __init__(self, source: Source) -> None:
+        draws = {label: values.reshape(-1, 1) for label, values in source.cloud.draws.items()}
+        super().__init__(source.observations, source.seed, draws, {})
+        self.existence, self.outposts = source.existence, None
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        return Cloud(self.model, self.draws, markov=False)

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import censmix as cm
-from censmix.inference.batch import maximum as batch_maximum
+from censmix.inference.batch import maximum
 from censmix.inference.batch.fit import Batch, decide
 from censmix.inference.batch.parts import LifeTests
 from censmix.inference.batch.prediction import NewUnit, NewUnits
@@ -119,7 +119,7 @@ def test_an_improper_posterior_on_a_grid_is_left_to_fit():
 
 def test_em_finds_the_maximum_that_a_general_optimiser_finds():
     model = cm.Mixture({"a": cm.Rayleigh(), "b": cm.Exponential()})
-    found, values, _ = batch_maximum.maximise(model, TESTS)
+    found, values, _ = maximum.maximise(model, TESTS)
     t, owner = TIMES[0], OWNERS[0]
 
     def cost(x):
@@ -136,4 +136,4 @@ def test_em_finds_the_maximum_that_a_general_optimiser_finds():
     assert [values[label][0] for label in ("scale[a]", "scale[b]", "weight[a]")] == pytest.approx(
         best, rel=1e-5
     )
-    assert not batch_maximum.maximise(model, few_failures(0)).found[0]
+    assert not maximum.maximise(model, few_failures(0)).found[0]

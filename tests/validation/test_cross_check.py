@@ -89,7 +89,7 @@ def test_without_an_exact_posterior_it_offers_calibration():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["radar_tubes_flat", "guinea_pigs_flat", "ge_heavy_censoring"])
+@pytest.mark.parametrize("name", ["radar_tubes_flat", "guinea_pigs_flat", "ge_type_ii"])
 def test_it_wrongly_fails_at_most_two_percent_of_200_seeds(name):
     model, data = build(CASES[name])
     reference = cm.fit(model, data, "exact")

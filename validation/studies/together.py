@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from censmix.inference.batch import fit as batch
-from censmix.inference.batch import maximum as batch_maximum
-from censmix.inference.batch.fit import Batch, Reliability, decide
+from censmix.inference.batch import maximum
+from censmix.inference.batch.fit import MOST_SURVIVORS, Batch, Reliability, decide, suits
 from censmix.inference.batch.parts import LifeTests
 from censmix.inference.batch.prediction import MOST_UNITS, NewUnit, NewUnits
 from censmix.inference.losses import Custom
@@ -30,7 +29,7 @@ def block_size(cell: Cell) -> int:
     """How many of this cell's replicates to fit at once; 0 if each needs its own fit."""
     if isinstance(cell.design, Inspections | RandomCensoring) or cell.method == "nuts":
         return 0
-    suited = batch_maximum.suits(cell.model) if cell.method == "mle" else _closed(cell)
+    suited = maximum.suits(cell.model) if cell.method == "mle" else _closed(cell)
     return min(UNITS_PER_BLOCK // cell.design.n, REPLICATES_PER_BLOCK) if suited else 0
 
 
@@ -48,7 +47,7 @@ def _closed(cell: Cell) -> bool:
         asked.levels or any(not Reliability.offers.issuperset(loss.needs) for loss in losses)
     ):
         return False
-    return batch.suits(cell.model) and _ahead(cell) <= (MOST_UNITS if len(cell.model.causes) <= 2 else 1)
+    return suits(cell.model) and _ahead(cell) <= (MOST_UNITS if len(cell.model.causes) <= 2 else 1)
 
 
 @quiet
@@ -101,7 +100,7 @@ def fit_together(cell: Cell, replicates: Array) -> Outcomes:
     tests, plain = simulate(cell, replicates)
     attempts: list[Callable[[Cell, LifeTests, Outcomes], None]] = [_maximise]
     if cell.method == "exact":
-        plain &= tests.survivors <= batch.MOST_SURVIVORS
+        plain &= tests.survivors <= MOST_SURVIVORS
         if any(None in family.parameters.values() for family in cell.model.families):
             tests = replace(
                 tests, models=np.array([_filled(cell, replicate) for replicate in replicates.tolist()])
@@ -130,7 +129,7 @@ def _filled(cell: Cell, replicate: int) -> Mixture | None:
 
 
 def _maximise(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
-    maxima = batch_maximum.maximise(cell.model, tests)
+    maxima = maximum.maximise(cell.model, tests)
     found.estimate[:] = plug_in(cell, maxima.estimates)[..., None]
     for i, label in enumerate(cell.model.labels):
         found.interval[:, i] = _limits([maxima.limit(label, q) for q in cell.questions.tails], found)
