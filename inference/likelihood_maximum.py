@@ -173,7 +173,7 @@ def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], l
     bounded = [i for i in ranked if not spikes[i]]
     interior = [i for i in bounded if peaks.converged[i] and not loose[i].any()]
     collapsing = quoted(model.causes[j] for j in sorted({j for found in spikes.values() for j in found}))
-    unbounded = f"it grows without bound as {collapsing} shrinks onto one failure time"
+    unbounded = f"it grows without bound as a component ({collapsing}) shrinks onto one failure time"
     remedy = "Fix a parameter at a known value, use a simpler model, or use fit with proper priors."
     if not bounded:
         problem = f"The likelihood has no interior maximum: {unbounded}. {remedy}"

@@ -12,7 +12,7 @@ import numpy as np
 from censmix.inference.newton import climb
 from censmix.inference.space import Space
 from censmix.models.backend import NUMPY, Array, quiet
-from censmix.models.likelihood import CHUNK, log_probability, term_log_likelihood
+from censmix.models.likelihood import CHUNK, log_probability, term_log_likelihood, width
 from censmix.models.observations import Term
 from censmix.models.rows import Group
 
@@ -101,7 +101,7 @@ def _guess(space: Space, terms: list[Term], shares: Shares) -> Array:
     units, failures, exposure = np.zeros((3, len(model.causes)))
     for term in terms:
         group, owners = term.group, list(term.owners)
-        if group.failures is not None and not group.count.size:
+        if group.failures is not None and len(owners) == 1:
             count, time = np.array([[group.size]]), np.array([group.failures.mean_time(1)])
         else:
             count = shares.get(term, np.ones((1, 1))) * group.count
@@ -127,7 +127,7 @@ def starts(space: Space, *, priors: bool = True) -> Array:
     ways = _allocations(space, shared)
     guesses = np.array([_guess(space, terms, shares) for shares in ways])
     counts = {term: np.array([shares[term] for shares in ways]) * term.group.count for term in shared}
-    step = max(10 * CHUNK // (len(ways) * max(sum(term.group.count.size for term in terms), 1)), 1)
+    step = max(10 * CHUNK // (len(ways) * max(width(terms), 1)), 1)
 
     def completed(u: Array) -> Array:
         if u.shape[1] > step:
