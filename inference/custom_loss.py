@@ -74,7 +74,7 @@ def minimise(law: Law, loss: Custom) -> tuple[Array, Array]:
         decisions.insert(place, decisions[best] * math.exp(stretch if best else -stretch))
         risks.insert(place, risk(decisions[place]))
     best = int(np.argmin(risks))
-    if not 0 < best < len(risks) - 1 or not risks[best] < min(risks[0], risks[-1]):
+    if not 0 < best < len(risks) - 1 or not risks[best] + 1e-12 * abs(risks[best]) < min(risks[0], risks[-1]):
         raise Unresolved(f"the expected loss {loss.name} has no minimum among positive decisions")
     low, high = decisions[best - 1], decisions[best + 1]
     found = optimize.minimize_scalar(
@@ -83,9 +83,20 @@ def minimise(law: Law, loss: Custom) -> tuple[Array, Array]:
     decision = low + found.x * (high - low) if found.fun < risks[best] else decisions[best]
     step = min(spread / 2, decision / 2)
     before, here, after = (variants(decision + move) for move in (-step, 0.0, step))
-    slope, bend = (after - before) / (2 * step), abs(after[0] + before[0] - 2 * here[0]) / step**2
-    estimates = decision - (slope - slope[0]) / bend
-    estimates[0] = decision
+    bend = abs(after[0] + before[0] - 2 * here[0]) / step**2
+
+    def moved(slope: Array) -> Array:
+        return np.append(decision, decision - (slope[1:] - slope[0]) / bend)
+
+    estimates = moved((after - before) / (2 * step))
+    # Over draws, a loss with a step has a ragged mean, whose slope is noisier the shorter the span. What moves
+    # the minimum is the slope over a span as long as the error itself.
+    for _ in range(3 if law.beyond(0.5) < math.inf else 0):
+        span = law.error(estimates)
+        if not 0 < span < step:
+            break
+        slope = (variants(decision + span) - variants(decision - span)) / (2 * span)
+        estimates = max(estimates, moved(slope), key=law.error)
     # A minimum is flat, so rounding hides its place to about the square root of the precision.
     estimates[-1] += math.sqrt(4e-15 * abs(here[0]) / bend) if bend else 0.0
     return estimates, here

@@ -59,7 +59,7 @@ class Decision(NamedTuple):
 def decide(quantity: Quantity, loss: Loss) -> Decision:
     """The decision that has the least expected loss, and that loss."""
     if isinstance(loss, Custom):
-        return _numerically(quantity, loss)
+        return _numerically(quantity._replace(law=quantity.law.for_functions), loss)
     estimate = _figure(quantity, loss.estimate)
     if estimate.missing:
         return Decision(estimate, estimate)

@@ -31,6 +31,7 @@ type Function = Literal["pdf", "cdf", "sf"]
 
 _FORMULAS = {"pdf": quantities.log_density, "cdf": quantities.log_cumulative, "sf": quantities.log_survival}
 _BATCH = 24
+_MANY = 100
 
 
 class Future:
@@ -66,11 +67,37 @@ class Future:
             tail = np.exp(np.minimum(population.mix(lambda family: _FORMULAS[function](family, t)), 0.0))
             shapes = (failed, alive) if function == "cdf" else (alive, failed)
             return cloud.log_mean(np.log(special.betainc(*shapes, tail)))
+        failed, alive = failed / self._widening, alive / self._widening
         logs = on_whole_line(population.log_density, t, -np.inf) - special.betaln(failed, alive)
         log_cdf, log_sf = population.log_tails(np.clip(t, 1e-300, 1e300))
         for count, tail in ((failed, log_cdf), (alive, log_sf)):
             logs = logs + (count - 1) * tail if count > 1 else logs
         return cloud.log_mean(np.where(np.isnan(logs), -np.inf, logs))
+
+    def log_times(self, cloud: Cloud, levels: Array) -> Array:
+        """The log of the time at these levels of its law given each draw."""
+        alive = special.betaincinv(self.size - self.order + 1, self.order, levels)
+        return np.asarray(np.log(cloud.population.time_at(-np.log(alive))))
+
+    @cached_property
+    @quiet
+    def _widening(self) -> float:
+        """By how much the variance given a draw must grow for the draws' densities to merge. Mostly 1.
+
+        Among very many units the time is all but fixed by the unknowns, and each draw gives a spike.
+        """
+        fewest = min(self.order, self.size - self.order + 1)
+        if fewest <= _MANY:
+            return 1.0
+        late, early = self.log_times(self.source.cloud.thinned(512), np.array([[0.25], [0.75]]))
+        needed = np.subtract(*np.quantile(late, [0.75, 0.25])) / self.source.cloud.size ** (1 / 3)
+        return float(np.clip(np.nan_to_num((needed / np.median(late - early)) ** 2), 1.0, fewest / _MANY))
+
+    def _simulated(self, cloud: Cloud) -> Array:
+        """The log of one time for each draw, at levels that are stratified within each chain."""
+        chains, length = cloud.shape
+        ranks = np.random.default_rng(0).permuted(np.tile(np.arange(length), (chains, 1)), axis=1)
+        return self.log_times(cloud, (ranks.ravel() + 0.5) / length)
 
     @quiet
     def quantile(self, q: float) -> Measured:
@@ -108,8 +135,14 @@ class Future:
 
     def quantity(self, loss: Loss) -> Quantity:
         """The time as something to estimate under this loss."""
+        if self._widening > 1:
+            return Quantity(self._narrow_law, self.reach)
         powers = bool(loss.needs) and all(moment.kind == "power" for moment in loss.needs)
         return Quantity(self._law if powers else self._general_law, self.reach)
+
+    @cached_property
+    def _narrow_law(self) -> Drawn:
+        return self.source.drawn(self._simulated)
 
     @cached_property
     def _law(self) -> "_Lifetime":
@@ -140,12 +173,8 @@ class Future:
 
     def _sketch(self) -> Sketch:
         """Bumps at the quantiles of a few hundred simulated times."""
-        cloud = self.source.cloud.thinned(512)
-        population, count = cloud.population, cloud.size
-        levels = np.random.default_rng(0).permutation(count) + 0.5
-        alive = special.betaincinv(self.size - self.order + 1, self.order, levels / count)
-        logs = np.log(population.time_at(-np.log(alive)))
-        logs = np.sort(logs[np.isfinite(logs)])[:: max(count // 32, 1)]
+        logs = self._simulated(self.source.cloud.thinned(512))
+        logs = np.sort(logs[np.isfinite(logs)])[:: max(logs.size // 32, 1)]
         if logs.size < 3:
             raise Unresolved("the failure may never happen")
         widths = np.clip(4 * np.gradient(logs), 1e-9, 5.0)
@@ -178,12 +207,10 @@ class _Lifetime(Integrated):
         future = self._future
         if any(moment.kind != "power" for moment in moments) or (outposts := future.source.outposts) is None:
             return None
-        population = outposts.cloud.population
         if future.size == 1:
-            return Extended(self, outposts.log_p, population.log_moment)
+            return Extended(self, outposts.log_p, outposts.cloud.population.log_moment)
         # The failure's time at each tenth of its own law stands for that law.
-        alive = special.betaincinv(future.size - future.order + 1, future.order, np.arange(0.05, 1, 0.1))
-        logs = np.log(population.time_at(-np.log(alive)[:, None]))
+        logs = future.log_times(outposts.cloud, np.arange(0.05, 1, 0.1)[:, None])
         return Extended(self, outposts.log_p, lambda c: log_sum(c * logs, 0) - math.log(10))
 
     def squared(self, moment: Moment) -> Moment:

@@ -41,6 +41,10 @@ class Law(Moments):
         """Among how many draws this expectation is in effect spread; ``None`` if it does not rest on draws."""
         return None
 
+    def beyond(self, q: float) -> float:
+        """How many draws lie further out than this quantile; inf if it does not rest on draws."""
+        return np.inf
+
     def extended(self, moments: Sequence[Moment]) -> Moments | None:
         """The same expectations with the tails that no draw reached; ``None`` if nothing is known of any."""
         return None
@@ -48,6 +52,11 @@ class Law(Moments):
     def squared(self, moment: Moment) -> Moment:
         """The expectation that must be finite for the average over draws to have a variance."""
         return moment.doubled()
+
+    @property
+    def for_functions(self) -> "Law":
+        """The law over which to average an arbitrary function."""
+        return self
 
     @property
     def constant(self) -> float | None:
@@ -67,6 +76,12 @@ class Drawn(Law):
     ) -> None:
         self.cloud, self._formula, self._outposts = cloud, formula, outposts
         self._logs = np.broadcast_to(formula(cloud), cloud.size)
+
+    @property
+    @quiet
+    def log_deviation(self) -> float:
+        """The standard deviation of the quantity's log; NaN if it is ever 0 or infinite."""
+        return float(self._logs.std())
 
     def extended(self, moments: Sequence[Moment]) -> Moments | None:
         outposts = self._outposts()
@@ -119,6 +134,9 @@ class Drawn(Law):
 
     def cdf(self, x: Array) -> Array:
         return np.asarray(np.searchsorted(self._sorted, x, side="right") / self.cloud.size)
+
+    def beyond(self, q: float) -> float:
+        return min(q, 1 - q) * self.cloud.size if self.constant is None else np.inf
 
     def _at(self, q: float) -> float:
         place = min(max(q * self.cloud.size - 0.5, 0.0), self.cloud.size - 1)

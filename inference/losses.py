@@ -1,5 +1,6 @@
 """Loss functions. Each gives the Bayes estimate, which minimises its posterior mean, and that minimum: the risk."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -203,6 +204,16 @@ class Custom(Loss):
     """
 
     function: Callable[[Tensor, Tensor], Tensor]
+
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.function).bind(1.0, 1.0)
+        except ValueError:  # A compiled function may not show its signature.
+            pass
+        except TypeError:
+            raise ModelError(
+                f"the loss {self.name} must be a function of two arguments, (decision, truth)."
+            ) from None
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Array:
         try:

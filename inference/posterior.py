@@ -30,6 +30,7 @@ from censmix.models.observations import Observations
 
 _COLUMNS = ["estimate", "risk", "error", "risk_error"]
 _BOUNDS = ["lower", "upper", "lower_error", "upper_error"]
+_FEWEST_BEYOND = 5
 _UNCONVERGED = "The fit did not converge: see posterior.problems."
 
 
@@ -306,7 +307,22 @@ def _bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
             lower, upper = law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)
     except Unresolved as problem:
         return [math.nan] * 4, f"The interval could not be computed: {problem}."
-    return [lower.value, upper.value, lower.error, upper.error], ""
+    few = law.beyond((1 - level) / 2) < _FEWEST_BEYOND
+    doubt = "The interval is unreliable, since too few draws lie beyond its ends." * few
+    if kind == "hdi" and not few and _has_valley(law, lower.value, upper.value):
+        doubt = (
+            "It spans several modes, so it is the shortest interval but not the region of highest density."
+        )
+    return [lower.value, upper.value, lower.error, upper.error], doubt
+
+
+def _has_valley(law: Law, lower: float, upper: float) -> bool:
+    """Whether the density between these ends falls to half of what it is on both sides."""
+    levels = np.linspace(*law.cdf(np.array([lower, upper])), 22)[1:-1]
+    places = np.array([law.quantile(q).value for q in levels])
+    density = law.pdf(np.sort(np.concatenate([places, (places[1:] + places[:-1]) / 2])))
+    rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    return bool((density < rims / 2).any())
 
 
 def bayes_factor(first: Posterior, second: Posterior, *, log: bool = False) -> float:

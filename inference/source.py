@@ -65,6 +65,10 @@ class Source(ABC):
         """The law of the quantity whose log this gives at each draw."""
         return Drawn(self.cloud, formula, lambda: self.outposts)
 
+    def derived(self, formula: Callable[[Cloud], Tensor], log_mean: Callable[[], Array] | None = None) -> Law:
+        """The same law by the best rule there is. ``log_mean`` gives the log of its mean through ``log_mixed``."""
+        return self.drawn(formula)
+
     @abstractmethod
     def law(self, unknown: Unknown) -> Law: ...
 

@@ -1,5 +1,7 @@
 """A one-dimensional density between the nodes of a lattice: its distribution function and quantiles."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import interpolate
 
@@ -7,6 +9,22 @@ from censmix.models.backend import Array, quiet
 
 _X, _W = np.polynomial.legendre.leggauss(6)
 _X, _W = (_X + 1) / 2, _W / 2
+_GRADES = 8.0 ** -np.arange(1, 8)
+_PARTS, _DEPTH = 16, 9
+"""A panel on which two rules disagree is cut into this many parts, at most this often."""
+
+
+def _weights(nodes: Array) -> Array:
+    """Those that integrate polynomials over [0, 1]."""
+    moments = np.eye(nodes.size)[0]
+    return np.asarray(
+        np.linalg.solve(np.polynomial.legendre.legvander(2 * nodes - 1, nodes.size - 1).T, moments)
+    )
+
+
+# Clenshaw and Curtis's nested rules. They hold a panel's ends, so that no step can hide next to one.
+_NESTED = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2
+_FINE, _ROUGH = _weights(_NESTED), _weights(_NESTED[::2])
 
 
 class Curve:
@@ -62,13 +80,25 @@ class Curve:
                 break
         return z
 
-    def rule(self, split: float, parts: int) -> tuple[Array, Array]:
-        """Points and probabilities that integrate a function with a kink or a step at ``split``."""
-        width = self.step / parts
-        lower = (self.starts[:, None] + width * np.arange(parts)).ravel()
-        upper = lower + width
-        if (cut := np.flatnonzero((lower < split) & (split < upper))).size:
-            lower, upper = np.append(lower, split), np.append(upper, upper[cut[0]])
-            upper[cut[0]] = split
-        z = lower[:, None] + (upper - lower)[:, None] * _X
-        return z.ravel(), (np.exp(self.log_density(z)) * (upper - lower)[:, None] * _W).ravel()
+    @quiet
+    def mean(self, f: Callable[[Array], Array], split: float) -> float:
+        """The mean of a function that may have kinks and steps anywhere, and fine detail around ``split``."""
+        near = split + self.step * np.concatenate([-_GRADES, [0.0], _GRADES])
+        cuts = np.unique(np.concatenate([self.starts, self.starts + self.step, near]))
+        lower, width, total, size = cuts[:-1], np.diff(cuts), 0.0, 0.0
+        for depth in range(_DEPTH + 1):
+            z = lower[:, None] + width[:, None] * _NESTED
+            density = np.exp(self.log_density(z)) * width[:, None]
+            terms, held = np.zeros(z.shape), density > 0
+            terms[held] = f(z[held]) * density[held]
+            size = size or float((np.abs(terms) @ _FINE).sum())
+            fine = terms @ _FINE
+            rough = (np.abs(fine - terms[:, ::2] @ _ROUGH) > 1e-14 * size) & (
+                depth < _DEPTH and lower.size < 5000
+            )
+            total += fine[~rough].sum()
+            if not rough.any():
+                break
+            width = np.repeat(width[rough] / _PARTS, _PARTS)
+            lower = np.repeat(lower[rough], _PARTS) + width * (np.arange(width.size) % _PARTS)
+        return float(total)

@@ -9,11 +9,13 @@ import numpy as np
 
 from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.lattice import Lattice, Score, Sketch
-from censmix.inference.exact.settling import SPILL, settle, tolerance
+from censmix.inference.exact.settling import settle, tolerance
 from censmix.inference.variants import Unresolved
 from censmix.models.backend import Array, quiet
 
 _DEPTH = 27.0
+_SPILL = 0.05
+"""The most of an expectation that may lie near the end of the range of floats. It counts in the error."""
 
 
 def _itself(points: Array, values: Array) -> Array:
@@ -69,7 +71,7 @@ class Density:
 
         lattice = self.lattice.covering(score, _DEPTH)
         terms = lattice.terms(score)
-        if (lattice.spill(terms) > SPILL).any():
+        if (lattice.spill(terms) > _SPILL).any():
             raise Unresolved("its integral converges too slowly to be computed in floating point")
         while refine and lattice.refinable and lattice.gap(terms) > 10 * (tolerance(lattice) + self.slack):
             if lattice is self.lattice:

@@ -21,7 +21,7 @@ from censmix.models.backend import Array, quiet
 DEPTH = 38.0
 """Nodes that lie this many nats below the highest are left out."""
 RANGE = 690.0
-"""Coordinates are logs, so nothing beyond this can be evaluated."""
+"""Coordinates are logs, so a family cannot be evaluated beyond this."""
 MAX_NODES = {1: 20_000, 2: 300_000}
 MAX_WORK = 6e7
 """Refinement stops before it would pass this many nodes, or this many evaluations of a family's formula."""
@@ -41,6 +41,8 @@ class Sketch(NamedTuple):
     points: Array
     precisions: Array
     weights: Array
+    limit: float = RANGE
+    """How far from 0 the density can be evaluated."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Frame:
 
     centre: Array
     factor: Array
+    limit: float = RANGE
 
     @classmethod
     def around(cls, sketch: Sketch, first: int) -> Self:
@@ -58,7 +61,7 @@ class Frame:
         gaps = sketch.points - centre
         covariance = (gaps.T * weights) @ gaps + np.tensordot(weights, np.linalg.inv(sketch.precisions), 1)
         order = np.roll(np.arange(centre.size), first)
-        return cls(centre, np.linalg.cholesky(covariance[np.ix_(order, order)])[order])
+        return cls(centre, np.linalg.cholesky(covariance[np.ix_(order, order)])[order], sketch.limit)
 
     @quiet
     def points(self, z: Array) -> Array:
@@ -78,7 +81,7 @@ class Frame:
 
     def leading(self, axis: int) -> "Frame":
         """The one-dimensional frame of the axis that depends on ``z[0]`` alone."""
-        return Frame(self.centre[[axis]], self.factor[[axis], :1])
+        return Frame(self.centre[[axis]], self.factor[[axis], :1], self.limit)
 
     def level_for(self, sketch: Sketch) -> int:
         """How often the step must be halved before it is too short to jump over a bump."""
@@ -141,9 +144,16 @@ class Lattice:
 
     @cached_property
     def coarse(self) -> Array:
-        """What to add to ``log_volume`` to get the rule of the level before."""
-        kept = (self.z % (2 * self.step) == 0).all(axis=1)
+        """What to add to ``log_volume`` to get the rule of the level before.
+
+        That rule also stops halfway to the limit, so its gap counts what the limit may have cut off.
+        """
+        kept = (self.z % (2 * self.step) == 0).all(axis=1) & ~self._far
         return np.where(kept, self.size * math.log(2), -np.inf)
+
+    @cached_property
+    def _far(self) -> Array:
+        return np.asarray(np.abs(self.points).max(axis=1) > self.frame.limit / 2)
 
     @cached_property
     def rows(self) -> Array:
@@ -158,20 +168,20 @@ class Lattice:
 
     def terms(self, score: Score) -> Array:
         """The logs of the terms of each integral."""
-        return _terms(score, self.points, self.values, self.log_volume)
+        return self._terms(score, self.points, self.values, self.log_volume)
 
     def gap(self, terms: Array) -> float:
-        """The largest relative difference between this rule and the one before."""
+        """The largest relative difference between this rule and the one before that a finer step could close."""
         fine, coarse = log_sum(terms, 0), log_sum(terms + self.coarse[:, None], 0)
-        return float(np.abs(coarse[np.isfinite(fine)] - fine[np.isfinite(fine)]).max(initial=0))
+        finite = np.isfinite(fine)
+        return float((np.abs(coarse[finite] - fine[finite]) - 2 * self.spill(terms)[finite]).max(initial=0))
 
     def spill(self, terms: Array) -> Array:
         """The share of each integral that lies near the end of the range of floats."""
-        far = np.abs(self.points).max(axis=1) > RANGE / 2
-        if not far.any():
+        if not self._far.any():
             return np.zeros(terms.shape[1])
         with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(np.exp(log_sum(terms[far], 0) - log_sum(terms, 0))))
+            return np.asarray(np.nan_to_num(np.exp(log_sum(terms[self._far], 0) - log_sum(terms, 0))))
 
     def covering(self, score: Score, depth: float = DEPTH) -> "Lattice":
         """This lattice, grown until every node within ``depth`` nats of the highest has all its neighbours."""
@@ -191,7 +201,7 @@ class Lattice:
             points = self.frame.points(z)
             keys.append(new)
             values.append(self.evaluate(points))
-            terms = _terms(score, points, values[-1], self._log_volume(z))
+            terms = self._terms(score, points, values[-1], self._log_volume(z))
             top = np.maximum(top, terms.max(axis=0))
             front = new[(terms > top - depth).any(axis=1)]
             known = np.sort(np.concatenate([known, new]), kind="stable")
@@ -224,12 +234,11 @@ class Lattice:
         order = np.argsort(together, kind="stable")
         return replace(self, keys=together[order], values=np.concatenate(values)[order])
 
-
-@quiet
-def _terms(score: Score, points: Array, values: Array, log_volume: Array) -> Array:
-    terms = score(points, values) + log_volume[:, None]
-    outside = np.isnan(terms) | ~(np.abs(points).max(axis=1, keepdims=True) < RANGE)
-    return np.where(outside, -np.inf, terms)
+    @quiet
+    def _terms(self, score: Score, points: Array, values: Array, log_volume: Array) -> Array:
+        terms = score(points, values) + log_volume[:, None]
+        outside = np.isnan(terms) | ~(np.abs(points).max(axis=1, keepdims=True) < self.frame.limit)
+        return np.where(outside, -np.inf, terms)
 
 
 def _strides(size: int) -> Array:

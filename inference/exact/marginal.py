@@ -14,7 +14,7 @@ from censmix.inference.laws import Law
 from censmix.inference.moments import Moments
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, largest_gap
-from censmix.models.backend import Array, quiet
+from censmix.models.backend import Array, Tensor, quiet
 
 _ROUNDING = 4e-15
 
@@ -61,7 +61,9 @@ class Integrated(Law):
     def log_power(self, c: float) -> Array:
         if c not in self._powers:
             found = self._log_power(c)
-            self._powers[c] = np.append(found, found[0] + _ROUNDING * (abs(c) + abs(found[0])) * c)
+            size = max(abs(c), 1.0)
+            rounding = _ROUNDING * (size + abs(found[0])) * size
+            self._powers[c] = np.append(found, found[0] + np.copysign(rounding, c))
         return self._powers[c]
 
     def log(self, order: int = 1) -> Array:
@@ -162,11 +164,10 @@ class Integrated(Law):
         masses = np.add.reduceat(np.exp(density.log_masses(lattice)[:, :-1]), lattice.rows)
         held = masses[:, 0] > 0
         nodes, shifts = self._value(lattice.z[lattice.rows, 0][held]), (masses - masses[:, :1])[held]
-        parts = max(1500 // lattice.rows.size, 1)
 
         def average(f: Callable[[Array], Array], split: float) -> Array:
-            rules = [curve.rule(float(self._place(np.array(split))), parts) for curve in curves]
-            fine, coarse = (f(self._value(z)) @ weights for z, weights in rules)
+            place = float(self._place(np.array(split)))
+            fine, coarse = (curve.mean(lambda z: f(self._value(z)), place) for curve in curves)
             return np.concatenate([fine + f(nodes) @ shifts, [coarse, fine * (1 + _ROUNDING)]])
 
         return average
@@ -175,8 +176,15 @@ class Integrated(Law):
 class Conjugate(Integrated):
     """A mixture over ``k`` of laws whose moments have closed forms."""
 
-    def __init__(self, log_p: Array, given: Moments, density: Callable[[], Density], axis: Axis) -> None:
-        super().__init__(density, 0, axis)
+    def __init__(
+        self,
+        log_p: Array,
+        given: Moments,
+        density: Callable[[], Density],
+        axis: Axis,
+        error_of: Callable[[Array], float],
+    ) -> None:
+        super().__init__(density, 0, axis, error_of)
         self._log_p, self._given = log_p[[0, -1, 0]], given
 
     def _log_power(self, c: float) -> Array:
@@ -187,6 +195,37 @@ class Conjugate(Integrated):
 
     def _log(self, order: int) -> Array:
         return np.asarray((np.exp(self._log_p) * self._given.log(order)).sum(axis=1))
+
+
+class Derived(Integrated):
+    """A function of one component's parameters: its moments by quadrature, and all else from its draws."""
+
+    def __init__(self, density: Callable[[], Density], logs: Callable[[Array], Tensor], drawn: Law) -> None:
+        super().__init__(density, 0, Axis())
+        self._formula, self._drawn = logs, drawn
+
+    @quiet
+    def _logs(self, points: Array) -> Array:
+        return np.asarray(self._formula(points))
+
+    @property
+    def for_functions(self) -> Law:
+        return self._drawn
+
+    def pdf(self, x: Array) -> Array:
+        return self._drawn.pdf(x)
+
+    def cdf(self, x: Array) -> Array:
+        return self._drawn.cdf(x)
+
+    def quantile(self, q: float) -> Measured:
+        return self._drawn.quantile(q)
+
+    def beyond(self, q: float) -> float:
+        return self._drawn.beyond(q)
+
+    def shortest(self, level: float) -> tuple[Measured, Measured]:
+        return self._drawn.shortest(level)
 
 
 def _log_abs_expm1(x: Array) -> Array:

@@ -16,8 +16,8 @@ from censmix.models.backend import Array, quiet
 
 TOLERANCE = {1: 1e-9, 2: 1e-6}
 """The gap between successive rules at which refinement stops, by dimension. The finer rule is far closer."""
-SPILL = 1e-7
-"""The most of an integral that may lie near the end of the range of floats."""
+SPILL = 5e-4
+"""The most of a posterior that may lie near the end of the range of floats. It counts in the error."""
 
 _PATIENCE = {1: 300, 2: 7000}
 
@@ -74,7 +74,7 @@ def _rivals(sketch: Sketch, lattice: Lattice, terms: Array, first: int) -> Itera
     order = np.roll(np.arange(lattice.size), first)
 
     def upright(centre: Array, widths: Array) -> Frame:
-        return Frame(centre, np.diag(widths)[:, order])
+        return Frame(centre, np.diag(widths)[:, order], sketch.limit)
 
     sharpest = int(np.linalg.slogdet(sketch.precisions)[1].argmax())
     widths = np.diag(sketch.precisions[sharpest]) ** -0.5

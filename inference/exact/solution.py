@@ -188,7 +188,8 @@ class Solution:
                 log_p = self.sharing.log_p[j][0]
                 gap = np.nansum(np.abs(np.exp(log_p + integrals[j][1] - integrals[j][0]) - np.exp(log_p)))
                 self.error += float(gap)
-                refine = gap > tolerance(lattice) and lattice.refinable
+                spill = lattice.spill(lattice.terms(scores[j]))[0]
+                refine = gap > tolerance(lattice) + 2 * spill and lattice.refinable
                 self._lattices[j] = lattice.refined(scores[j]) if refine else lattice.covering(scores[j], 34)
                 if self._lattices[j] is not lattice:
                     changed.append(j)

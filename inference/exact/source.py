@@ -1,6 +1,7 @@
 """The exact posterior, as the source of a ``Posterior``'s numbers."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -13,13 +14,13 @@ from censmix.inference.exact.conjugate import BetaWeight
 from censmix.inference.exact.density import Density
 from censmix.inference.exact.ladder import representatives
 from censmix.inference.exact.lattice import Sketch
-from censmix.inference.exact.marginal import Conjugate, Integrated
+from censmix.inference.exact.marginal import Conjugate, Derived, Integrated
 from censmix.inference.exact.solution import LOG_WEIGHT, Solution
-from censmix.inference.laws import Law
+from censmix.inference.laws import Anchored, Law
 from censmix.inference.source import Formula, Source
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, largest_gap
-from censmix.models.backend import Array, quiet
+from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.mixture import Unknown
 from censmix.models.observations import Observations
 
@@ -62,6 +63,34 @@ class Exact(Source):
         variants = self.solution.log_evidence
         return Measured(float(variants[0]), largest_gap(variants) + 1e-14 * abs(float(variants[0])))
 
+    @property
+    def _sole(self) -> int | None:
+        """The component that holds every unknown, if there is one."""
+        owners = {unknown.component for unknown in self.model.unknowns}
+        return owners.pop() if len(owners) == 1 else None
+
+    def derived(self, formula: Callable[[Cloud], Tensor], log_mean: Callable[[], Array] | None = None) -> Law:
+        def measured() -> Measured:
+            assert log_mean is not None
+            variants = log_mean()
+            return Measured(float(variants[0]), self.error(variants))
+
+        drawn = (
+            self.drawn(formula)
+            if log_mean is None
+            else Anchored(self.cloud, formula, lambda: self.outposts, measured)
+        )
+        # Quadrature gives a variance as a difference, which rounding swamps if the quantity barely varies.
+        if self._sole is None or not drawn.log_deviation > 1e-4:
+            return drawn
+        component = self.solution.components[self._sole]
+
+        def logs(points: Array) -> Tensor:
+            values = {f"{name}[{component.cause}]": x[None] for name, x in component.values(points).items()}
+            return formula(Cloud(self.model, values, markov=False))
+
+        return Derived(partial(self.solution.density, self._sole), logs, drawn)
+
     def law(self, unknown: Unknown) -> Law:
         if unknown not in self._laws:
             self._laws[unknown] = self._law(unknown)
@@ -79,11 +108,13 @@ class Exact(Source):
         if unknown.name == "weight":
             assert solution.strengths is not None
             weight = BetaWeight(solution.strengths[j] + k, solution.strengths.sum() + solution.survivors)
-            return Conjugate(log_p, weight, partial(_weight_density, weight, log_p), Axis(0.0, 1.0))
+            return Conjugate(
+                log_p, weight, partial(_weight_density, weight, log_p), Axis(0.0, 1.0), self.error
+            )
         if closed := component.conjugate(k):
-            return Conjugate(log_p, closed[0], partial(solution.density, j), Axis())
+            return Conjugate(log_p, closed[0], partial(solution.density, j), Axis(), self.error)
         i = component.names.index(unknown.name)
-        return Integrated(partial(solution.density, j), i, component.axes[i])
+        return Integrated(partial(solution.density, j), i, component.axes[i], self.error)
 
     @quiet
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
@@ -103,7 +134,9 @@ class Exact(Source):
         )
 
     def error(self, variants: Array) -> float:
-        return largest_gap(variants) + 1e-14 * abs(float(variants[0]))
+        # The allocation's weights are differences of log factorials, which are rounded.
+        rounding = 1e-14 + 1e-16 * math.lgamma(self.solution.survivors + 1)
+        return largest_gap(variants) + rounding * abs(float(variants[0]))
 
 
 def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
@@ -113,7 +146,8 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
     chosen, weights = representatives(log_p[0])
     a, b = own[chosen], weight.total - own[chosen]
     variance = np.minimum(special.polygamma(1, a) + special.polygamma(1, b), 25.0)
-    sketch = Sketch(np.log(a / b)[:, None], 1 / variance[:, None, None], weights)
+    # It is evaluated in logs, so a tiny concentration may take it far beyond the range of floats.
+    sketch = Sketch(np.log(a / b)[:, None], 1 / variance[:, None, None], weights, limit=1e30)
 
     def evaluate(points: Array) -> Array:
         if own.size < 2000:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from censmix.inference.existence.ladder import RUNGS, climbs, decays, plunges
-from censmix.inference.existence.quantities import BUILT_IN, Growth, Points
+from censmix.inference.existence.quantities import BUILT_IN, MODERATE, Growth, Points
 from censmix.inference.existence.ridges import GRID, find_peaks, is_smooth, nodes
 from censmix.models.backend import NUMPY, Array, quiet
 from censmix.models.families import Family
@@ -116,7 +116,7 @@ class Probe:
         exploded = total > EXPLODED
         if not exploded.any():
             return None
-        if exploded[sheet.heights > -1e290].all():
+        if exploded[(sheet.heights > -1e290) & (sheet.points.distance < MODERATE)].all():
             return Escape(None, 1)
         # The nearest such point has left behind the parameters that play no part.
         u = sheet.u[exploded]
