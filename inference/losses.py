@@ -235,6 +235,9 @@ class Custom(Loss):
         return ()
 
 
+PLAIN = (SquaredError(), WeightedSquaredError(), Precautionary(), Quadratic(), DeGroot(), SquaredLog())
+"""The losses that take no constant."""
+
 type LossLike = Loss | Callable[[Tensor, Tensor], Tensor] | None
 
 

@@ -4,8 +4,6 @@ import hashlib
 import json
 import numbers
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -27,6 +25,7 @@ from censmix.models.lifetest import LifeTest
 from censmix.models.likelihood import log_likelihood
 from censmix.models.observations import Observations
 from censmix.models.rows import Rows
+from censmix.models.writing import replacing
 
 FORMAT = 1
 
@@ -55,11 +54,7 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     if target.exists() and not target.is_file():
         raise DataError(f'cannot save to "{path}": it is not a regular file. Give a name such as "fit.nc".')
     tree = _tree(posterior)
-    draft = target.with_name(f".censmix-{secrets.token_hex(8)}.part")
-    try:
-        draft.touch(exist_ok=False)
-        if target.exists():
-            shutil.copymode(target, draft)
+    with replacing(path) as draft:
         try:
             tree.to_netcdf(draft, engine="h5netcdf", encoding=_checksums(tree))
         except (TypeError, ValueError, NotImplementedError) as problem:
@@ -67,16 +62,6 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
                 f"something that was added to idata cannot be written as NetCDF ({problem}). Remove or convert "
                 "it, and save again."
             ) from problem
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(draft, target)
-    except OSError as problem:
-        if problem.errno is None:
-            raise
-        # The caller knows nothing of the draft.
-        raise OSError(problem.errno, os.strerror(problem.errno), os.fspath(path)) from problem
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _checksums(tree: Any) -> dict[str, dict[str, dict[str, bool]]]:

@@ -16,15 +16,7 @@ from censmix.inference.variants import Unresolved
 type Row = tuple[str, str]
 """A quantity, and what is asked of it."""
 
-_LOSSES = (
-    losses.SquaredError(),
-    losses.WeightedSquaredError(),
-    losses.Precautionary(),
-    losses.Quadratic(),
-    losses.DeGroot(),
-    losses.SquaredLog(),
-    losses.GeneralEntropy(0.5),
-)
+_LOSSES = (*losses.PLAIN, losses.GeneralEntropy(0.5))
 _TAILS = (0.025, 0.975)
 
 

@@ -63,14 +63,7 @@ class Decision:
         yield replace(self, column="risk" if self.column == "estimate" else "estimate")
         if self.time is None:
             yield from (replace(self, label=label) for label in labels if label != self.label)
-        others = [
-            losses.SquaredError(),
-            losses.WeightedSquaredError(),
-            losses.Precautionary(),
-            losses.Quadratic(),
-            losses.DeGroot(),
-            losses.SquaredLog(),
-        ]
+        others: list[losses.Loss] = [*losses.PLAIN]
         if isinstance(self.loss, losses.GeneralEntropy | losses.Linex):
             others.append(type(self.loss)(-self.loss.c))
         yield from (replace(self, loss=loss) for loss in others if loss != self.loss)

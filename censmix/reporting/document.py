@@ -1,8 +1,6 @@
 """``report``: from a posterior to a file."""
 
 import os
-import secrets
-import shutil
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
@@ -12,6 +10,7 @@ from numpy.typing import ArrayLike
 from censmix.inference.losses import LossLike, as_loss
 from censmix.inference.posterior import Posterior
 from censmix.models.errors import DataError, ModelError, counted, positive, probability
+from censmix.models.writing import replacing
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
 from censmix.validation.cross_check import crosscheck
@@ -77,7 +76,11 @@ def report(
         "Plots": sections.pictures(posterior, asked.level),
     }
     foot = f"Made by censmix {version('censmix')}. Times are in the data's own unit."
-    _write(target, markup.page(str(title), _head(posterior, checked), body, foot))
+    content = markup.page(str(title), _head(posterior, checked), body, foot).encode(
+        "utf-8", "backslashreplace"
+    )
+    with replacing(target) as draft:
+        draft.write_bytes(content)
     return Path(path)
 
 
@@ -130,24 +133,3 @@ def _target(path: str | os.PathLike[str]) -> Path:
     if not target.resolve().parent.is_dir() and not target.exists():
         raise DataError(f'there is no folder "{target.parent}". Make it, or name another.')
     return target
-
-
-def _write(target: Path, html: str) -> None:
-    content = html.encode("utf-8", "backslashreplace")
-    if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
-        target.write_bytes(content)
-        return
-    target = target.resolve()
-    draft = target.with_name(f".censmix-{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as problem:
-        raise OSError(problem.errno, problem.strerror, str(target)) from problem
-    finally:
-        draft.unlink(missing_ok=True)

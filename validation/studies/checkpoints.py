@@ -3,22 +3,21 @@
 import dataclasses
 import hashlib
 import json
-import os
-import secrets
 import sys
 import types
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from censmix.models.backend import Array
 from censmix.models.errors import ModelError
+from censmix.models.writing import replacing
 from censmix.validation.studies.outcomes import Outcomes
 from censmix.validation.studies.plan import Plan
 
@@ -62,7 +61,8 @@ class Checkpoint:
             text = json.dumps({"seed": plan.seed, "settings": settings}, indent=1)
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                _write(self.folder / MANIFEST, lambda file: file.write(text.encode()))
+                with replacing(self.folder / MANIFEST) as draft:
+                    draft.write_bytes(text.encode())
             except OSError as problem:
                 raise ModelError(
                     f"the checkpoint cannot be written ({problem}). Give another folder."
@@ -89,18 +89,8 @@ class Checkpoint:
     def write(self, name: str, outcomes: Outcomes) -> None:
         if self.folder is not None:
             arrays: dict[str, Any] = outcomes.arrays | {"note": outcomes.note.astype(str)}
-            _write(self.folder / f"{name}.npz", lambda file: np.savez(file, study=self._study, **arrays))
-
-
-def _write(path: Path, fill: Callable[[IO[bytes]], object]) -> None:
-    """The file appears whole or not at all."""
-    partly = path.with_name(f"{path.name}.{secrets.token_hex(4)}.part")
-    try:
-        with partly.open("wb") as file:
-            fill(file)
-        os.replace(partly, path)
-    finally:
-        partly.unlink(missing_ok=True)
+            with replacing(self.folder / f"{name}.npz") as draft, draft.open("wb") as file:
+                np.savez(file, study=self._study, **arrays)
 
 
 def _version() -> str:

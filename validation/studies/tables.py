@@ -8,7 +8,6 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import product
 from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ import xarray as xr
 
 from censmix.models.backend import Array
 from censmix.models.errors import ModelError, quoted, whole
+from censmix.models.writing import replacing
 
 type Statistics = str | Sequence[str]
 type Target = str | PathLike[str] | None
@@ -259,5 +259,6 @@ def _latex(text: str) -> str:
 
 def _written(text: str, path: Target) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        with replacing(path) as draft:
+            draft.write_text(text, encoding="utf-8", newline="")
     return text
