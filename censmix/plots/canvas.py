@@ -95,6 +95,10 @@ class Canvas:
         artists[-1].set_label(f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label)
         self._entries[words] = artists if len(artists) > 1 else artists[0]
 
+    def until(self, end: float) -> None:
+        """Run the time axis from 0 to ``end``; or, if the user has made it logarithmic, from where it starts."""
+        self.ax.set_xlim(None if self.ax.get_xscale() == "log" else 0, end)
+
     def rows(self, names: Sequence[str]) -> None:
         """Name the rows 0, 1, ... from the top."""
         shown = [short(name) for name in names]

@@ -109,7 +109,7 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
     if 0 < seen < end:
         ax.axvspan(seen, end, color=GREY, alpha=0.07, linewidth=0, zorder=0)
         canvas.notes.append(f"The data end at {seen:.4g}.")
-    ax.set_xlim(0, end)
+    canvas.until(end)
     if kind == "reliability":
         ax.set_ylim(0, 1.03)
     elif kind == "hazard" and _out_of_sight(times, centres):

@@ -122,7 +122,7 @@ def kaplan_meier(
         )
         words = fitted.name("mean") if name is None else short(str(name), 60)
         canvas.key(words, *fitted.band(canvas, times, values, style.colour, 0.25), *line)
-    canvas.ax.set_xlim(0, 1.02 * steps.end)
+    canvas.until(1.02 * steps.end)
     lowest = max(canvas.ax.dataLim.y0, 0)
     margin = 0.04 * (1 - lowest) or 0.04
     canvas.ax.set_ylim(0 if lowest < 0.25 else lowest - margin, 1 + margin)
@@ -186,7 +186,7 @@ def incidence(
         canvas.notes.append(
             "Some causes are masked: the lower steps leave those failures out, the upper count them all."
         )
-    canvas.ax.set_xlim(0, 1.02 * span.end)
+    canvas.until(1.02 * span.end)
     canvas.ax.set_ylim(0, 1.06 * max(canvas.ax.dataLim.y1, 0) or 1)
     title = "Fitted incidence over Aalen–Johansen" if fitted else "Aalen–Johansen estimate of incidence"
     return canvas.finish(title, "time", "share failed of each cause")

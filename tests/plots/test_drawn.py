@@ -266,3 +266,11 @@ def test_wrong_arguments_name_the_remedy(inverse_gamma, study):
         with pytest.raises(cm.ModelError, match=words):
             call()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("plot", ["density", "reliability", "hazard", "kaplan_meier", "incidence"])
+def test_a_time_axis_that_is_already_logarithmic_is_kept_without_a_warning(plot, inverse_gamma):
+    ax = Figure().add_subplot(xscale="log")
+    left, right = getattr(plots, plot)(inverse_gamma, ax=ax).get_xlim()
+    assert ax.get_xscale() == "log"
+    assert 0 < left < 2 < 7 < right
