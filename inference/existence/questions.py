@@ -178,5 +178,8 @@ class Existence:
             return f"{start}: {component.explain(escape)}. Use {other}."
         prior = component.priors[escape.name]
         bounded = prior.support[1] < math.inf if escape.side > 0 else prior.support[0] > 0
-        remedy = "Narrow that prior" if bounded else "Give it a bounded or lighter-tailed prior"
+        other_prior = (
+            "bounded or lighter-tailed prior" if escape.side > 0 else "prior with less weight near 0"
+        )
+        remedy = "Narrow that prior" if bounded else f"Give it a {other_prior}"
         return f"{start}: {component.explain(escape)}. {remedy}, or use {other}."

@@ -217,6 +217,11 @@ class TestParameters:
             "another loss."
         )
 
+    def test_the_remedy_for_a_divergence_at_zero_is_not_an_upper_bound(self):
+        # At shape 0 the law is exponential, so the likelihood is positive there and E[1/shape] diverges.
+        reason = alone(cm.ShiftedGompertz(Flat(), 1.0), TIMES).parameter("shape[a]").power(-1)
+        assert "Give it a prior with less weight near 0" in reason
+
     def test_linex(self):
         turns_infinite_at(alone(cm.Exponential(Gamma(2, 0.5)), [3]).parameter("scale[a]").cumulant, 0.5)
         assert alone(cm.Exponential(Gamma(2, 0.5)), TIMES).parameter("scale[a]").cumulant(0.5) is None  # θ^-3
