@@ -20,7 +20,7 @@ from censmix.inference.laws import Drawn
 from censmix.inference.losses import Loss
 from censmix.inference.moments import Moment, Moments
 from censmix.inference.outposts import Extended
-from censmix.inference.source import Formula, Source, log_mixed_over
+from censmix.inference.source import Formula, LogMoment, Source, log_mixed_over
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, Unresolved
 from censmix.models.backend import Array, quiet
@@ -62,7 +62,7 @@ class Future:
     @quiet
     def _ordered(self, cloud: Cloud, function: Function, times: Array) -> Array:
         population, t = cloud.population, times[:, None]
-        failed, alive = self.order, self.size - self.order + 1
+        failed, alive = float(self.order), float(self.size - self.order + 1)
         if function != "pdf":
             tail = np.exp(np.minimum(population.mix(lambda family: _FORMULAS[function](family, t)), 0.0))
             shapes = (failed, alive) if function == "cdf" else (alive, failed)
@@ -135,13 +135,14 @@ class Future:
 
     def quantity(self, loss: Loss) -> Quantity:
         """The time as something to estimate under this loss."""
-        if self._widening > 1:
-            return Quantity(self._narrow_law, self.reach)
+        if self._widening > 1 or not all(family.fails for family in self.source.model.families):
+            return Quantity(self._simulated_law, self.reach)
         powers = bool(loss.needs) and all(moment.kind == "power" for moment in loss.needs)
         return Quantity(self._law if powers else self._general_law, self.reach)
 
     @cached_property
-    def _narrow_law(self) -> Drawn:
+    def _simulated_law(self) -> Drawn:
+        """It serves where the density is all spikes, or leaves out units that never fail."""
         return self.source.drawn(self._simulated)
 
     @cached_property
@@ -189,7 +190,7 @@ class _Lifetime(Integrated):
     def _log_power(self, c: float) -> Array:
         if self._future.size > 1:
             return super()._log_power(c)
-        found = self._future.log_mixed(quantities.log_moment(c), np.ones(1))[0]
+        found = self._future.log_mixed(LogMoment(c), np.ones(1))[0]
         return np.append(found, found[0])
 
     @quiet

@@ -9,8 +9,11 @@ import numpy as np
 from censmix.inference.cloud import Cloud
 from censmix.inference.moments import Moment, Moments
 from censmix.inference.outposts import Extended, Outposts
-from censmix.inference.variants import Measured
+from censmix.inference.space import Axis
+from censmix.inference.variants import Measured, Unresolved
 from censmix.models.backend import Array, Tensor, quiet
+
+_POSITIVE = Axis()
 
 
 class Law(Moments):
@@ -65,7 +68,7 @@ class Law(Moments):
 
 
 class Drawn(Law):
-    """The law of a quantity whose log, ``formula``, is known at each draw."""
+    """The law of a quantity whose log, ``formula``, is known at each draw. ``axis`` gives its range."""
 
     @quiet
     def __init__(
@@ -73,8 +76,9 @@ class Drawn(Law):
         cloud: Cloud,
         formula: Callable[[Cloud], Tensor],
         outposts: Callable[[], Outposts | None] = lambda: None,
+        axis: Axis = _POSITIVE,
     ) -> None:
-        self.cloud, self._formula, self._outposts = cloud, formula, outposts
+        self.cloud, self._formula, self._outposts, self._axis = cloud, formula, outposts, axis
         self._logs = np.broadcast_to(formula(cloud), cloud.size)
 
     @property
@@ -127,10 +131,13 @@ class Drawn(Law):
     def pdf(self, x: Array) -> Array:
         from scipy import stats
 
-        logs = np.log(x)
-        smooth = stats.gaussian_kde(self._logs[np.isfinite(self._logs)])
-        inside = np.isfinite(logs)
-        return np.where(inside, smooth(np.where(inside, logs, 0.0).ravel()).reshape(np.shape(x)) / x, 0.0)
+        drawn, asked = self._axis.free(self._values), self._axis.free(x)
+        drawn, inside = drawn[np.isfinite(drawn)], np.isfinite(asked)
+        if np.unique(drawn).size < 2:
+            raise Unresolved("there is no density, since the draws all have one value")
+        asked = np.where(inside, asked, 0.0)
+        smooth = stats.gaussian_kde(drawn)(asked.ravel()).reshape(np.shape(x))
+        return np.where(inside, smooth * np.exp(-self._axis.log_jacobian(asked)), 0.0)
 
     def cdf(self, x: Array) -> Array:
         return np.asarray(np.searchsorted(self._sorted, x, side="right") / self.cloud.size)
@@ -153,8 +160,8 @@ class Drawn(Law):
 
     @quiet
     def shortest(self, level: float) -> tuple[Measured, Measured]:
-        ends = _shortest(self._sorted, level)
-        blocks = np.array([_shortest(np.sort(block), level) for block in np.array_split(self._values, 8)])
+        ends, values = _shortest(self._sorted, level), np.resize(self._values, max(self.cloud.size, 8))
+        blocks = np.array([_shortest(np.sort(block), level) for block in np.array_split(values, 8)])
         # The ends of a sample's shortest interval converge only as the cube root of its size.
         errors = blocks.std(axis=0, ddof=1) / 2
         return Measured(ends[0], float(errors[0])), Measured(ends[1], float(errors[1]))

@@ -318,7 +318,10 @@ def _bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
 
 def _has_valley(law: Law, lower: float, upper: float) -> bool:
     """Whether the density between these ends falls to half of what it is on both sides."""
-    levels = np.linspace(*law.cdf(np.array([lower, upper])), 22)[1:-1]
+    if lower == upper:
+        return False
+    first, last = law.cdf(np.array([lower, upper]))
+    levels = np.linspace(first, last, 22)[1:-1]
     places = np.array([law.quantile(q).value for q in levels])
     density = law.pdf(np.sort(np.concatenate([places, (places[1:] + places[:-1]) / 2])))
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from censmix.inference.decisions import Quantity
-from censmix.inference.source import Formula, Source
+from censmix.inference.source import LogMoment, Source
 from censmix.models.backend import LOG_2, NUMPY, Array, Tensor, quiet
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Family
@@ -22,10 +22,6 @@ def log_cumulative(family: Family, t: Array) -> Tensor:
 
 def log_density(family: Family, t: Array) -> Tensor:
     return on_whole_line(family.log_density, t, -np.inf)
-
-
-def log_moment(order: float) -> Formula:
-    return lambda family, t: family.log_moment(order) + np.zeros(t.shape)
 
 
 def parameter(source: Source, label: str) -> Quantity:
@@ -59,7 +55,7 @@ def hazard(source: Source, t: float) -> Quantity:
 def mean_life(source: Source) -> Quantity:
     law = source.derived(
         lambda cloud: cloud.population.log_moment(1),
-        lambda: source.log_mixed(log_moment(1), np.ones(1))[0],
+        lambda: source.log_mixed(LogMoment(1), np.ones(1))[0],
     )
     return Quantity(law, source.existence.mean_life())
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from censmix.inference.cloud import Cloud
 from censmix.inference.existence import Existence
 from censmix.inference.laws import Drawn, Law
 from censmix.inference.outposts import Outposts, scout
+from censmix.inference.space import Axis
 from censmix.inference.variants import Measured
 from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.families import Family
@@ -18,6 +20,16 @@ from censmix.models.observations import Observations
 
 type Formula = Callable[[Family, Array], Tensor]
 """The log of something that a family gives at some times, such as its survival."""
+
+
+@dataclass(frozen=True)
+class LogMoment:
+    """The formula for ``log E[T^order]``, which is the same at every time."""
+
+    order: float
+
+    def __call__(self, family: Family, t: Array) -> Tensor:
+        return family.log_moment(self.order) + np.zeros(t.shape)
 
 
 class Source(ABC):
@@ -108,7 +120,11 @@ class Sampled(Source):
         return Measured(*log_evidence(self.observations, self._draws, self.seed))
 
     def law(self, unknown: Unknown) -> Law:
-        return self.drawn(lambda cloud: np.log(cloud.draws[unknown.label]).ravel())
+        prior = None if unknown.name == "weight" else self.model.prior(unknown)
+        axis = Axis(0.0, 1.0) if prior is None else Axis(*prior.support)
+        return Drawn(
+            self.cloud, lambda cloud: np.log(cloud.draws[unknown.label]).ravel(), lambda: self.outposts, axis
+        )
 
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
         return log_mixed_over(self.cloud, formula, times)

@@ -22,6 +22,7 @@ FALSE_ALARMS = 0.01
 
 _POWER = float(special.ndtri(0.9))
 _ROUNDING = 1e-9
+_UNDERFLOW = 1e-300
 _MOST_WIDENING = 3.0
 """Draws that are narrower than the reference by more than this are wrong, not unlucky."""
 
@@ -177,7 +178,7 @@ def _compared(found: Answer, expected: Answer) -> tuple[float, float, float, flo
         return a, b, error, math.inf if disagree else math.nan, doubt
     if doubt:
         return a, b, error, math.nan, f"It is {doubt}"
-    if a == b and not error:
+    if (a == b and not error) or max(abs(a), abs(b)) < _UNDERFLOW:
         return a, b, error, math.nan, "Both are certain of it."
     if not math.isfinite(error):
         return a, b, error, math.nan, "It may be infinite, so it has no error."

@@ -17,7 +17,7 @@ from censmix.inference.exact.lattice import Sketch
 from censmix.inference.exact.marginal import Conjugate, Derived, Integrated
 from censmix.inference.exact.solution import LOG_WEIGHT, Solution
 from censmix.inference.laws import Anchored, Law
-from censmix.inference.source import Formula, Source
+from censmix.inference.source import Formula, LogMoment, Source
 from censmix.inference.space import Axis
 from censmix.inference.variants import Measured, largest_gap
 from censmix.models.backend import Array, Tensor, quiet
@@ -129,6 +129,10 @@ class Exact(Source):
             return np.asarray(
                 np.broadcast_to(formula(component.at(np.empty(0)), times), times.shape)[:, None] + weight
             )
+        if isinstance(formula, LogMoment) and (closed := component.conjugate(solution.sharing.k[j])):
+            terms = solution.sharing.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j)
+            at_unit_scale = formula(component.at(np.zeros(1)), times)
+            return np.asarray(at_unit_scale[:, None] + log_sum(terms + closed[0].log_power(formula.order)))
         return solution.density(j).log_mean(
             lambda points, values: formula(component.at(points), times) + values[:, [LOG_WEIGHT]], adapt=adapt
         )

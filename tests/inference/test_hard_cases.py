@@ -6,6 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 import censmix as cm
 from censmix import losses, priors
+from censmix.inference.source import Sampled
 
 SCALE = stats.invgamma(8, scale=40)
 
@@ -33,8 +34,6 @@ def test_a_zero_one_loss(exponential, width):
 
 
 def test_a_zero_one_loss_over_draws_owns_its_ragged_minimum(exponential):
-    from censmix.inference.source import Sampled
-
     centre, z = best_window(0.1)[0], []
     for seed in range(40):
         draws = {"scale[a]": SCALE.rvs((4, 250), random_state=seed)}
@@ -128,6 +127,13 @@ def test_a_barely_finite_mean(excess):
     assert posterior.predictive().mean() == pytest.approx(row.estimate * np.sqrt(2 / np.pi), rel=1e-3)
 
 
+def test_a_conjugate_prediction_needs_no_quadrature():
+    model = cm.Mixture({"a": cm.Rayleigh(priors.SqrtInverseGamma(0.001, 1))})
+    future = cm.fit(model, cm.LifeTest.from_failures({"a": [1]}, 3, 2), "exact").predictive()
+    # The squared scale is InverseGamma(1.001, 5.5), and a lifetime's mean square is twice it.
+    assert future.estimate(losses.Precautionary()) ** 2 == pytest.approx(2 * 5.5 / 0.001, rel=1e-10)
+
+
 @pytest.mark.parametrize("alpha", [1e-2, 1e-6])
 def test_a_weight_with_a_tiny_concentration(alpha):
     model = cm.Mixture({"a": cm.Exponential(1), "b": cm.Exponential(5)}, priors.Dirichlet(alpha))
@@ -146,3 +152,40 @@ def test_a_shortest_interval_across_two_modes_says_so():
     posterior = cm.fit(cm.Mixture({cause: cm.Rayleigh(priors.Jeffreys()) for cause in "ab"}), data, "exact")
     assert posterior.interval(0.95, "hdi").note.str.contains("several modes").all()
     assert not posterior.interval(0.3, "hdi").note.any()
+
+
+def sampled(exact):
+    """The exact posterior's independent draws, treated as NUTS's are."""
+    return cm.Posterior(Sampled(exact.observations, exact.seed, exact.draws, {}))
+
+
+@pytest.fixture(scope="module")
+def cured():
+    """The weight of "a" is Beta(5, 2), since the survivor has long outlived that component."""
+    model = cm.Mixture({"a": cm.Exponential(1), "never": cm.Cured()})
+    return cm.fit(model, cm.LifeTest.from_failures({"a": [1, 2, 1, 3]}, 5, 1000), "exact", seed=1)
+
+
+def test_linex_predicts_a_unit_that_may_never_fail(cured):
+    for posterior in (cured, sampled(cured)):
+        point = posterior.predictive().estimate(losses.Linex(1))
+        assert point == pytest.approx(-np.log(5 / 7 / 2), abs=4 * point.error)
+        assert point.error < 0.02
+
+
+def test_a_weights_kernel_density_stays_within_its_range(cured):
+    # With 100,000 draws the kernel estimate's standard error at 0.95 is 2.3%.
+    weight = sampled(cm.fit(cured.model, cured.data, "exact", seed=1, draws=25_000)).marginal("weight[a]")
+    assert weight.pdf([-0.1, 1.05]).tolist() == [0, 0]
+    assert weight.pdf([0.6, 0.95]) == pytest.approx(stats.beta(5, 2).pdf([0.6, 0.95]), rel=0.09)
+
+
+def test_a_shortest_interval_from_three_draws_is_marked(cured):
+    few = sampled(cm.fit(cured.model, cured.data, "exact", seed=1, draws=3, chains=1))
+    assert few.interval(kind="hdi").note.str.contains("too few draws").all()
+
+
+def test_bounds_that_both_underflow_agree():
+    model = cm.Mixture({"a": cm.Exponential(1), "b": cm.Exponential(5)}, priors.Dirichlet(1e-3))
+    exact = cm.fit(model, cm.LifeTest.from_failures({"a": [1, 2, 3, 4], "b": []}), "exact", seed=1)
+    assert np.isnan(cm.crosscheck(sampled(exact), exact).table.loc["weight[b]: credible bound 2.5%", "z"])
