@@ -21,7 +21,18 @@ PYTHON = re.compile(r"```python\n(.*?)```", re.DOTALL)
 MACHINE_PATH = re.compile(r"(?<![\w.])/(?:home|Users|root|tmp|work|usr|opt|var)/|\b[A-Z]:\\\w|site-packages")
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["dask", "distributed", "ipywidgets", "jupyterlab", "preliz"]))
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+
+EXTRAS = ["dask", "distributed", "ipywidgets", "jupyterlab", "preliz"]
+
+class PlainInstall(PathFinder):
+    @classmethod
+    def find_spec(cls, name, path=None, target=None):
+        return None if name in EXTRAS else super().find_spec(name, path, target)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = PlainInstall
+assert not any(map(find_spec, EXTRAS))
 """
 
 
