@@ -72,9 +72,14 @@ def summary(**changes):
         (lambda: LifeTest.from_intervals([1, 2], [1, 2], count=[1, 0.5]), "row 2: the count"),
         (lambda: LifeTest.from_intervals([1, 2], [1, 2], entry=[0, 3]), "row 2: the unit entered"),
         (lambda: LifeTest.from_intervals([1, 2], [1, 2], cause=["a"]), "one for each row"),
-        (lambda: LifeTest.from_intervals(pd.Series([1, 2]), pd.Series([2, 1], index=[1, 0])), "indexes"),
+        (lambda: LifeTest.from_intervals(pd.Series([1, 2]), pd.Series([2, 1], index=[1, 7])), "index"),
     ],
 )
 def test_impossible_data_are_refused_by_name(build, message):
     with pytest.raises(cm.DataError, match=message):
         build()
+
+
+def test_series_of_bounds_are_aligned_by_index():
+    data = LifeTest.from_intervals(pd.Series([1, 2]), pd.Series([2, 1], index=[1, 0]))
+    assert data == LifeTest.from_intervals([1, 2], [1, 2])
