@@ -16,14 +16,16 @@ from censmix.models.frames.cells import MISSING, UNCOMPUTED, Column, key, text
 from censmix.models.frames.layout import Layout, listed, option, shown
 from censmix.models.frames.status import FAILURE, SURVIVOR, stated, word
 
-_UNKNOWN = names.vocabulary("unknown, unk, ?, undetermined, unidentified, not known, masked, unbekannt")
+_UNKNOWN = names.vocabulary("""unknown, unk, ?, undetermined, not determined, unidentified, not known, masked, tbd,
+    under investigation, unbekannt""")
 _SHEET_ERRORS = names.vocabulary("#n/a, #ref!, #value!, #name?, #div/0!, #num!, #null!, #error!") | {
     key(UNCOMPUTED)
 }
 # These stand for a survivor in some files and name a cause in others.
 _DOUBTFUL = ("s", "c", "0", "right", "rc")
 _SURVIVAL = re.compile(
-    r"\b(censored|suspended|survived|still|not failed|no fail\w*|end of (test|study)|test end\w*)\b"
+    r"\b(censored|suspended|survived|still|not failed|no fail\w*|end of (test|study)|test end\w*|unfailed)\b"
+    r"|^(preventive|preventative|scheduled|planned)\b|^(pm|nff|no fault found|removed|retired|sold|good)$"
 )
 
 
@@ -158,6 +160,13 @@ class Causes:
             name = chosen.setdefault(label, max(tidy, key=lambda s: (tidy[s], _plainness(s))))
             if len(seen) > 1:
                 notes.append(f"{listed(list(seen))} are read as one cause, {shown(name)}.")
+        for label, name in chosen.items():
+            either = [part.strip() for part in re.split(r"/| or ", label)]
+            if len(either) > 1 and all(part in chosen for part in either):
+                masked = "|".join(chosen[part] for part in either)
+                notes.append(
+                    f"{shown(name)} is read as a cause of its own. For one of those, write {shown(masked)}."
+                )
         return [
             tuple(dict.fromkeys(part if part in self.verbatim else chosen[key(part)] for part in parts))
             for parts in cells

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,9 @@ def assign(frame: pd.DataFrame, layout: Layout) -> Columns:
             columns.take(role, best[0])
     if "count" not in layout.named:
         _check_count(columns)
+    if "time" in columns.used and "time" not in layout.named and "entry" not in columns.used:
+        _check_earlier_ages(columns)
+    _check_units(columns)
     return columns
 
 
@@ -108,6 +112,8 @@ def _timing(columns: Columns, every: list[Column]) -> tuple[str, ...]:
             f"{listed([c.name for c in time + bounds])} could be times or bounds on them. Name the columns with "
             f"{option('time', time[0].name)}, or with {option('lower', 'COLUMN')} and {option('upper', 'COLUMN')}."
         )
+    if len(plain) == 1 and names.may_be_another_time(plain[0].name):
+        _refuse_other_lifetimes(plain[0], spare, start if end else [])
     if start and end and not plain:
         if holds_dates(start[0]):
             return "start", "end"
@@ -125,6 +131,44 @@ def _timing(columns: Columns, every: list[Column]) -> tuple[str, ...]:
             f"{option('time', 'COLUMN')}; or name lower and upper for inspections, or start and end for dates."
         )
     return ("time",)
+
+
+def _refuse_other_lifetimes(time: Column, spare: list[Column], starts: list[Column]) -> None:
+    """The hours of an outage or a repair must not displace an age, or a pair of dates."""
+    rivals = [
+        ("time", column)
+        for column in spare
+        if names.words(column.name) == "age" and names.unit_of(column.name)
+    ]
+    for role, rival in rivals + [("start", column) for column in starts if holds_dates(column)]:
+        raise DataError(
+            f"the lifetimes could be {shown(time.name)}, or come from {shown(rival.name)}. Give "
+            f"{option('time', time.name)} or {option(role, rival.name)}."
+        )
+
+
+def _check_earlier_ages(columns: Columns) -> None:
+    """An age at entry or at the last inspection, if left out, would bias every estimate."""
+    time = columns.used["time"]
+    for column in columns.spare:
+        if names.may_be_earlier_age(column.name) and not holds_dates(column):
+            ages = _numbers(column)
+            if (ages > 0).any() and not (ages > _numbers(time)).any():
+                name = column.name
+                raise DataError(
+                    f"{shown(name)} seems to be an earlier age than {shown(time.name)}. If observation began then, "
+                    f"give {option('entry', name)}; if failures lie between the two, {option('lower', name)} and "
+                    f"{option('upper', time.name)}; if life is their difference, {option('start', name)} and "
+                    f"{option('end', time.name)}; if it does not matter, {option('ignore', name)}."
+                )
+
+
+def _check_units(columns: Columns) -> None:
+    ages = [columns.used[role] for role in ("entry", *chain(*_TIMINGS)) if role in columns.used]
+    stated = {unit: column for column in ages if (unit := names.unit_of(column.name))}
+    if len(stated) > 1:
+        units = " and ".join(f"{shown(column.name)} is in {unit}" for unit, column in stated.items())
+        raise DataError(f"{units}. Give every time in one unit.")
 
 
 def _check_count(columns: Columns) -> None:
@@ -154,10 +198,15 @@ def _numbers_the_rows(values: Array | None) -> bool:
     )
 
 
-def _whole_numbers(column: Column) -> Array | None:
+def _numbers(column: Column) -> Array:
+    """The cells that are plainly numbers, and NaN for the rest."""
     values = pd.to_numeric(pd.Series(column.distinct, dtype=object), errors="coerce").to_numpy(
         float, na_value=np.nan
     )
-    values = values[column.code]
+    return values[column.code]
+
+
+def _whole_numbers(column: Column) -> Array | None:
+    values = _numbers(column)
     values = values[np.isfinite(values)]
     return values if values.size and (values == np.floor(values)).all() else None

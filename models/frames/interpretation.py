@@ -1,5 +1,6 @@
 """From a table to a life test, with a note of everything that was understood."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +19,11 @@ from censmix.models.frames.times import Times
 from censmix.models.lifetest import LifeTest
 from censmix.models.rows import Rows, check_size
 
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
+_TOTALS = re.compile(
+    r"(grand |sub[ -]?)?totals?( (units|qty|count|time|hours|cycles|miles|failures))?"
+    r"|sum|mean|average|avg|median|std\.? ?dev|summe|gesamt"
+)
+_BY_HAND = 2000
 
 
 def interpret(
@@ -36,6 +41,8 @@ def interpret(
     if "sum_squares" in frame or "sum" in frame:
         _take_sums(columns)
     times = Times.read(columns.used, layout, separator, notes)
+    if "censmix_causes" not in frame.attrs:
+        _refuse_unlabelled_total(times)
     verbatim = [name for name in frame.attrs.get("censmix_causes", ()) if isinstance(name, str)]
     causes = Causes(columns.used["cause"], layout, verbatim) if "cause" in columns.used else None
     outcome, how = _outcomes(columns, layout, times, causes)
@@ -99,10 +106,25 @@ def _known(columns: Columns, layout: Layout) -> bool | None:
 def _refuse_totals(columns: Columns) -> None:
     """A row of totals under the data would otherwise be one more, very old, unit."""
     for column in [*columns.spare, *(c for role, c in columns.used.items() if role == "cause")]:
-        last = [key(cell).rstrip(":") for cell in column.values.iloc[-3:]]
-        for back, label in enumerate(reversed(last), 1):
-            if label in _TOTALS and (column.values == column.values.iloc[-back]).sum() == 1:
-                raise DataError(f"{column.cell(-back)}, so the row seems to sum up the others. Remove it.")
+        # Totals stand at the foot, or under each block of a sheet that is laid out by hand.
+        cells = column.values.iloc[-_BY_HAND:].tolist() if column.values.dtype.kind == "O" else []
+        for row, cell in enumerate(cells, -len(cells)):
+            if isinstance(cell, str) and _TOTALS.fullmatch(label := key(cell).rstrip(":")):
+                alone = row >= -8 and (column.values == cell).sum() == 1
+                if alone or label.startswith(("sub", "grand")):
+                    raise DataError(f"{column.cell(row)}, so the row seems to sum up others. Remove it.")
+
+
+def _refuse_unlabelled_total(times: Times) -> None:
+    """Chance seldom makes the last time the sum of five others, or of three if the counts add up as well."""
+    columns = [times.values[role] for role in ("time", "count") if role in times.values]
+    if "time" not in times.columns or columns[0].size <= (3 if len(columns) == 2 else 5):
+        return
+    if all(0 < each[-1] < np.inf and np.isclose(each[:-1].sum(), each[-1], 1e-12, 0) for each in columns):
+        raise DataError(
+            f"{times.columns['time'].cell(-1)}, the sum of the rows above. If it is a total, remove it; "
+            "if it is a unit, move it up."
+        )
 
 
 def _refuse_mixed_units(columns: Columns) -> None:

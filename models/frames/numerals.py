@@ -104,4 +104,4 @@ def _value(cell: Any, decimal: str) -> float | None:
             return value
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return float(str(cell)) if isinstance(cell, int) else float(cell)  # A huge int becomes inf.
-    return math.nan if key(cell) in MISSING else None
+    return math.nan if key(cell) in MISSING or key(cell) == "*" else None  # Minitab's missing value.

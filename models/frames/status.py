@@ -24,7 +24,8 @@ _WORDS = {
             """s, c, rc, cens, censor, censored, right, right censored, rightcensored, susp, suspend, suspended,
             suspension, survived, survivor, surviving, survival, alive, running, still running, working, operating,
             operational, in service, ok, pass, passed, runout, run out, unfailed, not failed, no failure, no event,
-            withdrawn, lost to follow up, zensiert, intakt""",
+            withdrawn, lost to follow up, active, in use, in operation, still working, did not fail, dnf,
+            survivors, suspensions, zensiert, intakt""",
             "left, left censored, leftcensored",
             "interval, interval censored, intervalcensored",
         )
@@ -75,8 +76,14 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
 def _spells_status(column: Column) -> bool:
     if not _few(column):
         return False
-    meanings = {word(label) for label in column.keys}
+    meanings = set(_spelled_out(column))
     return None not in meanings and {FAILURE, SURVIVOR} <= meanings
+
+
+def _spelled_out(column: Column) -> list[int | None]:
+    """The ``word`` of each distinct cell. P is a pass only beside F."""
+    passes = set(column.keys) == {"p", "f"}
+    return [SURVIVOR if passes and label == "p" else word(label) for label in column.keys]
 
 
 def _few(column: Column) -> bool:
@@ -134,7 +141,8 @@ def refuse_rivals(columns: Columns, outcome: Array) -> None:
     """A second column of status must agree with the first: the two may be counts from a life table."""
     for column in filter(_few, columns.spare):
         name = names.words(column.name)
-        if name in _SURVIVORS:
+        withdrawals = name in ("removed", "withdrawn") and "0" in column.keys
+        if name in _SURVIVORS or (withdrawals and None in map(_flag, set(column.keys) - MISSING)):
             flags = column.spread([_flag(label) is True or word(label) == SURVIVOR for label in column.keys])
             counts = column.spread([(number(label, ".") or 0) > 1 for label in column.keys])
             for row in np.flatnonzero((flags != (outcome == SURVIVOR)) | counts)[:1]:
@@ -152,7 +160,7 @@ def outcomes(column: Column, layout: Layout, surely_failed: Array) -> tuple[Arra
     codes = stated(layout)
     flags = [_flag(label) for label in column.keys]
     blank = [label in MISSING for label in column.keys]
-    spelled = [codes.get(label, word(label)) for label in column.keys]
+    spelled = [codes.get(label, each) for label, each in zip(column.keys, _spelled_out(column), strict=True)]
     is_flag = all(flag is not None or gap for flag, gap in zip(flags, blank, strict=True))
     explained = set(codes) - MISSING
     if (

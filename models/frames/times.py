@@ -1,5 +1,6 @@
 """The columns of numbers in a table, and the bounds on lifetimes that they give."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +58,9 @@ class Times:
             raise DataError(
                 "unit applies to dates and timedeltas, but the times are plain numbers. Leave it out."
             )
-        if "time" in plain and (starred := _without_plus(plain["time"])):
+        if "time" in plain and (starred := _without_marks(plain["time"])):
             plain["time"], running = starred
-            marked_by = 'A time that ends in "+" is a survivor\'s'
+            marked_by = 'A time that ends in "+" or starts with ">" is a survivor\'s'
         decimal = layout.decimal or decimal_mark(list(plain.values()), plain.get("count"), separator)
         if decimal == ",":
             notes.append("Numbers are read with a decimal comma.")
@@ -127,15 +128,13 @@ class Times:
         return np.where(left | from_zero, 0.0, lower), upper
 
 
-def _without_plus(column: Column) -> tuple[Column, Array] | None:
-    """Textbooks write a survivor's time as ``120+``."""
-    if column.values.dtype.kind in "iuf" or column.lacks("+"):
+def _without_marks(column: Column) -> tuple[Column, Array] | None:
+    """Textbooks write a survivor's time as ``120+``, and laboratories as ``>120``."""
+    if column.values.dtype.kind in "iuf" or column.lacks("+", ">"):
         return None
-    marked = [
-        isinstance(cell, str) and cell.rstrip().endswith("+") and cell.strip() != "+"
-        for cell in column.distinct
-    ]
+    mark = re.compile(r"^\s*>=?\s*(?=\S)|(?<=\S)\s*\+\s*$")
+    marked = [isinstance(cell, str) and mark.search(cell) is not None for cell in column.distinct]
     if not any(marked):
         return None
-    bare = column.values.map(lambda cell: cell.rstrip().removesuffix("+") if isinstance(cell, str) else cell)
+    bare = column.values.map(lambda cell: mark.sub("", cell) if isinstance(cell, str) else cell)
     return Column(column.name, bare), column.spread(marked)
