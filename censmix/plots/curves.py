@@ -123,6 +123,12 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
         top = _height(times, centres[0])
         ax.set_ylim(0, 1.08 * min(max(_height(times, each) for each in (upper, *centres)), 2.5 * top) or 1)
+        cut = [
+            short(c)
+            for c, each in zip(causes, centres[1:], strict=True)
+            if _height(times, each) > ax.get_ylim()[1]
+        ]
+        canvas.notes += [f"Cut off at the top: {', '.join(cut)}."] * bool(cut)
     parts = "weighted components" if kind == "density" else "components"
     return canvas.finish(
         kind.capitalize() + f" of the mixture and its {parts}" * (len(causes) > 1), "time", kind
@@ -130,9 +136,14 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
 
 
 def _out_of_sight(times: Array, curves: list[Array]) -> bool:
-    """Whether a component, such as a rare defect, would lie wholly above axes that suit the mixture."""
+    """Whether a component, such as a rare defect, would lie or level off above axes that suit the mixture."""
     top, late = _height(times, curves[0]), times >= times[-1] / 20
-    return top > 0 and any(np.isfinite(each[late]).all() and each[late].min() > 2.5 * top for each in curves)
+
+    def hidden(curve: Array) -> bool:
+        levels_off = curve[-1] < 1.25 * np.interp(2 / 3 * times[-1], times, curve)
+        return bool((curve[-1] if levels_off else curve[late].min()) > 2.5 * top)
+
+    return top > 0 and any(np.isfinite(each[late]).all() and hidden(each) for each in curves)
 
 
 def _height(times: Array, curve: Array) -> float:

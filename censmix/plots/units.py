@@ -13,8 +13,8 @@ from censmix.plots.lettering import short
 from censmix.plots.nonparametric import last_time, timed
 
 
-def _records(rows: Rows, most: int) -> tuple[pd.DataFrame, int]:
-    """The lines to draw, in order of time, and how many there would be if all were drawn."""
+def _records(rows: Rows, most: int) -> tuple[pd.DataFrame, str]:
+    """The lines to draw, in order of time, and a note if some units are left out."""
     frame = pd.DataFrame({name: getattr(rows, name) for name in ("lower", "upper", "entry", "code", "count")})
     if rows.count.sum() <= most:
         frame = frame.loc[frame.index.repeat(rows.count.astype(np.intp))].assign(count=1.0)
@@ -23,17 +23,32 @@ def _records(rows: Rows, most: int) -> tuple[pd.DataFrame, int]:
     frame["alive"] = np.isinf(frame["upper"])
     frame["last"] = frame["lower"].where(frame["alive"], frame["upper"])
     frame = frame.sort_values(["last", "alive"], ignore_index=True)
-    total = len(frame)
-    if total > most:
-        # Choosing within each kind of record keeps a rare cause, or the one record of survivors, in view.
-        kinds = [np.asarray(each) for each in frame.groupby(["code", "alive"]).indices.values()]
-        sizes = [1 + each.size * max(most - len(kinds), 0) // total for each in kinds]
-        chosen = [
-            each[((np.arange(size) + 0.5) * each.size / size).astype(int)]
-            for each, size in zip(kinds, sizes, strict=True)
-        ]
-        frame = frame.iloc[np.unique(np.concatenate(chosen))]
-    return frame.reset_index(drop=True), total
+    return (frame, "") if len(frame) <= most else _thinned(frame, most)
+
+
+def _thinned(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    """An even selection of units, so that survivors at one time take their share of the lines."""
+    alive = frame["alive"].to_numpy()
+    count = frame["count"].to_numpy()
+    # Under heavy censoring the failures keep a quarter of the lines, or there would be nothing to see.
+    failures = count[~alive].sum()
+    share = max(failures / count.sum(), min(0.25, failures / most))
+    # Choosing within each kind of record keeps a rare cause in view.
+    kinds = [np.asarray(each) for each in frame.groupby(["code", "alive"]).indices.values()]
+    chosen = []
+    for each in kinds:
+        state, units = alive[each[0]], count[each].cumsum()
+        part = (1 - share if state else share) * units[-1] / count[alive == state].sum()
+        size = int(min(1 + part * max(most - len(kinds), 0), units[-1]))
+        chosen.append(each[np.searchsorted(units, (np.arange(size) + 0.5) * units[-1] / size)])
+    picked = np.sort(np.concatenate(chosen))
+    shown = [
+        f"{(alive[picked] == state).sum()} of the {count[alive == state].sum():,.0f} {name}"
+        for state, name in ((False, "failures"), (True, "survivors"))
+        if (alive == state).any()
+    ]
+    note = f"An even selection is shown: {' and '.join(shown)}."
+    return frame.iloc[picked].assign(count=1.0).reset_index(drop=True), note
 
 
 def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = None) -> Axes:
@@ -57,7 +72,7 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
     data = data.data if isinstance(data, Posterior) else data
     rows = timed(data)
     causes = posterior.model.causes if posterior else data.causes
-    frame, total = _records(rows, whole(lines, "lines"))
+    frame, selection = _records(rows, whole(lines, "lines"))
     canvas = Canvas(ax, height=4.6 if len(frame) > 25 else 4.0)
     ax = canvas.ax
     frame["y"] = frame.index + 1
@@ -85,16 +100,19 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
             )
     for last, y, count in frame.loc[frame["count"] > 1, ["last", "y", "count"]].to_numpy():
         ax.annotate(f"×{count:,.0f}", (last, y), (6, 0), textcoords="offset points", va="center", fontsize=7)
-    if data.stop:
-        ax.axvline(data.stop, color=GREY, linewidth=0.7, linestyle=":", zorder=0)
     if (rows.kind >= 2).any():
         canvas.notes.append("A thick bar is the interval in which a unit failed.")
-    if total > len(frame):
-        canvas.notes.append(f"An even selection of {len(frame)} of the {total:,} distinct records is shown.")
+    if selection:
+        canvas.notes.append(selection)
     ax.set(xlim=(0, 1.12 * (data.stop or last_time(rows)) or 1), ylim=(len(frame) + 1, 0), yticks=[])
-    return canvas.finish(
+    canvas.finish(
         f"Life test of {data.n:,} unit{'s' * (data.n > 1)}",
         "time",
         "units, in order of time",
         loc="upper right",
     )
+    if data.stop and (legend := ax.get_legend()):
+        # The line stops short of the legend, with room for a layout that shrinks the axes.
+        top = 0.97 - 1.15 * legend.get_window_extent().height / ax.bbox.height
+        ax.axvline(data.stop, ymax=max(top, 0), color=GREY, linewidth=0.7, linestyle=":", zorder=0)
+    return ax

@@ -80,6 +80,14 @@ def test_a_rare_defects_hazard_stays_in_view():
     assert ax.get_ylim()[0] < 1e-4 < 0.1 < ax.get_ylim()[1]
 
 
+def test_a_hazard_that_levels_off_stays_in_view_and_one_that_soars_is_named():
+    plateau = cm.GeneralizedExponential(3, 1)
+    ax = plots.hazard(cm.Mixture({"a": plateau, "b": cm.Cured()}, [0.3, 0.7]), until=10)
+    assert ax.get_ylim()[1] > line(ax, "a")[1].max() > 0.99
+    ax = plots.hazard(cm.Mixture({"a": cm.Weibull(shape=6, scale=3), "b": cm.Exponential(9)}, [0.5, 0.5]))
+    assert "Cut off at the top: a." in ax.texts[-1].get_text()
+
+
 def test_the_band_and_the_mean_are_those_of_the_closed_form(inverse_gamma):
     ax = plots.kaplan_meier(inverse_gamma, level=0.9)
     times, mean = line(ax, "posterior mean, 90% band")
@@ -119,6 +127,16 @@ def test_the_timeline_shows_each_kind_of_record():
     segments = [each[:, 0].tolist() for lines in ax.collections for each in lines.get_segments()]
     assert segments == [[0, 1], [1, 2], [2, 4], [3, 6]]
     assert ax.texts[0].get_text() == "×70"
+
+
+@pytest.mark.parametrize(("n", "share"), [(100, 0.3), (7000, 0.75)])
+def test_a_thinned_timeline_gives_survivors_their_share_of_the_lines(n, share):
+    ax = plots.timeline(cm.LifeTest.from_failures({"a": np.linspace(1, 9, 70)}, n=n, stop=10))
+    failed, alive = (line(ax, name)[0].size for name in ("a", "still working"))
+    assert alive / (failed + alive) == pytest.approx(share, abs=1 / 40)
+    assert f"{failed} of the 70 failures and {alive} of the {n - 70:,}" in ax.texts[-1].get_text()
+    ax.figure.draw_without_rendering()
+    assert ax.lines[-1].get_window_extent().y1 < ax.get_legend().get_window_extent().y0
 
 
 def test_a_million_units_draw_few_points_and_keep_a_rare_cause():
