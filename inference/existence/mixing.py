@@ -71,9 +71,9 @@ class Mixing:
         self._splits: dict[tuple[int, ...], list[tuple[tuple[int, ...], Load]]] = {}
 
     def any_component(self, growth: Growth, c: float = 1.0) -> Fault | None:
-        return next(
-            (Fault(each, found) for each in self.components if (found := each.escape(growth, c))), None
-        )
+        # A cured fraction is named first, since no other prior would mend what it does.
+        suspects = sorted(self.components, key=lambda each: each.family.fails)
+        return next((Fault(each, found) for each in suspects if (found := each.escape(growth, c))), None)
 
     def weight(self, component: Component, c: float) -> Fault | None:
         """``E[weight^-c]``"""

@@ -153,6 +153,11 @@ class TestLives:
         assert known.life_quantile(0.65).power(2) is None
         assert known.life_quantile(0.75).power(2)
 
+    def test_cured_units_are_blamed_before_a_prior(self):
+        existence = pair(cm.Weibull(), cm.Cured(), [3, 5], ())
+        for reach in existence.lifetime(), existence.lifetime(2, 5), existence.life_quantile(0.5):
+            assert "never fail" in reach.power(1)
+
     def test_linex_on_a_lifetime(self):
         turns_infinite_at(
             alone(cm.Exponential(bounded(1, 10)), TIMES).lifetime(2, 4).cumulant, 0.3, 0.02, False
