@@ -121,8 +121,8 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         canvas.notes += ["A hazard of 0 is off this scale."] * (len(fitted.failing) < len(causes))
     else:
         upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
-        top = _height(times, centres[0])
-        ax.set_ylim(0, 1.08 * min(max(_height(times, each) for each in (upper, *centres)), 2.5 * top) or 1)
+        most = max(2.5 * _height(times, centres[0]), _plateau(times, centres))
+        ax.set_ylim(0, 1.08 * min(max(_height(times, each) for each in (upper, *centres)), most) or 1)
         cut = [
             short(c)
             for c, each in zip(causes, centres[1:], strict=True)
@@ -138,12 +138,14 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
 def _out_of_sight(times: Array, curves: list[Array]) -> bool:
     """Whether a component, such as a rare defect, would lie or level off above axes that suit the mixture."""
     top, late = _height(times, curves[0]), times >= times[-1] / 20
+    above = any(np.isfinite(each[late]).all() and each[late].min() > 2.5 * top for each in curves)
+    return top > 0 and (above or _plateau(times, curves) > 10 * top)
 
-    def hidden(curve: Array) -> bool:
-        levels_off = curve[-1] < 1.25 * np.interp(2 / 3 * times[-1], times, curve)
-        return bool((curve[-1] if levels_off else curve[late].min()) > 2.5 * top)
 
-    return top > 0 and any(np.isfinite(each[late]).all() and hidden(each) for each in curves)
+def _plateau(times: Array, curves: list[Array]) -> float:
+    """The highest end among the curves that have all but stopped rising."""
+    ends = (each[-1] for each in curves if each[-1] < 1.25 * np.interp(2 / 3 * times[-1], times, each))
+    return float(max(ends, default=0))
 
 
 def _height(times: Array, curve: Array) -> float:

@@ -84,6 +84,7 @@ def test_a_hazard_that_levels_off_stays_in_view_and_one_that_soars_is_named():
     plateau = cm.GeneralizedExponential(3, 1)
     ax = plots.hazard(cm.Mixture({"a": plateau, "b": cm.Cured()}, [0.3, 0.7]), until=10)
     assert ax.get_ylim()[1] > line(ax, "a")[1].max() > 0.99
+    assert ax.get_yscale() == "linear"
     ax = plots.hazard(cm.Mixture({"a": cm.Weibull(shape=6, scale=3), "b": cm.Exponential(9)}, [0.5, 0.5]))
     assert "Cut off at the top: a." in ax.texts[-1].get_text()
 
