@@ -84,6 +84,14 @@ def read(
     return interpret(frame, layout, separator=separator, preface=notes)
 
 
+def _up_to_limit(file: Any) -> Any:
+    """All of a file, or just over the limit. One read of that size would reserve all its memory."""
+    parts = [file.read(1 << 20)]
+    while parts[-1] and sum(map(len, parts)) <= MAX_BYTES:
+        parts.append(file.read(1 << 20))
+    return parts[0][:0].join(parts)
+
+
 def _content(source: Any) -> bytes | str:
     named = isinstance(source, str | os.PathLike)
     if not named and not hasattr(source, "read"):
@@ -95,11 +103,11 @@ def _content(source: Any) -> bytes | str:
         if named:
             with open(os.path.expanduser(source), "rb") as file:
                 too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
-                content = b"" if too_large else file.read(MAX_BYTES + 1)
+                content = b"" if too_large else _up_to_limit(file)
         else:
-            too_large, content = False, source.read(MAX_BYTES + 1)
+            too_large, content = False, _up_to_limit(source)
         if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+            content = _up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
     except FileNotFoundError:
         raise DataError(
             f"there is no file {os.fspath(source)!r}. Give the path of a file on this computer."
