@@ -57,7 +57,8 @@ class Observations:
         named = dict.fromkeys(cause for group in data.groups for cause in group.causes)
         if lacking := [cause for cause in named if cause not in model.causes]:
             raise ModelError(
-                f"the data have the cause{'s' * (len(lacking) > 1)} {quoted(lacking)}, but the model has only {quoted(model.causes)}. "
+                f"the data have the cause{'s' * (len(lacking) > 1)} {quoted(lacking)}, "
+                f"but the model has only {quoted(model.causes)}. "
                 "Add a component for each, or ignore causes with data.without_causes()."
             )
         everyone = tuple(range(len(model.causes)))
