@@ -125,7 +125,7 @@ def test_one_column(content):
         ("<html><table>", "HTML"),
         ('[{"time": 1}]', "JSON"),
         (b"%PDF-1.7", "PDF"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be read"),
     ],
     ids=lambda value: ascii(value)[:30],
 )
