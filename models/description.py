@@ -48,7 +48,7 @@ def describe(model: Mixture) -> dict[str, Any]:
 def _describe(value: Family | Prior, tag: str) -> dict[str, Any]:
     if isinstance(value, PreliZ):
         upper = {"upper": value.upper} if math.isfinite(value.upper) else {}
-        arguments = dict(value.arguments)
+        arguments = {key: item if math.isfinite(item) else str(item) for key, item in value.arguments}
         return {tag: "PreliZ", "name": value.name, "arguments": arguments, "lower": value.lower, **upper}
     name = type(value).__name__
     given = {field.name: getattr(value, field.name) for field in fields(value)}
@@ -169,7 +169,10 @@ def _prior(given: Mapping[str, Any], what: str, own: list[type]) -> Prior:
 def _preliz(given: Mapping[str, Any], what: str) -> Prior:
     _only(given, ("prior", "name", "arguments", "lower", "upper"), what)
     arguments = _table(given.get("arguments"), f"the arguments of {what}")
-    values = tuple((key, finite(value, f"{key} in {what}")) for key, value in arguments.items())
+    values = tuple(
+        (key, float(value) if str(value) in ("inf", "-inf") else finite(value, f"{key} in {what}"))
+        for key, value in arguments.items()
+    )
     lower = max(finite(given.get("lower", 0.0), f"lower in {what}"), 0.0)
     upper = finite(given["upper"], f"upper in {what}") if "upper" in given else math.inf
     try:

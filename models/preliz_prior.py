@@ -18,6 +18,8 @@ _NATIVE: dict[str, tuple[type[Prior], tuple[str, str]]] = {
     "InverseGamma": (InverseGamma, ("alpha", "beta")),
     "LogNormal": (LogNormal, ("mu", "sigma")),
 }
+# PyMC has these names for other laws: its AsymmetricLaplace takes b as a rate, and PreliZ's as a scale.
+_FALSE_FRIENDS = ("AsymmetricLaplace",)
 
 
 def is_preliz(value: object) -> bool:
@@ -118,9 +120,9 @@ class PreliZ(Prior):
         import pymc as pm
 
         try:
-            if hasattr(pm, self.name):
+            if hasattr(pm, self.name) and self.name not in _FALSE_FRIENDS:
                 # Inside a model, to_pymc would add a variable to it. Outside, it takes these same arguments.
-                return pm.logp(getattr(pm, self.name).dist(**dict(self.arguments)), theta)
+                return pm.logp(getattr(pm, self.name).dist(**dict(self.arguments)), theta, warn_rvs=False)
             # PreliZ's own formulas, for the laws that PyMC lacks.
             logpdf = import_module(f"pytensor_distributions.{self.name.lower()}").logpdf
             _, *names = inspect.signature(logpdf).parameters

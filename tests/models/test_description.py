@@ -59,6 +59,12 @@ def test_preliz_priors():
     preliz = pytest.importorskip("preliz")
     model = cm.Mixture({"a": cm.Weibull(preliz.Uniform(0.5, 4), preliz.Normal(10, 8))})
     assert through_json(model) == model
+    open_ended = (
+        preliz.TruncatedNormal(2, 1, -float("inf"), 5),
+        preliz.TruncatedNormal(10, 8, 1, float("inf")),
+    )
+    model = cm.Mixture({"a": cm.Weibull(*open_ended)})
+    assert through_json(model) == model
 
 
 def test_a_toml_file():

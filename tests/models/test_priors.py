@@ -155,6 +155,24 @@ class TestPreliZ:
         assert integrate.quad(lambda x: np.exp(prior.logpdf(x)), *prior.support)[0] == pytest.approx(1)
         assert pickle.loads(pickle.dumps(prior)) == prior
 
+    def test_an_asymmetric_laplace_keeps_b_as_a_scale(self, pz):
+        prior = cm.Exponential(pz.AsymmetricLaplace(kappa=1.5, mu=2, b=0.3)).scale
+        law = stats.laplace_asymmetric(1.5, loc=2, scale=0.3)
+        expected = law.logpdf(THETA[1:4]) - law.logsf(0)
+        np.testing.assert_allclose(log_prior_in_pymc(prior, THETA[1:4]), expected, rtol=1e-7)
+
+    @pytest.mark.slow
+    def test_every_law_means_the_same_in_pymc(self, pz):
+        for kind in pz.distributions.all_continuous:
+            law = kind()
+            ordinary = iter([1.7, 2.3, 2.9, 3.4])
+            ends = {"lower": 0.3, "upper": 9.0}
+            law = kind(**{name: ends.get(name) or next(ordinary) for name in law.param_names})
+            theta = np.ravel(law.ppf(np.array([0.7, 0.8, 0.9])))
+            expected = law.logpdf(theta) - np.log1p(-law.cdf(0))
+            found = log_prior_in_pymc(cm.Exponential(law).scale, theta)
+            np.testing.assert_allclose(found, expected, rtol=1e-7, err_msg=kind.__name__)
+
     @pytest.mark.parametrize(
         ("build", "message"),
         [
