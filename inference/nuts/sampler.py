@@ -126,7 +126,10 @@ def _attempt(
     with bars.progress(title, len(modes) * settings.steps, progress) as advance:
 
         def around(mode: Mode, rivals: Sequence[Mode]) -> Chains:
-            return run(space.observations, mode, settings, int(rng.integers(2**63)), advance, rivals)
+            chains = run(space.observations, mode, settings, int(rng.integers(2**63)), advance, rivals)
+            if not rivals:  # A fence changes the density on purpose.
+                _require_same_density(space, chains)
+            return chains
 
         combined = combine(space, modes, around, settings.chains * settings.draws, rng)
     notes = [*_labelling(space.observations), *combined.notes, *[repeat] * bool(repeat)]
@@ -146,6 +149,23 @@ def _attempt(
             f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
         )
     return Sample(values, combined.chains.stats, diagnostics, tuple(problems), tuple(notes)), combined.chains
+
+
+def _require_same_density(space: Space, chains: Chains) -> None:
+    """Refuse draws from compiled code that is not NumPy's log posterior: no diagnostic of the chains sees that."""
+    some = slice(None, None, max(chains.stats["lp"].size // 16, 1))
+    compiled = chains.stats["lp"].ravel()[some]
+    gaps = compiled - space.log_posterior(chains.points.reshape(-1, space.size)[some])
+    # Draws far out in a tail may lose their digits on either side, so a few are let off.
+    gaps = gaps[np.isfinite(gaps)]
+    if gaps.size and np.quantile(np.abs(gaps - np.median(gaps)), 0.75) > 0.01 + 1e-11 * np.median(
+        np.abs(compiled)
+    ):
+        raise ModelError(
+            "the compiled log posterior is not the one that NumPy gives, so NUTS would be wrong. If a family or "
+            "prior of your own reads a variable that has changed since an earlier fit, define its class again. "
+            'Otherwise try it with check_family, or use method="exact".'
+        )
 
 
 def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: Settings) -> list[str]:

@@ -139,3 +139,23 @@ def test_a_formula_that_couples_units_is_refused():
     model = cm.Mixture({"a": Coupled(cm.priors.Gamma(2, 1))})
     with pytest.raises(cm.ModelError, match="one unit at a time"):
         compiled.density(Observations(model, cm.LifeTest.from_failures({"a": [1, 2]})))
+
+
+def test_code_compiled_for_a_formula_that_has_since_changed_is_refused():
+    power = 1.0
+
+    @dataclass(frozen=True)
+    class Stretched(cm.Family):
+        scale: cm.Parameter = None
+
+        def log_density(self, t, xp):
+            return xp.log(power / t) + power * xp.log(t / self.scale) + self.log_survival(t, xp)
+
+        def log_survival(self, t, xp):
+            return -((t / self.scale) ** power)
+
+    model = cm.Mixture({"a": Stretched(cm.priors.Gamma(2, 1))})
+    assert cm.fit(model, EVERY_KIND, seed=1).converged
+    power = 1.5
+    with pytest.raises(cm.ModelError, match="define its class again"):
+        cm.fit(model, EVERY_KIND, seed=1)
