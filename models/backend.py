@@ -107,7 +107,7 @@ class Backend:
 
     def log_gammainc(self, a: Tensor, x: Tensor) -> Tensor:
         """The log cdf of the gamma law with shape ``a`` and scale 1."""
-        far = (self.gammainc(a, x) < _FAR_TAIL) & (x < a)
+        far = self.where(x < a, self.gammainc(a, x), 1.0) < _FAR_TAIL
         small, body = self.where(far, x, a / 2), self.where(far, a, x)
         fraction = a + 2 * _DEPTH
         for k in range(_DEPTH, 0, -1):
@@ -117,7 +117,7 @@ class Backend:
 
     def log_gammaincc(self, a: Tensor, x: Tensor) -> Tensor:
         """The log survival of the gamma law with shape ``a`` and scale 1."""
-        far = (self.gammaincc(a, x) < _FAR_TAIL) & (x > a + 10)
+        far = self.where(x > a + 10, self.gammaincc(a, x), 1.0) < _FAR_TAIL
         large, body = self.where(far, x, 2 * a + 10), self.where(far, a, x)
         fraction = large - a + 2 * _DEPTH + 1
         for k in range(_DEPTH, 0, -1):
@@ -174,6 +174,16 @@ def symbolic() -> Backend:
     """The PyTensor backend. Calling this imports PyTensor."""
     import pytensor.tensor as pt
     from pytensor.gradient import disconnected_grad
+    from pytensor.graph.basic import Variable
+
+    def tensor(x: Tensor) -> Tensor:
+        # PyTensor would refuse a plain bool, and take log(2) in single precision.
+        if isinstance(x, Variable):
+            return x
+        return pt.constant(np.asarray(x, dtype=bool if np.asarray(x).dtype == bool else float))
+
+    def on_tensors(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+        return lambda *arguments: function(*map(tensor, arguments))
 
     def capped(x: Tensor) -> Tensor:
         # A cumulative hazard of inf would make the gradient of every mixture that holds it 0 · inf.
@@ -185,28 +195,31 @@ def symbolic() -> Backend:
         top = disconnected_grad(reduce(pt.maximum, terms))
         return top + pt.log(pt.add(*(pt.exp(term - top) for term in terms)))
 
+    functions: dict[str, Callable[..., Tensor]] = {
+        "log": pt.log,
+        "log1p": pt.log1p,
+        "exp": lambda x: pt.exp(capped(x)),
+        "expm1": lambda x: pt.expm1(capped(x)),
+        "sqrt": pt.sqrt,
+        "power": pt.power,
+        "abs": pt.abs,
+        "minimum": pt.minimum,
+        "maximum": pt.maximum,
+        "sinh": pt.sinh,
+        "cosh": pt.cosh,
+        "tanh": pt.tanh,
+        "arctan": pt.arctan,
+        "where": pt.switch,
+        "erf": pt.erf,
+        "erfc": pt.erfc,
+        "erfcx": pt.erfcx,
+        "gammaln": pt.gammaln,
+        "gammainc": pt.gammainc,
+        "gammaincc": pt.gammaincc,
+        "softplus": pt.softplus,
+        "log1mexp": pt.log1mexp,
+    }
     return Backend(
-        log=pt.log,
-        log1p=pt.log1p,
-        exp=lambda x: pt.exp(capped(x)),
-        expm1=lambda x: pt.expm1(capped(x)),
-        sqrt=pt.sqrt,
-        power=pt.power,
-        abs=pt.abs,
-        minimum=pt.minimum,
-        maximum=pt.maximum,
-        sinh=pt.sinh,
-        cosh=pt.cosh,
-        tanh=pt.tanh,
-        arctan=pt.arctan,
-        where=pt.switch,
-        erf=pt.erf,
-        erfc=pt.erfc,
-        erfcx=pt.erfcx,
-        gammaln=pt.gammaln,
-        gammainc=pt.gammainc,
-        gammaincc=pt.gammaincc,
-        softplus=pt.softplus,
-        log1mexp=pt.log1mexp,
-        logsumexp=logsumexp,
+        **{name: on_tensors(function) for name, function in functions.items()},
+        logsumexp=lambda terms: logsumexp([tensor(term) for term in terms]),
     )

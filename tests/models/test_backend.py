@@ -53,3 +53,25 @@ def test_gamma_tails_have_right_gradients(expected, mode):
     with np.errstate(all="ignore"):
         got = np.reshape(function(*np.transpose(POINTS)), expected.shape)
     np.testing.assert_allclose(got, expected, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", [name for name in dir(NUMPY) if not name.startswith("_") and name != "pi"])
+def test_pytensor_takes_plain_numbers_in_double_precision(name):
+    from pytensor.compile.mode import Mode
+
+    pairs = (
+        "power",
+        "minimum",
+        "maximum",
+        "logaddexp",
+        "gammainc",
+        "gammaincc",
+        "log_gammainc",
+        "log_gammaincc",
+    )
+    arguments = {"where": (True, 2, 3), "logsumexp": ([2, 3],), "log1mexp": (-2,)} | dict.fromkeys(
+        pairs, (2, 3)
+    )
+    given = arguments.get(name, (2,))
+    found = getattr(symbolic(), name)(*given).eval(mode=Mode("py", None))
+    assert float(found) == pytest.approx(getattr(NUMPY, name)(*given), rel=1e-13)
