@@ -183,7 +183,8 @@ def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], l
         bounded != ranked
     )
     best = bounded[0]
-    if interior and peaks.values[interior[0]] > peaks.values[best] - 1e-7:
+    rounding = 1e-7 + 1e-13 * abs(peaks.values[best])
+    if interior and peaks.values[interior[0]] > peaks.values[best] - rounding:
         best = interior[0]
         offsets = peaks.points - peaks.points[best]
         apart = ((offsets @ peaks.precision[best]) * offsets).sum(axis=1) > 0.1

@@ -99,3 +99,11 @@ def test_names_stay_text_and_bad_arguments_are_named():
         cm.mle(cm.Weibull(), COMPLETE)
     with pytest.raises(cm.ModelError, match="level"):
         cm.mle(EXPONENTIALS, COMPLETE, level=95)
+
+
+@pytest.mark.parametrize("count", [10**8, 10**9, 10**10])
+def test_rounding_in_a_huge_log_likelihood_does_not_hide_the_maximum(count):
+    data = cm.LifeTest.from_intervals([1, 2, 3], [1, 2, np.inf], count=[count, count, 100 * count])
+    found = cm.mle(cm.Mixture({"a": cm.Exponential()}), data).table.iloc[0]
+    assert found.estimate == pytest.approx(303 / 2, rel=1e-6)
+    assert found.se == pytest.approx(303 / 2 / (2 * count) ** 0.5, rel=1e-3)
