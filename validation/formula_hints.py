@@ -12,7 +12,7 @@ from censmix.inference.posterior import Posterior
 from censmix.models.errors import ModelError, counted
 from censmix.models.mixture import Mixture
 from censmix.models.priors import Dirichlet, Flat, Jeffreys
-from censmix.validation.formula_claims import FAULTS, Claim, Comparison, Formula, evaluate, matches
+from censmix.validation.formula_claims import ERRORS, FAULTS, Claim, Comparison, Formula, evaluate, matches
 
 _FACTORS = {
     "√2": math.sqrt(2),
@@ -65,7 +65,8 @@ class Evidence:
             return
         factor, offset = best.value / (best.exact.value or math.nan), best.value - best.exact.value
         if factor and undone_by(lambda value: value / factor):
-            yield f"The formula is off by a constant factor: it is always {_named(factor)} times the exact value."
+            named = _named(factor, ERRORS * best.exact.error / abs(best.exact.value))
+            yield f"The formula is off by a constant factor: it is always {named} times the exact value."
         if undone_by(lambda value: value - offset):
             yield f"The formula is off by a constant: it is always the exact value {offset:+.6g}."
         if undone_by(lambda value: math.sqrt(abs(value))):
@@ -183,9 +184,13 @@ def _other_priors(model: Mixture) -> Iterator[tuple[str, Mixture]]:
         )
 
 
-def _named(factor: float) -> str:
+def _named(factor: float, blur: float) -> str:
+    """The factor, with no more digits than its relative error ``blur`` leaves."""
     for name, value in _FACTORS.items():
         for text, number in ((name, value), (f"1/{name}", 1 / value)):
-            if math.isclose(factor, number, rel_tol=1e-5):
-                return f"{text} = {factor:.6g}"
-    return f"{factor:.7g}"
+            if math.isclose(factor, number, rel_tol=max(1e-5, blur)):
+                return f"{text} = {number:.6g}"
+    roundings = (f"{factor:.{digits}g}" for digits in range(1, 7))
+    return next(
+        (f"{float(text):g}" for text in roundings if abs(float(text) / factor - 1) <= blur), f"{factor:.7g}"
+    )

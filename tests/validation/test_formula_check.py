@@ -261,3 +261,8 @@ def test_a_formula_with_two_readings_gets_both_hints():
     check = cm.check_formula(flat, cm.papers.tahir("jeffreys"), estimate="scale[1]", designs="complete")
     assert "under DeGroot" in check.hints[0]
     assert "another prior: Flat()" in check.hints[1]
+
+
+def test_a_factor_is_given_no_more_digits_than_the_exact_value_has():
+    check = cm.check_formula(lambda data: 4 * bound(0.95, 4)(data), ONE, quantile=0.95, size=4, trials=1)
+    assert "always 4 times" in check.hints[0]
