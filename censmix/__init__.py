@@ -10,6 +10,7 @@ if find_spec("censmix.models") is None:
     __path__.append(str(Path(__file__).parent.parent))
 
 from censmix import designs, priors
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
 from censmix.models.families import (
     BurrXII,
@@ -26,22 +27,21 @@ from censmix.models.families import (
     ShiftedGompertz,
     Weibull,
 )
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
+from censmix.models.structures.mixture import Mixture
 
 if TYPE_CHECKING:
     from censmix import datasets, losses, papers, plots, studies
     from censmix.inference.fitting import fit
     from censmix.inference.likelihood_maximum import mle
-    from censmix.inference.posterior import Posterior, bayes_factor
-    from censmix.inference.saving import load
+    from censmix.inference.results.loading import load
+    from censmix.inference.results.posterior import Posterior, bayes_factor
     from censmix.reading import read
     from censmix.reporting import report
-    from censmix.validation.calibration import calibrate
-    from censmix.validation.comparison import compare_families
-    from censmix.validation.cross_check import crosscheck
-    from censmix.validation.family_check import check_family
-    from censmix.validation.formula_check import check_formula
+    from censmix.validation.calibration.running import calibrate
+    from censmix.validation.cross_checks.verdict import crosscheck
+    from censmix.validation.formula_checks.checking import check_formula
+    from censmix.validation.model_checks.comparison import compare_families
+    from censmix.validation.model_checks.family_check import check_family
     from censmix.validation.studies import study
 
 __all__ = [
@@ -88,18 +88,18 @@ __all__ = [
 # These load on first use, so that a program pays only for the libraries that it needs.
 _MODULES = ("datasets", "losses", "papers", "plots", "studies")
 _HOMES = {
-    "Posterior": "inference.posterior",
-    "bayes_factor": "inference.posterior",
+    "Posterior": "inference.results.posterior",
+    "bayes_factor": "inference.results.posterior",
     "fit": "inference.fitting",
     "mle": "inference.likelihood_maximum",
     "read": "reading",
-    "check_family": "validation.family_check",
-    "check_formula": "validation.formula_check",
-    "crosscheck": "validation.cross_check",
+    "check_family": "validation.model_checks.family_check",
+    "check_formula": "validation.formula_checks.checking",
+    "crosscheck": "validation.cross_checks.verdict",
     "study": "validation.studies",
-    "calibrate": "validation.calibration",
-    "compare_families": "validation.comparison",
-    "load": "inference.saving",
+    "calibrate": "validation.calibration.running",
+    "compare_families": "validation.model_checks.comparison",
+    "load": "inference.results.loading",
     "report": "reporting",
 }
 

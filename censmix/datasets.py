@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from censmix.models.lifetest import LifeTest
+from censmix.models.data.lifetest import LifeTest
 
 __all__ = [
     "guinea_pigs",

@@ -1,4 +1,4 @@
 """Loss functions, each with its Bayes estimate and posterior risk."""
 
-from censmix.inference.losses import *  # noqa: F403
-from censmix.inference.losses import __all__ as __all__
+from censmix.inference.decisions.losses import *  # noqa: F403
+from censmix.inference.decisions.losses import __all__ as __all__

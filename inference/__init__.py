@@ -1,1 +1,5 @@
-"""What is concluded: NUTS, the exact posterior, maximum likelihood, losses and prediction."""
+"""What is concluded. There are two ways in: ``fitting.py`` and ``likelihood_maximum.py``.
+
+Each part imports only from those before it: runtime, search, integration, decisions, distributions, existence,
+exact, nuts, batch, results.
+"""

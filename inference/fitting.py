@@ -1,19 +1,17 @@
 """``fit``: from a model and data to a posterior."""
 
-import secrets
 import warnings
 from typing import Literal
 
-import numpy as np
-
 from censmix.inference.exact.source import Exact
 from censmix.inference.existence import Existence
-from censmix.inference.posterior import Posterior
-from censmix.inference.source import Sampled
+from censmix.inference.nuts.source import Nuts
+from censmix.inference.results.posterior import Posterior
+from censmix.inference.runtime.seeds import as_seed
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, quoted, whole
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture, Seed
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.structures.mixture import Mixture, Seed
 
 QUADRATURE_LIMIT = 1e-3
 """A quadrature whose relative error may be above this has not converged."""
@@ -80,42 +78,30 @@ def fit(
             target_accept=target_accept,
             progress=progress,
         )
-        source = Sampled(observations, seed, found.draws, found.stats)
-        source.existence = existence
-        weak = _weak_weights(
-            observations, {k: x.std() for k, x in found.draws.items() if k.startswith("weight[")}
-        )
-        posterior = Posterior(source, found.problems, (*_notes(existence), *weak, *found.notes))
+        source = Nuts(observations, seed, found.draws, found.stats)
+        weak = _weak_weights(observations, {label: x.std() for label, x in found.draws.items()})
+        posterior = Posterior(source, found.problems, (*_notes(existence), *weak, *found.notes), existence)
     if posterior.problems:
         warnings.warn(" ".join(posterior.problems), ConvergenceWarning, stacklevel=2)
     return posterior
 
 
-def as_seed(seed: Seed) -> int:
-    """A whole number that can be shown, saved and given again."""
-    if seed is None:
-        return secrets.randbits(32)
-    if isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(seed).integers(2**63))
-    return whole(seed, "seed", 0)
-
-
 def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
-    source = Exact(observations, seed, chains, draws)
-    source.existence.require_proper()
+    source, existence = Exact(observations, seed, chains, draws), Existence(observations)
+    existence.require_proper()
     solution, problems = source.solution, []
     if not solution.error <= QUADRATURE_LIMIT:
         problems.append(
             f"The quadrature for {quoted(solution.numerical)} did not settle: its relative error may be "
             f'{solution.error:.1g}. Give more informative priors, or use method="nuts".'
         )
-    notes = (*_notes(source.existence), *_weak_weights(observations, solution.weight_deviations()))
-    return Posterior(source, problems, notes)
+    notes = (*_notes(existence), *_weak_weights(observations, solution.weight_deviations()))
+    return Posterior(source, problems, notes, existence)
 
 
 def _notes(existence: Existence) -> list[str]:
     given = existence.observations.given
-    defaults = [u.label for u in given.unknowns if u.name != "weight" and given.prior(u) is None]
+    defaults = [u.label for u in given.unknowns if u.by_default]
     note = f"The priors of {quoted(defaults)} are the weak defaults, set in the data's own time unit."
     return [*existence.notes, *[note] * bool(defaults)]
 
@@ -125,7 +111,7 @@ def _weak_weights(observations: Observations, deviations: dict[str, float]) -> l
     alpha, n = observations.model.concentration, observations.data.n
     if alpha is None:
         return []
-    label = max((f"weight[{cause}]" for cause in observations.model.causes), key=deviations.__getitem__)
+    label = max((x.label for x in observations.model.unknowns if x.is_weight), key=deviations.__getitem__)
     deviation, labelled = deviations[label], 0.5 / (n + alpha.sum() + 1) ** 0.5
     note = (
         f"The weights are weakly determined: {label} has a posterior standard deviation of {deviation:.2g}, against "

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from censmix.inference.newton import Peaks, climb
-from censmix.inference.space import Space
-from censmix.inference.starts import starts
-from censmix.models.backend import Array, quiet
-from censmix.models.display import Alert, Displayed, Page
+from censmix.inference.search.newton import Peaks, maximise
+from censmix.inference.search.space import Space
+from censmix.inference.search.starts import starts
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, probability, quoted
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array, quiet
+from censmix.models.output.display import Alert, Displayed, Page
 from censmix.models.priors import Dirichlet, Jeffreys
+from censmix.models.structures.mixture import Mixture
 
 UNDETERMINED = 1e4
 """The variance of a log or a logit beyond which the likelihood is level along it."""
@@ -93,9 +93,9 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
     level = probability(level, "level")
     space = Space(Observations(_without_priors(model), data), priors=False)
     points = starts(space, priors=False) if space.size else np.empty((1, 0))
-    peaks = climb(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
+    peaks = maximise(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
     if space.observations.exchangeable:
-        peaks = climb(space.log_likelihood, space.ordered(peaks.points), shared=True, iterations=20)
+        peaks = maximise(space.log_likelihood, space.ordered(peaks.points), shared=True, iterations=20)
     if not np.isfinite(peaks.values).any():
         raise ModelError(
             "the data are impossible under this model at every value tried. Check that known parameters are in "
@@ -217,7 +217,7 @@ def _summary(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     labels = list(space.model.labels)
     estimate = np.where(loose, np.nan, list(space.values(point).values()))
-    weight = np.array([unknown.name == "weight" for unknown in space.model.unknowns], dtype=bool)
+    weight = np.array([unknown.is_weight for unknown in space.model.unknowns], dtype=bool)
     linked = _covariance(space, point, precision)
     stretch = estimate * np.where(weight, 1 - estimate, 1)
     reach = special.ndtri((1 + level) / 2) * np.sqrt(np.diag(linked)) * [[-1], [1]]

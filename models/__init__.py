@@ -1,1 +1,5 @@
-"""What is assumed: families, priors, the mixture, life-test data and designs, and the PyMC model."""
+"""What is assumed and what was seen. Start at ``structures/mixture.py`` and ``data/lifetest.py``.
+
+Each part imports only from those before it: errors, numerics, output, data, priors, families, designs,
+structures, likelihood.
+"""

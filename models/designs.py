@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from censmix.models.backend import Array, Tensor
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.data.rows import MAX_ROWS, TIME_RANGE, Rows
 from censmix.models.errors import ModelError, positive, whole
-from censmix.models.lifetest import LifeTest
-from censmix.models.lifetime import Lifetime
-from censmix.models.rows import MAX_ROWS, TIME_RANGE, Rows
+from censmix.models.families.lifetime import Lifetime
+from censmix.models.numerics.backend import Array, Tensor
 
 __all__ = [
     "Complete",

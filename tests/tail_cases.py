@@ -8,7 +8,7 @@ import pytest
 import censmix as cm
 from censmix.inference.existence import Existence
 from censmix.models import families
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
 
 TIMES = [2.0, 3.0, 5.0, 6.0]
 

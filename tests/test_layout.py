@@ -1,8 +1,10 @@
 """What is installed, which way imports run, and what importing costs."""
 
 import ast
+import graphlib
 import importlib.util
 import re
+from collections import Counter
 
 import pytest
 from checkout import PYPROJECT, ROOT, modules, python
@@ -12,9 +14,28 @@ import censmix as cm
 LAYERS = ["models", "inference", "validation"]
 
 
-def layer(module):
-    second = [*module.split("."), ""][1]
-    return LAYERS.index(second) if second in LAYERS else len(LAYERS)
+ORDER = [
+    *(
+        f"models.{x}"
+        for x in ["errors", "numerics", "output", "data", "priors", "families", "designs", "structures"]
+    ),
+    *(f"models.{x}" for x in ("likelihood", "observations")),
+    *(
+        f"inference.{x}"
+        for x in ["runtime", "search", "integration", "decisions", "distributions", "existence"]
+    ),
+    *(f"inference.{x}" for x in ["exact", "nuts", "batch", "results", "fitting", "likelihood_maximum"]),
+    *(f"validation.{x}" for x in ["check", "cross_checks", "calibration", "model_checks", "formula_checks"]),
+    *(f"validation.{x}" for x in ("studies", "papers")),
+]
+# A convenience method may import upwards inside its body.
+UPWARDS = {"censmix.models.structures.mixture": "censmix.models.likelihood."}
+
+
+def place(module):
+    """Raises for a folder that ORDER does not list."""
+    parts = module.split(".")[1:3]
+    return ORDER.index(".".join(parts)) if len(parts) == 2 and parts[0] in LAYERS else len(ORDER)
 
 
 def imported(name, path):
@@ -36,15 +57,42 @@ def test_every_source_folder_is_a_declared_package():
     assert found <= set(modules()), "a folder lacks its __init__.py"
 
 
-def test_imports_run_one_way():
+def import_graph():
+    known = modules()
+    return {
+        name: {
+            target if target in known else target.rpartition(".")[0]
+            for target in imported(name, path)
+            if target.split(".")[0] in ("censmix", *LAYERS) and not target.startswith(UPWARDS.get(name, "-"))
+        }
+        for name, path in known.items()
+    }
+
+
+def test_a_folder_imports_only_from_those_before_it():
     wrong = [
         f"{name} imports {target}"
-        for name, path in modules().items()
-        for target in imported(name, path)
-        if target.split(".")[0] in LAYERS
-        or (target.split(".")[0] == "censmix" and layer(target) > layer(name))
+        for name, targets in import_graph().items()
+        for target in targets
+        if target.split(".")[0] in LAYERS or place(target) > place(name)
     ]
     assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    # The top package names everything for type checkers, and loads it on first use.
+    graphlib.TopologicalSorter(import_graph() | {"censmix": set()}).prepare()
+
+
+def test_no_two_types_share_a_name():
+    names = Counter(
+        node.name if isinstance(node, ast.ClassDef) else node.name.id
+        for path in modules().values()
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef | ast.TypeAlias)
+    )
+    # The family and the prior are both public.
+    assert [name for name, count in names.items() if count > 1] == ["LogNormal"]
 
 
 @pytest.mark.parametrize("name", cm.__all__)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from censmix.models.display import Displayed, Page
+from censmix.models.output.display import Displayed, Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from censmix.inference.losses import Loss
-from censmix.inference.posterior import Posterior
-from censmix.models.display import Page
+from censmix.inference.decisions.losses import Loss
+from censmix.inference.results.posterior import Posterior
+from censmix.models.output.display import Page
 
 _FOR_READING = ("estimate", "lower", "upper", "risk", "error", "note")
 

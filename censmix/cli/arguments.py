@@ -7,8 +7,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from censmix.models.description import FAMILIES
-from censmix.models.frames.layout import OUTCOMES, UNITS
+from censmix.models.data.frames.layout import OUTCOMES, UNITS
+from censmix.models.structures.description import FAMILIES
 
 COLUMNS = {
     "time": "age at failure, or when last seen",

@@ -8,13 +8,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from censmix.inference import losses
-from censmix.models.description import FAMILIES, PRIORS, from_description, named
+from censmix.inference.decisions import losses
+from censmix.models.data.frames.cells import key
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Cured, Family, Weibull
-from censmix.models.frames.cells import key
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import MAX_COMPONENTS, Mixture
+from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
+from censmix.models.structures.mixture import MAX_COMPONENTS, Mixture
 from censmix.reading.decoding import decode
 
 MAX_MODEL_BYTES = 1_000_000

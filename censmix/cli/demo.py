@@ -7,8 +7,8 @@ import pandas as pd
 
 import censmix
 from censmix.cli.output import show
-from censmix.inference.posterior import Posterior
-from censmix.models.display import Alert, Code, Page
+from censmix.inference.results.posterior import Posterior
+from censmix.models.output.display import Alert, Code, Page
 from censmix.validation.papers import printed
 
 

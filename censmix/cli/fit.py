@@ -13,13 +13,13 @@ from censmix.cli.arguments import DATES, READING
 from censmix.cli.choices import loss_from, model_from
 from censmix.cli.output import check_targets, show, show_json, tell
 from censmix.inference.exact.solution import obstacle
-from censmix.inference.posterior import Posterior
-from censmix.models.description import describe
-from censmix.models.display import Alert, Code, Page
+from censmix.inference.results.posterior import Posterior
+from censmix.models.data.frames.cells import key
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError
-from censmix.models.frames.cells import key
-from censmix.models.lifetest import LifeTest
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.output.display import Alert, Code, Page
+from censmix.models.structures.description import describe
 from censmix.validation.check import Check
 
 

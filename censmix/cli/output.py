@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censmix.models.display import Page
 from censmix.models.errors import DataError
+from censmix.models.output.display import Page
 from censmix.validation.check import Check
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from censmix.models.errors import ModelError, counted
 from censmix.plots.canvas import GREY, RED, Canvas, look
-from censmix.validation.cross_check import CrossCheck
+from censmix.validation.cross_checks.verdict import CrossCheck
 
 
 def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from censmix.inference.posterior import Posterior
+from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError
 from censmix.plots.lettering import literal, short
 

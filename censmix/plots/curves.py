@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from censmix.models.backend import Array, quiet
 from censmix.models.errors import ModelError, positive
-from censmix.models.lifetime import Formulas, log_hazard
+from censmix.models.families.lifetime import Formulas, log_hazard
+from censmix.models.numerics.backend import Array, quiet
 from censmix.plots.canvas import GREY, INK, Canvas, look, plain_numbers
 from censmix.plots.fitted import Fitted, Model
 from censmix.plots.lettering import short

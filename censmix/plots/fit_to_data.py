@@ -11,9 +11,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from scipy import special
 
-from censmix.models.backend import Array, quiet
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
-from censmix.models.lifetest import LifeTest
+from censmix.models.numerics.backend import Array, quiet
 from censmix.plots.canvas import BLUE, GREY, INK, Canvas, look, plain_numbers
 from censmix.plots.fitted import Fitted, Model
 from censmix.plots.lettering import short

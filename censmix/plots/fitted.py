@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.artist import Artist
 
-from censmix.inference.posterior import Posterior
-from censmix.models.backend import NUMPY, Array, quiet
+from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError, probability
 from censmix.models.families import Family
-from censmix.models.mixture import Mixture
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.mixture import Mixture
 from censmix.plots.canvas import Canvas, percent
 
 type Model = Posterior | Mixture | Family
@@ -21,7 +21,7 @@ class Fitted:
     def __init__(self, model: Model, level: float | None) -> None:
         self.posterior = model if isinstance(model, Posterior) else None
         if isinstance(model, Posterior):
-            self.mixture, self.population = model.model, model._source.cloud.thinned(DRAWS).population
+            self.mixture, self.population = model.model, model._source.sample.thinned(DRAWS).population
         elif isinstance(model, Mixture | Family):
             self.mixture = model if isinstance(model, Mixture) else Mixture({type(model).__name__: model})
             self.population = self.mixture.formulas()

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from censmix.inference.posterior import Posterior
+from censmix.inference.results.posterior import Posterior
+from censmix.models.data.rows import numbers
 from censmix.models.errors import DataError, ModelError, counted, probability, whole
-from censmix.models.rows import numbers
 from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, plain_numbers, require_posterior
 
 

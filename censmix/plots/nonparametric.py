@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from censmix.models.backend import Array
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.data.rows import Rows
 from censmix.models.errors import DataError, counted
-from censmix.models.lifetest import LifeTest
-from censmix.models.rows import Rows
+from censmix.models.numerics.backend import Array
 from censmix.plots.turnbull import turnbull
 
 _REPEATED = 200_000

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from censmix.inference.losses import Loss
+from censmix.inference.decisions.losses import Loss
 from censmix.models.errors import ModelError, quoted
 from censmix.plots.canvas import GREY, Canvas, look, percent
 from censmix.plots.lettering import short

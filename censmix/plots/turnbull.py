@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
-from censmix.models.backend import Array, quiet
 from censmix.models.errors import DataError
+from censmix.models.numerics.backend import Array, quiet
 
 TOLERANCE = 1e-6
 """No distribution has a log-likelihood higher by more than this, for each unit."""

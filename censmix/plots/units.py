@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from censmix.inference.posterior import Posterior
+from censmix.inference.results.posterior import Posterior
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.data.rows import Rows
 from censmix.models.errors import whole
-from censmix.models.lifetest import LifeTest
-from censmix.models.rows import Rows
 from censmix.plots.canvas import GREY, Canvas, look
 from censmix.plots.lettering import short
 from censmix.plots.nonparametric import last_time, timed

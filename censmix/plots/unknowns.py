@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from censmix.inference import losses as known
+from censmix.inference.decisions import losses as known
+from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.exact.solution import obstacle
 from censmix.inference.fitting import exactly
-from censmix.inference.losses import LossLike, as_loss
-from censmix.inference.posterior import Posterior
-from censmix.models.backend import Array, quiet
+from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError, quoted
+from censmix.models.numerics.backend import Array, quiet
 from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, look, plain_numbers, require_posterior
 from censmix.plots.lettering import short
 

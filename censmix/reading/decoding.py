@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from censmix.models.data.frames.layout import option, shown
 from censmix.models.errors import DataError
-from censmix.models.frames.layout import option, shown
 
 # The little-endian mark of UTF-32 starts with that of UTF-16.
 _MARKS = {

@@ -7,9 +7,9 @@ from itertools import islice, pairwise
 
 import pandas as pd
 
+from censmix.models.data.frames.layout import shown
+from censmix.models.data.rows import check_size
 from censmix.models.errors import DataError, counted
-from censmix.models.frames.layout import shown
-from censmix.models.rows import check_size
 from censmix.reading import spacing
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled
 from censmix.reading.tables import MAX_FILE_ROWS, frame_of, split, without_remarks

@@ -6,10 +6,10 @@ import os
 import zlib
 from typing import IO, Any
 
+from censmix.models.data.frames.interpretation import interpret
+from censmix.models.data.frames.layout import Layout, shown
+from censmix.models.data.lifetest import LifeTest, interpreted
 from censmix.models.errors import DataError, whole
-from censmix.models.frames.interpretation import interpret
-from censmix.models.frames.layout import Layout, shown
-from censmix.models.lifetest import LifeTest
 from censmix.reading.decoding import decode
 from censmix.reading.delimited import text_table
 from censmix.reading.headers import Search
@@ -81,7 +81,7 @@ def read(
     else:
         text = content if isinstance(content, str) else decode(content, encoding, notes)
         frame, separator = text_table(text, separator, search, notes)
-    return interpret(frame, layout, separator=separator, preface=notes)
+    return interpreted(interpret(frame, layout, separator=separator, preface=notes))
 
 
 def _up_to_limit(file: Any) -> Any:

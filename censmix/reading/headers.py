@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from censmix.models.data.frames import names
+from censmix.models.data.frames.cells import key, text
+from censmix.models.data.frames.dates import date_parts, span_seconds
+from censmix.models.data.frames.layout import Layout, option
 from censmix.models.errors import DataError
-from censmix.models.frames import names
-from censmix.models.frames.cells import key, text
-from censmix.models.frames.dates import date_parts, span_seconds
-from censmix.models.frames.layout import Layout, option
 
 LOOK_AHEAD = 300
 """How many rows that are not blank are searched for the header."""

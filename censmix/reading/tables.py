@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censmix.models.backend import Array
+from censmix.models.data.frames.cells import text
+from censmix.models.data.frames.layout import option, shown
 from censmix.models.errors import DataError, counted
-from censmix.models.frames.cells import text
-from censmix.models.frames.layout import option, shown
+from censmix.models.numerics.backend import Array
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled, is_units, is_value
 
 MAX_FILE_ROWS = 5_000_000

@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
+from censmix.models.data.frames.cells import UNCOMPUTED
+from censmix.models.data.frames.layout import listed, option, shown
 from censmix.models.errors import DataError
-from censmix.models.frames.cells import UNCOMPUTED
-from censmix.models.frames.layout import listed, option, shown
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled, is_value
 from censmix.reading.tables import MAX_COLUMNS, check_shape, frame_of, split, without_remarks
 

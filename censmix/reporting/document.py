@@ -7,13 +7,13 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from censmix.inference.losses import LossLike, as_loss
-from censmix.inference.posterior import Posterior
+from censmix.inference.decisions.losses import LossLike, as_loss
+from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import DataError, ModelError, counted, positive, probability
-from censmix.models.writing import replacing
+from censmix.models.output.writing import replacing
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
-from censmix.validation.cross_check import crosscheck
+from censmix.validation.cross_checks.verdict import crosscheck
 
 
 def report(
@@ -62,7 +62,7 @@ def report(
     target = _target(path)
     posterior.predictive(order, size)
     within = None if within is None else positive(within, "within")
-    asked = sections.Questions(
+    asked = sections.ReportOptions(
         as_loss(loss), probability(level, "level"), times, life_quantiles, order, size, within
     )
     checked = _checked(posterior, check)

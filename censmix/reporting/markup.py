@@ -13,8 +13,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from censmix.models.display import Page, Part
 from censmix.models.errors import DataError, ModelError
+from censmix.models.output.display import Page, Part
 from censmix.plots.lettering import CODE_POINTS
 
 _STYLE = """

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from censmix import plots
-from censmix.inference.losses import Loss
-from censmix.inference.nuts.diagnostics import diagnose
-from censmix.inference.posterior import Posterior
-from censmix.inference.source import Sampled
-from censmix.models.backend import Array
-from censmix.models.display import Code
+from censmix.inference.decisions.losses import Loss
+from censmix.inference.integration.diagnostics import diagnose
+from censmix.inference.nuts.source import Nuts
+from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import counted
+from censmix.models.numerics.backend import Array
+from censmix.models.output.display import Code
 from censmix.models.priors import Prior
 from censmix.plots.canvas import look, percent
 from censmix.plots.lettering import literal, short
@@ -24,13 +24,13 @@ from censmix.plots.nonparametric import last_time
 from censmix.plots.unknowns import exact_twin
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
 from censmix.validation.check import Check
-from censmix.validation.cross_check import CrossCheck
+from censmix.validation.cross_checks.verdict import CrossCheck
 
 _ROWS, _MARGINALS = 8, 24
 
 
 @dataclass(frozen=True)
-class Questions:
+class ReportOptions:
     """What the reader wants to know. ``None`` leaves the choice to the data."""
 
     loss: Loss
@@ -121,7 +121,7 @@ def diagnostics(posterior: Posterior) -> str:
         if posterior.converged
         else "It did not converge: see the warnings at the top."
     )
-    if not isinstance(source, Sampled):
+    if not isinstance(source, Nuts):
         how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
         return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
     chains, length = source.shape
@@ -177,7 +177,7 @@ def _trace(draws: Array, label: str, ax: Any) -> None:
     literal(ax.set_title(short(label), fontsize="medium"))
 
 
-def estimates(posterior: Posterior, asked: Questions) -> str:
+def estimates(posterior: Posterior, asked: ReportOptions) -> str:
     loss, level = asked.loss, asked.level
     guide = (
         f"Bayes estimates under {loss.name} loss. Lower and upper bound the {percent(level)} credible interval, risk "
@@ -214,7 +214,7 @@ def crosscheck(check: Check | str) -> str:
     return f"{html}<details>{tag('summary', 'All ' + counted(len(check.table), 'row'))}{parts(check.table)}</details>"
 
 
-def predictions(posterior: Posterior, asked: Questions) -> str:
+def predictions(posterior: Posterior, asked: ReportOptions) -> str:
     level, rows = asked.level, {}
     size = asked.size if asked.size > 1 else 5
     for order, among in dict.fromkeys([(1, 1), (asked.order, asked.size), (1, size), (size, size)]):

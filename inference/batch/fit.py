@@ -10,15 +10,15 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from censmix.inference.batch.laws import Law, WeightLaw
-from censmix.inference.batch.parts import Conjugate, LifeTests, Part, gamma_kernel, on_grid
+from censmix.inference.batch.laws import BatchLaw, WeightLaw
+from censmix.inference.batch.parts import BatchComponent, ConjugateComponent, LifeTests, gamma_kernel, on_grid
+from censmix.inference.decisions.losses import Loss
 from censmix.inference.exact import allocation
-from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.conjugate import BetaWeight, log_rising
-from censmix.inference.losses import Loss
-from censmix.inference.moments import Moment, Moments, asked_by
-from censmix.models.backend import NUMPY, Array, quiet
-from censmix.models.mixture import Mixture, Unknown
+from censmix.inference.integration.moments import Moment, Moments, moments_used
+from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.unknowns import Unknown
 
 MOST_SURVIVORS = 300
 """Beyond this a life test is work enough by itself, and its own fit convolves faster."""
@@ -50,8 +50,8 @@ class Batch:
     ) -> None:
         self.model, self.tests, self.finer = model, tests, finer
         closed = ahead == 1 and all(moment.kind != "cumulant" for moment in needs)
-        self.parts: list[Part] = [
-            Conjugate(family, kernel, tests, j)
+        self.parts: list[BatchComponent] = [
+            ConjugateComponent(family, kernel, tests, j)
             if closed and (kernel := gamma_kernel(family))
             else on_grid(family, tests, j, ahead, finer)
             for j, family in enumerate(model.families)
@@ -104,7 +104,7 @@ class Batch:
         return np.asarray(doubted & ~self.improper)
 
     @quiet
-    def law(self, unknown: Unknown) -> Law:
+    def law(self, unknown: Unknown) -> BatchLaw:
         j = unknown.component
         if unknown.name == "weight":
             return WeightLaw(self.log_p[j], BetaWeight(self.strength[j] + self.tests.k, self.total))
@@ -118,7 +118,7 @@ class Batch:
         return np.asarray(self.log_p[j] + np.log((self.strength[j] + self.tests.k) / self.total))
 
     @quiet
-    def quantile(self, law: Law, q: float) -> Array:
+    def quantile(self, law: BatchLaw, q: float) -> Array:
         found = law.quantile(q)
         self.doubt(np.isnan(found))
         return found
@@ -142,7 +142,7 @@ class Batch:
         # Far from the data the grids are too coarse, and close to 1 the variance is lost to rounding.
         self.doubt(~(found < -1e-3))
         for part, log_p in zip(self.parts, self.log_p, strict=True):
-            if not isinstance(part, Conjugate):
+            if not isinstance(part, ConjugateComponent):
                 log_mass, family = part.lifetimes(log_p)
                 part.expect(log_mass, power * family.log_survival(np.array([t]), NUMPY))
         return np.asarray(found)
@@ -175,6 +175,6 @@ def decide(loss: Loss, theta: Moments) -> tuple[Array, Array]:
             return np.isfinite(theta.log(int(moment.order)))
         return np.isfinite((theta.log_power if moment.kind == "power" else theta.cumulant)(moment.order))
 
-    estimable = np.all([finite(moment) for moment in asked_by(loss.estimate)], axis=0)
-    bounded = estimable & np.all([finite(moment) for moment in asked_by(loss.risk)], axis=0)
+    estimable = np.all([finite(moment) for moment in moments_used(loss.estimate)], axis=0)
+    bounded = estimable & np.all([finite(moment) for moment in moments_used(loss.risk)], axis=0)
     return np.where(estimable, loss.estimate(theta), np.nan), np.where(bounded, loss.risk(theta), np.nan)

@@ -7,19 +7,18 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.conjugate import BetaWeight, GammaScale
-from censmix.inference.moments import Moments
-from censmix.models.backend import Array, Tensor
+from censmix.inference.integration.moments import Moments
+from censmix.models.numerics.backend import Array, Tensor, log_sum
 
 type Atoms = Callable[[Array, Array, Array], tuple[Array, Array]]
 """From points, and the row and column of a mixture's atom for each, the atoms' cdfs and densities."""
 
-type Curve = Callable[[Array, Array], tuple[Array, Array]]
+type CdfAndDensity = Callable[[Array, Array], tuple[Array, Array]]
 """From a point for each row, and which rows are wanted, every row's cdf and density."""
 
 
-def mixed(log_weights: Array, atoms: Atoms) -> Curve:
+def mixed(log_weights: Array, atoms: Atoms) -> CdfAndDensity:
     """The curve of a mixture along the last axis. Atoms too light to reach a cdf's last digits are skipped."""
     row, column = np.nonzero(log_weights > -34)
     weights = np.exp(log_weights[row, column])
@@ -33,7 +32,7 @@ def mixed(log_weights: Array, atoms: Atoms) -> Curve:
     return curve
 
 
-def invert(curve: Curve, q: float, start: Array, stride: Tensor = 1.0) -> Array:
+def invert(curve: CdfAndDensity, q: float, start: Array, stride: Tensor = 1.0) -> Array:
     """Where each row's cdf reaches ``q``; NaN where that was not found.
 
     Newton's method on the normal scores, on which a cdf is nearly straight, kept inside a bracket.
@@ -58,7 +57,7 @@ def invert(curve: Curve, q: float, start: Array, stride: Tensor = 1.0) -> Array:
     return np.where(live | ~np.isfinite(x), np.nan, x)
 
 
-class Law(Moments):
+class BatchLaw(Moments):
     """An expectation that diverges is inf."""
 
     @abstractmethod
@@ -66,7 +65,7 @@ class Law(Moments):
         """NaN where it was not found."""
 
 
-class _OverAllocations(Law):
+class _OverAllocations(BatchLaw):
     def __init__(self, log_p: Array, given: Moments) -> None:
         self.log_p, self.given = log_p, given
         self._possible = np.isfinite(log_p)
@@ -121,7 +120,7 @@ class WeightLaw(_OverAllocations):
         return np.asarray(special.expit(invert(mixed(self.log_p, atoms), q, start, sd)))
 
 
-class GridLaw(Law):
+class GridLaw(BatchLaw):
     """A parameter whose log is ``at(z)``, with these masses at the evenly spaced nodes ``z``."""
 
     def __init__(

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from censmix.inference.batch.parts import LifeTests
-from censmix.models.backend import Array, quiet
 from censmix.models.families.base import PowerHazard
-from censmix.models.mixture import Mixture
+from censmix.models.numerics.backend import Array, quiet
+from censmix.models.structures.mixture import Mixture
 
 STEPS = 2000
 

@@ -10,15 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from censmix.inference.batch.laws import GridLaw, Law, ScaleLaw
-from censmix.inference.exact.allocation import log_sum
+from censmix.inference.batch.laws import BatchLaw, GridLaw, ScaleLaw
 from censmix.inference.exact.conjugate import GammaScale
-from censmix.models.backend import NUMPY, Array, Tensor
-from censmix.models.failures import Failures
+from censmix.models.data.failures import Failures
 from censmix.models.families import Family
 from censmix.models.families.base import PowerHazard
-from censmix.models.likelihood import CHUNK
-from censmix.models.priors import GammaKernel
+from censmix.models.likelihood.row_likelihood import CHUNK
+from censmix.models.numerics.backend import NUMPY, Array, Tensor, log_sum
+from censmix.models.priors.base import GammaKernel
 
 REACH = 60.0
 """How far a grid extends on either side, in the log of the parameter."""
@@ -73,7 +72,7 @@ def gamma_kernel(family: Family) -> GammaKernel | None:
     return kernel
 
 
-class Conjugate:
+class ConjugateComponent:
     """A Rayleigh or exponential scale with a conjugate prior."""
 
     def __init__(self, family: Family, kernel: GammaKernel, tests: LifeTests, j: int) -> None:
@@ -88,7 +87,7 @@ class Conjugate:
         rate = self.scale.rate + power * t**self.power / self.power
         return GammaScale(self.power, self.scale.shape, rate).log_integral()
 
-    def law(self, log_p: Array) -> Law:
+    def law(self, log_p: Array) -> BatchLaw:
         """The scale's posterior, where ``k`` has these log probabilities."""
         return ScaleLaw(log_p, self.scale)
 
@@ -185,7 +184,7 @@ class OnGrid:
             mixed[rows] = np.logaddexp(mixed[rows], terms + (log_p[rows, k] - log_sum(terms))[:, None])
         return mixed
 
-    def law(self, log_p: Array) -> Law:
+    def law(self, log_p: Array) -> BatchLaw:
         log_mass = self._mixed(log_p)
         self.expect(log_mass, np.zeros(1))
         return GridLaw(log_mass, self.grid.z, self.grid.at, self.expect)
@@ -203,7 +202,7 @@ class OnGrid:
         return total
 
 
-type Part = Conjugate | OnGrid
+type BatchComponent = ConjugateComponent | OnGrid
 
 
 def dies_away(terms: Array) -> Array:

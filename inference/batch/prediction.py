@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from censmix.inference.batch.fit import Batch
-from censmix.inference.batch.laws import Curve, invert, mixed
+from censmix.inference.batch.laws import CdfAndDensity, invert, mixed
 from censmix.inference.batch.parts import OnGrid
-from censmix.inference.exact.allocation import log_sum
-from censmix.models.backend import NUMPY, Array, quiet
 from censmix.models.families import Family
+from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
 
 MOST_UNITS = 30
 """The work for an order statistic grows with the cube of the number of future units."""
@@ -52,7 +51,7 @@ class NewUnit:
         return np.where(never, np.inf, found)
 
 
-def _curve(log_weights: Array, family: Family) -> Curve:
+def _curve(log_weights: Array, family: Family) -> CdfAndDensity:
     """The cdf and the density of log time, for a family bound to arrays."""
     values = {name: np.broadcast_to(value, log_weights.shape) for name, value in family.parameters.items()}
 

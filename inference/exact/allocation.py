@@ -10,8 +10,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import fft, special
 
-from censmix.models.backend import Array, Tensor, quiet
 from censmix.models.errors import ModelError
+from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
 
 _BAND = 300.0
 """Two numbers within this many nats of 1 have a product that neither overflows nor underflows."""
@@ -21,14 +21,6 @@ MAX_SECONDS = 4.0
 """The limit on one convolution, by a count of its operations. A fit takes a dozen or two."""
 
 type _Band = tuple[int, float, Array]
-
-
-@quiet
-def log_sum(terms: Array, axis: int = -1) -> Array:
-    """``log Σ exp(terms)``; several times quicker than SciPy's on the small arrays that abound here."""
-    top = terms.max(axis=axis, keepdims=True)
-    top = np.where(np.isfinite(top), top, 0.0)
-    return np.asarray(np.log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis))
 
 
 def dirichlet_factor(strength: Tensor, k: Array) -> Array:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from censmix.inference.exact.condensing import condense
 from censmix.inference.exact.conjugate import GammaScale
-from censmix.inference.space import Axis
-from censmix.models.backend import NUMPY, Array, Tensor, quiet
+from censmix.models.data.condensing import condense
+from censmix.models.data.rows import Kind
 from censmix.models.families import Exponential, Family, Rayleigh
-from censmix.models.likelihood import CHUNK, log_probability
-from censmix.models.observations import Observations
+from censmix.models.families.intervals import log_between
+from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.row_likelihood import CHUNK
+from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet
+from censmix.models.numerics.support import Support
 from censmix.models.priors import Prior
-from censmix.models.rows import Kind
 
 CONDENSE_ABOVE = 1000
 """More distinct times than this are condensed, where that is found to leave the likelihood unchanged."""
@@ -26,7 +27,7 @@ class Component:
         self.cause, self.family, self.stop = model.causes[index], model.families[index], stop
         self.names = self.family.unknown
         self.priors: list[Prior] = [self.family.parameters[name] for name in self.names]
-        self.axes = [Axis(*prior.support) for prior in self.priors]
+        self.axes = [Support(*prior.support) for prior in self.priors]
         self.terms = observations.own(index)
         self.failures = observations.own_failures(index)
         self.typical_time = observations.data.typical_time()
@@ -76,8 +77,7 @@ class Component:
                 if "statistics" in arrays:
                     total[:, :1] += family.log_density_sum(arrays["statistics"], NUMPY)
                 else:
-                    each = log_probability(family, kind, arrays, NUMPY) @ arrays["count"]
-                    total[:, 0] += -each if kind == "entry" else each
+                    total[:, 0] += _log_rows(family, kind, arrays) @ arrays["count"]
             if self.stop is not None:
                 total[:, 1:] = family.log_survival(np.array([self.stop]), NUMPY)
         broken = ~np.isfinite(found[:, 0]) | np.isnan(found[:, 1])
@@ -110,3 +110,11 @@ def _condensed(arrays: dict[str, Array]) -> dict[str, Array]:
 
 def _cost(sums: list[Sum]) -> int:
     return 2 + sum(arrays["count"].size if "count" in arrays else 1 for _, arrays in sums)
+
+
+def _log_rows(family: Family, kind: Kind, arrays: dict[str, Array]) -> Tensor:
+    """Written apart from the row likelihood on purpose, so that this route can check it."""
+    if kind == "interval":
+        return log_between(family, arrays["lower"], arrays["upper"], NUMPY)
+    formula = {"exact": family.log_density, "left": family.log_cumulative}.get(kind, family.log_survival)
+    return formula(arrays["time"], NUMPY) * (-1 if kind == "entry" else 1)

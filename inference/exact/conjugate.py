@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from censmix.inference.moments import Moments
-from censmix.models.backend import Array, Tensor, quiet
+from censmix.inference.integration.moments import Moments
 from censmix.models.families import BurrXII
-from censmix.models.priors import GammaKernel
+from censmix.models.numerics.backend import Array, Tensor, quiet
+from censmix.models.priors.base import GammaKernel
 
 
 @quiet

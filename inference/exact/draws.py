@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from censmix.inference.exact import allocation
-from censmix.inference.exact.lattice import Lattice
 from censmix.inference.exact.solution import LOG_OWN, LOG_SURVIVAL, Solution
-from censmix.models.backend import Array, quiet
+from censmix.inference.integration.lattice import Lattice
+from censmix.models.numerics.backend import Array, quiet
 
 
 def dimension(solution: Solution) -> int:

@@ -11,8 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from censmix.inference.exact.allocation import log_sum
-from censmix.models.backend import Array, quiet
+from censmix.models.numerics.backend import Array, log_sum, quiet
 
 TABULATE_ABOVE = 8000
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import special
 
 from censmix.inference.exact import allocation, power_sums
+from censmix.inference.exact.allocation_law import MAX_SURVIVORS, AllocationLaw, plausible
 from censmix.inference.exact.component import Component
-from censmix.inference.exact.density import Density
-from censmix.inference.exact.ladder import Ladder, conjugate_sketch
-from censmix.inference.exact.lattice import Lattice, Score, Sketch
-from censmix.inference.exact.settling import SPILL, settle, tolerance
-from censmix.inference.exact.sharing import MAX_SURVIVORS, Sharing, plausible
-from censmix.inference.variants import Unresolved
-from censmix.models.backend import Array, quiet
+from censmix.inference.exact.laplace import Ladder, conjugate_sketch
+from censmix.inference.integration.error_estimates import Unresolved
+from censmix.inference.integration.lattice import Lattice, NormalMixture, Score
+from censmix.inference.integration.lattice_density import LatticeDensity
+from censmix.inference.integration.refinement import SPILL, converged_lattice, tolerance
 from censmix.models.errors import ModelError, quoted
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array, quiet
 
 LOG_SURVIVAL, LOG_OWN, LOG_WEIGHT = -1, -2, -3
 """Where a component's density keeps ``log S(stop)``, the log of prior × own likelihood, and ``log E[weight]``."""
@@ -65,7 +65,7 @@ class Solution:
         self.strengths = None if alpha is None else alpha + observations.own_units
         self.error = 0.0
         self._lattices: dict[int, Lattice] = {}
-        self._sketches: dict[int, Sketch] = {}
+        self._sketches: dict[int, NormalMixture] = {}
         self.density = cache(self._density)
         ladders = {
             j: Ladder(component, self.survivors)
@@ -99,7 +99,7 @@ class Solution:
 
     @property
     def log_evidence(self) -> Array:
-        """Its variants. It means nothing under an improper prior."""
+        """Its approximations. It means nothing under an improper prior."""
         total = self.sharing.log_total + special.gammaln(self.survivors + 1)
         alpha = self.model.concentration
         if alpha is not None and self.strengths is not None:
@@ -126,7 +126,7 @@ class Solution:
         return found
 
     @quiet
-    def _rough(self, ladders: dict[int, Ladder]) -> Sharing:
+    def _rough(self, ladders: dict[int, Ladder]) -> AllocationLaw:
         """The allocation with closed forms where there are any, and Laplace's method elsewhere."""
         k = np.arange(self.survivors + 1)
         weights, integrals = [], []
@@ -152,7 +152,7 @@ class Solution:
         ends = [np.flatnonzero(mask)[[0, -1]] for mask in masks]
         spare = self.survivors - sum(first for first, _ in ends)
         spans = [slice(first, min(last, first + spare) + 1) for first, last in ends]
-        return Sharing(
+        return AllocationLaw(
             self.survivors,
             [k[span] for span in spans],
             [np.where(mask, a, -np.inf)[span] for a, mask, span in zip(weights, masks, spans, strict=True)],
@@ -171,7 +171,9 @@ class Solution:
         for j, ladder in ladders.items():
             component = self.components[j]
             self._sketches[j] = ladder.sketch(self.sharing.k[j], self.sharing.log_p[j][0])
-            self._lattices[j] = settle(self._sketches[j], component.evaluate, scores[j], component.cost)
+            self._lattices[j] = converged_lattice(
+                self._sketches[j], component.evaluate, scores[j], component.cost
+            )
         integrals = [np.repeat(a, 2, axis=0) for a in self.sharing.log_integrals]
         changed = list(ladders)
         while changed:
@@ -200,8 +202,8 @@ class Solution:
                     "Give it a less diffuse prior, or leave the prior out to get the default."
                 )
 
-    def _density(self, j: int) -> Density:
-        """The posterior of a component that has unknown parameters, in two variants."""
+    def _density(self, j: int) -> LatticeDensity:
+        """The posterior of a component that has unknown parameters, in two approximations."""
         component, sharing = self.components[j], self.sharing
         cavity = sharing.cavities[j] - sharing.log_total[0]
         factors = np.stack([cavity[0], cavity[-1], cavity[0] + self.log_mean_weight(j)])
@@ -218,9 +220,9 @@ class Solution:
         rounding = 1e-14 * abs(float(sharing.log_total[0]))
         if j not in self._lattices:
             sketch = conjugate_sketch(component, sharing.k[j], sharing.log_p[j][0])
-            return Density.of(sketch, evaluate, 2, slack=rounding)
+            return LatticeDensity.of(sketch, evaluate, 2, slack=rounding)
         lattice = self._lattices[j]
-        return Density(
+        return LatticeDensity(
             replace(lattice, evaluate=evaluate, values=extended(lattice.values)),
             2,
             self._sketches[j],

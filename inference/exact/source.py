@@ -7,22 +7,22 @@ from functools import cached_property, partial, reduce
 import numpy as np
 from scipy import special
 
-from censmix.inference.cloud import Cloud
+from censmix.inference.distributions.quadrature_laws import Conjugate, Derived, Integrated
+from censmix.inference.distributions.sampled_laws import DrawnWithKnownMean
+from censmix.inference.distributions.source import Formula, LogMoment, Source
 from censmix.inference.exact import draws
-from censmix.inference.exact.allocation import log_sum
 from censmix.inference.exact.conjugate import BetaWeight
-from censmix.inference.exact.density import Density
-from censmix.inference.exact.ladder import representatives
-from censmix.inference.exact.lattice import Sketch
-from censmix.inference.exact.marginal import Conjugate, Derived, Integrated
+from censmix.inference.exact.laplace import representatives
 from censmix.inference.exact.solution import LOG_WEIGHT, Solution
-from censmix.inference.laws import Anchored, Law
-from censmix.inference.source import Formula, LogMoment, Source
-from censmix.inference.space import Axis
-from censmix.inference.variants import Measured, largest_gap
-from censmix.models.backend import Array, Tensor, quiet
-from censmix.models.mixture import Unknown
-from censmix.models.observations import Observations
+from censmix.inference.integration.error_estimates import Measured, largest_gap
+from censmix.inference.integration.lattice import NormalMixture
+from censmix.inference.integration.lattice_density import LatticeDensity
+from censmix.inference.integration.law import Law
+from censmix.inference.integration.weighted_sample import WeightedSample
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
+from censmix.models.numerics.support import Support
+from censmix.models.structures.unknowns import Unknown
 
 SCRAMBLES, POINTS = 8, 4096
 """The quasi-Monte Carlo rule for whatever couples the components: Sobol' sequences, and their length."""
@@ -41,6 +41,10 @@ class Exact(Source):
     def solution(self) -> Solution:
         return Solution(self.observations)
 
+    @property
+    def nodes(self) -> int:  # type: ignore[override]
+        return self.solution.nodes
+
     def _drawn(self, uniforms: Array, shape: tuple[int, int]) -> dict[str, Array]:
         found = draws.transform(self.solution, np.clip(uniforms, 1e-16, 1 - 1e-16))
         return {label: values.reshape(shape) for label, values in found.items()}
@@ -51,17 +55,19 @@ class Exact(Source):
         return self._drawn(np.random.default_rng(self.seed).random(size), self.shape)
 
     @cached_property
-    def cloud(self) -> Cloud:
+    def sample(self) -> WeightedSample:
         from scipy.stats import qmc
 
         size = draws.dimension(self.solution)
         uniforms = np.concatenate([qmc.Sobol(size, rng=i).random(POINTS) for i in range(SCRAMBLES)])
-        return Cloud(self.model, self._drawn(uniforms + 2.0**-31, (SCRAMBLES, POINTS)), markov=False)
+        return WeightedSample(self.model, self._drawn(uniforms + 2.0**-31, (SCRAMBLES, POINTS)), markov=False)
 
     @property
     def log_evidence(self) -> Measured:
-        variants = self.solution.log_evidence
-        return Measured(float(variants[0]), largest_gap(variants) + 1e-14 * abs(float(variants[0])))
+        approximations = self.solution.log_evidence
+        return Measured(
+            float(approximations[0]), largest_gap(approximations) + 1e-14 * abs(float(approximations[0]))
+        )
 
     @property
     def _sole(self) -> int | None:
@@ -69,16 +75,18 @@ class Exact(Source):
         owners = {unknown.component for unknown in self.model.unknowns}
         return owners.pop() if len(owners) == 1 else None
 
-    def derived(self, formula: Callable[[Cloud], Tensor], log_mean: Callable[[], Array] | None = None) -> Law:
+    def derived(
+        self, formula: Callable[[WeightedSample], Tensor], log_mean: Callable[[], Array] | None = None
+    ) -> Law:
         def measured() -> Measured:
             assert log_mean is not None
-            variants = log_mean()
-            return Measured(float(variants[0]), self.error(variants))
+            approximations = log_mean()
+            return Measured(float(approximations[0]), self.error(approximations))
 
         drawn = (
             self.drawn(formula)
             if log_mean is None
-            else Anchored(self.cloud, formula, lambda: self.outposts, measured)
+            else DrawnWithKnownMean(self.sample, formula, lambda: self.tail_nodes, measured)
         )
         # Quadrature gives a variance as a difference, which rounding swamps if the quantity barely varies.
         if self._sole is None or not drawn.log_deviation > 1e-4:
@@ -87,7 +95,7 @@ class Exact(Source):
 
         def logs(points: Array) -> Tensor:
             values = {f"{name}[{component.cause}]": x[None] for name, x in component.values(points).items()}
-            return formula(Cloud(self.model, values, markov=False))
+            return formula(WeightedSample(self.model, values, markov=False))
 
         return Derived(partial(self.solution.density, self._sole), logs, drawn)
 
@@ -105,14 +113,14 @@ class Exact(Source):
         component, log_p = solution.components[j], solution.sharing.log_p[j]
         likely = log_p[0] > -300
         k, log_p = solution.sharing.k[j][likely], log_p[:, likely]
-        if unknown.name == "weight":
+        if unknown.is_weight:
             assert solution.strengths is not None
             weight = BetaWeight(solution.strengths[j] + k, solution.strengths.sum() + solution.survivors)
             return Conjugate(
-                log_p, weight, partial(_weight_density, weight, log_p), Axis(0.0, 1.0), self.error
+                log_p, weight, partial(_weight_density, weight, log_p), Support(0.0, 1.0), self.error
             )
         if closed := component.conjugate(k):
-            return Conjugate(log_p, closed[0], partial(solution.density, j), Axis(), self.error)
+            return Conjugate(log_p, closed[0], partial(solution.density, j), Support(), self.error)
         i = component.names.index(unknown.name)
         return Integrated(partial(solution.density, j), i, component.axes[i], self.error)
 
@@ -137,13 +145,13 @@ class Exact(Source):
             lambda points, values: formula(component.at(points), times) + values[:, [LOG_WEIGHT]], adapt=adapt
         )
 
-    def error(self, variants: Array) -> float:
+    def error(self, approximations: Array) -> float:
         # The allocation's weights are differences of log factorials, which are rounded.
         rounding = 1e-14 + 1e-16 * math.lgamma(self.solution.survivors + 1)
-        return largest_gap(variants) + rounding * abs(float(variants[0]))
+        return largest_gap(approximations) + rounding * abs(float(approximations[0]))
 
 
-def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
+def _weight_density(weight: BetaWeight, log_p: Array) -> LatticeDensity:
     """The density of a weight's log odds: a mixture of betas."""
     likely = log_p[0] > -80
     own, log_p = weight.own[likely], log_p[[0, -1]][:, likely]
@@ -151,7 +159,7 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
     a, b = own[chosen], weight.total - own[chosen]
     variance = np.minimum(special.polygamma(1, a) + special.polygamma(1, b), 25.0)
     # It is evaluated in logs, so a tiny concentration may take it far beyond the range of floats.
-    sketch = Sketch(np.log(a / b)[:, None], 1 / variance[:, None, None], weights, limit=1e30)
+    sketch = NormalMixture(np.log(a / b)[:, None], 1 / variance[:, None, None], weights, limit=1e30)
 
     def evaluate(points: Array) -> Array:
         if own.size < 2000:
@@ -168,4 +176,4 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> Density:
             ]
         )
 
-    return Density.of(sketch, evaluate, 2, slack=1e-14 * weight.total)
+    return LatticeDensity.of(sketch, evaluate, 2, slack=1e-14 * weight.total)

@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from censmix.inference.existence.conjugate import scale_moment_exists
-from censmix.inference.existence.probe import Escape, Probe
-from censmix.inference.existence.quantities import BUILT_IN, Growth, Level, parameter, survival
+from censmix.inference.existence.probe import Divergence, Probe
+from censmix.inference.existence.quantities import BUILT_IN, Growth, parameter, survival
 from censmix.inference.existence.thinning import thinned
-from censmix.models.backend import Array
+from censmix.inference.integration.moments import Level
+from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import counted
 from censmix.models.families import BurrXII, Exponential, InverseWeibull, LogNormal, Rayleigh, Weibull
-from censmix.models.observations import Observations, Term
+from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.numerics.backend import Array
 from censmix.models.priors import InverseGamma, Prior, SqrtInverseGamma
-from censmix.models.rows import Group, Kind
 
 PARETO_LIMITS = Weibull, InverseWeibull, LogNormal, BurrXII
 
@@ -33,7 +34,7 @@ def units(terms: Sequence[Term]) -> float:
     return sum(term.group.size * (-1 if term.kind == "entry" else 1) for term in terms)
 
 
-class Component:
+class ComponentTails:
     """The factor of the posterior in which every shared observation belongs to some other component.
 
     A shared probability is at most 1, so no other factor has heavier tails, unless it holds shared
@@ -52,7 +53,7 @@ class Component:
             if self.entries[0].size:
                 self.terms.append(term_at("entry", *self.entries))
         self._probes: dict[Load, Probe] = {}
-        self._answers: dict[object, Escape | None] = {}
+        self._answers: dict[object, Divergence | None] = {}
 
     @cached_property
     def strength(self) -> float:
@@ -116,23 +117,25 @@ class Component:
             return False
         return name is None or self.priors[name].finite_powers[0] < c < self.priors[name].finite_powers[1]
 
-    def improper(self) -> Escape | None:
+    def improper(self) -> Divergence | None:
         """Where its posterior has infinite mass."""
         if self._gamma is not None:
             shape, rate, power = self._gamma
             return (
-                None if scale_moment_exists(shape, rate, power) else Escape("scale", 1 if shape <= 0 else -1)
+                None
+                if scale_moment_exists(shape, rate, power)
+                else Divergence("scale", 1 if shape <= 0 else -1)
             )
         return None if not self.priors or self._prior_suffices(None, 0) else self.escape(None)
 
-    def parameter_escape(self, name: str, side: int, level: Level, c: float) -> Escape | None:
+    def parameter_escape(self, name: str, side: int, level: Level, c: float) -> Divergence | None:
         """Where a moment of a parameter diverges, if the posterior is proper."""
         lower, upper = self.priors[name].support
         if (upper < math.inf) if side > 0 else (lower > 0):
             return None
         if self._gamma is not None:
             finite = level == "log" or (level == "power" and scale_moment_exists(*self._gamma, side * c))
-            return None if finite else Escape(name, 1)
+            return None if finite else Divergence(name, 1)
         if level != "cumulant" and self._prior_suffices(name, side * (c if level == "power" else 1e-9)):
             return None
         if level == "cumulant":
@@ -145,7 +148,7 @@ class Component:
 
     def escape(
         self, growth: Growth | None, c: float = 1.0, *more: tuple[Growth, float], load: Load = ()
-    ) -> Escape | None:
+    ) -> Divergence | None:
         """Where ``E[exp(c·growth + ...)]`` diverges; ``None`` if it is finite."""
         key = growth, c, more, load
         if key not in self._answers:
@@ -153,7 +156,7 @@ class Component:
             found = (self._probe(each).escape(growth, c, *more) for each in loads)
             self._answers[key] = next(filter(None, found), None)
             if growth and not more and self._dies_before_entry(growth, c, load):
-                self._answers[key] = Escape("scale", -1)
+                self._answers[key] = Divergence("scale", -1)
         return self._answers[key]
 
     def _dies_before_entry(self, growth: Growth, c: float, load: Load) -> bool:
@@ -200,7 +203,7 @@ class Component:
     def _tied(self, failures: int) -> bool:
         return any(t.group.failed and t.group.count.tolist() == [failures] for t in self.terms)
 
-    def explain(self, escape: Escape) -> str:
+    def explain(self, escape: Divergence) -> str:
         """The cause of a divergence, as a clause."""
         if not self.family.fails:
             return f'units of "{self.cause}" never fail'

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from censmix.models.backend import Array, Tensor
+from censmix.models.numerics.backend import Array, Tensor
 
 ROUNDING = 1e-12
 """An exponent this close to its limit is on it: 0.1 + 0.2 must not pass for more than 0.3."""

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from censmix.inference.existence import quantities
-from censmix.inference.existence.component import Component, Load, late_entries, term_at, units
+from censmix.inference.existence.component import ComponentTails, Load, late_entries, term_at, units
 from censmix.inference.existence.conjugate import weight_moment_exists
-from censmix.inference.existence.probe import Escape
-from censmix.inference.existence.quantities import Growth, Level
-from censmix.models.observations import Observations, Term
-from censmix.models.rows import Group
+from censmix.inference.existence.probe import Divergence
+from censmix.inference.existence.quantities import Growth
+from censmix.inference.integration.moments import Tail
+from censmix.models.data.rows import Group
+from censmix.models.likelihood.observations import Observations, Term
 
 MOST_ALLOCATIONS = 400
 
@@ -28,25 +29,14 @@ LEVELS = 8
 class Fault(NamedTuple):
     """The component to blame for a divergence, and where it diverges; ``None`` stands for its weight."""
 
-    component: Component
-    escape: Escape | None
-
-
-class Tail(NamedTuple):
-    """A moment of order ``c > 0`` of a quantity (``side`` 1) or of its inverse (-1)."""
-
-    side: int
-    level: Level
-    c: float
-
-    def of(self, quantity: Callable[..., object], *arguments: object) -> Growth:
-        return Growth(quantity, arguments, self.side, self.level)
+    component: ComponentTails
+    escape: Divergence | None
 
 
 class Share(NamedTuple):
     """A component with some of the shared observations, and the power of its weight that results."""
 
-    component: Component
+    component: ComponentTails
     load: Load
     strength: float
 
@@ -63,7 +53,7 @@ class Mixing:
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
-        self.components = [Component(observations, j) for j in range(len(observations.model.causes))]
+        self.components = [ComponentTails(observations, j) for j in range(len(observations.model.causes))]
         weights = observations.model.weights
         self.known = weights if isinstance(weights, tuple) else None
         self.late = any(term.kind == "entry" for term in observations.shared)
@@ -75,7 +65,7 @@ class Mixing:
         suspects = sorted(self.components, key=lambda each: each.family.fails)
         return next((Fault(each, found) for each in suspects if (found := each.escape(growth, c))), None)
 
-    def weight(self, component: Component, c: float) -> Fault | None:
+    def weight(self, component: ComponentTails, c: float) -> Fault | None:
         """``E[weight^-c]``"""
         if weight_moment_exists(component.strength, -c):
             return None
@@ -96,11 +86,11 @@ class Mixing:
             return self._all_small(growth, growth, tail.c, t, by_weight=False)
         if not self.late and self._outlived(t) >= tail.c:
             return None  # Each unit that outlived t puts a factor of R(t) or less in the likelihood.
-        growth = tail.of(quantities.survival, t)
+        growth = Growth.of(tail, quantities.survival, t)
         return self._all_small(growth, growth, tail.c, t)
 
     def mean_life(self, tail: Tail) -> Fault | None:
-        growth = tail.of(quantities.mean)
+        growth = Growth.of(tail, quantities.mean)
         if tail.side < 0:
             return self._all_small(growth, growth, tail.c, 0.0)
         if tail.level != "cumulant":
@@ -108,19 +98,19 @@ class Mixing:
         for each in self.components:
             c = tail.c * each.time * (self.known[each.index] if self.known else 1.0)
             # The rough mean is cheap, and at most twice the true one.
-            if found := each.escape(growth, c / 2) or each.escape(tail.of(quantities.exact_mean), c):
+            if found := each.escape(growth, c / 2) or each.escape(Growth.of(tail, quantities.exact_mean), c):
                 return Fault(each, found)
         return None
 
     def hazard(self, t: float, tail: Tail) -> Fault | None:
-        growth = tail.of(quantities.hazard, t)
+        growth = Growth.of(tail, quantities.hazard, t)
         c = tail.c / self.components[0].time if tail.level == "cumulant" else tail.c
         # The mixture's hazard lies between the least and the greatest of its components'.
         fault = self.any_component(growth, c)
         if fault is None or len(self.components) == 1 or (t == 0 and tail.side > 0):
             return fault
         if tail.side < 0:
-            return self._all_small(growth, tail.of(quantities.density, t), c, t)
+            return self._all_small(growth, Growth.of(tail, quantities.density, t), c, t)
         most = 50 + (20 * tail.c / t if tail.level == "cumulant" else 0)
         return self._in_any_allocation(lambda shares: self._hazard_shows(shares, growth, c, t, most), t)
 
@@ -152,10 +142,12 @@ class Mixing:
 
         def beyond(share: float) -> Growth:
             """The time that this share of a component's units lies beyond, on the tail's side."""
-            return tail.of(quantities.quantile, -math.log(share) if tail.side > 0 else -math.log1p(-share))
+            return Growth.of(
+                tail, quantities.quantile, -math.log(share) if tail.side > 0 else -math.log1p(-share)
+            )
 
         # The mixture's quantile lies between its components', and an unknown weight may be close to 1.
-        fault = self.any_component(tail.of(quantities.quantile, -math.log1p(-q)), c)
+        fault = self.any_component(Growth.of(tail, quantities.quantile, -math.log1p(-q)), c)
         if fault is None or self.known is None or len(self.known) == 1:
             return fault
         needed = 1 - q if tail.side > 0 else q

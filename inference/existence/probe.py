@@ -8,19 +8,21 @@ follow its ridge. The points do not depend on the question, so each moment costs
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from censmix.inference.existence.ladder import RUNGS, climbs, decays, plunges
 from censmix.inference.existence.quantities import BUILT_IN, MODERATE, Growth, Points
 from censmix.inference.existence.ridges import GRID, find_peaks, is_smooth, nodes
-from censmix.models.backend import NUMPY, Array, quiet
+from censmix.inference.existence.tail_decay import RUNGS, climbs, decays, plunges
 from censmix.models.families import Family
-from censmix.models.likelihood import CHUNK, log_probability
-from censmix.models.observations import Term
+from censmix.models.likelihood.observations import Term
+from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.population import Population
 
 EXPLODED = 1e30
 """A log integrand above this is on its way to infinity."""
@@ -29,14 +31,14 @@ _SLICES = np.abs(GRID) < 20
 _REMEMBERED = 64
 
 
-class Escape(NamedTuple):
+class Divergence(NamedTuple):
     """An integral diverges as this parameter grows (``side`` 1) or shrinks (-1); without a name, everywhere."""
 
     name: str | None
     side: int
 
 
-class Sheet(NamedTuple):
+class ProbePoints(NamedTuple):
     """Points, as offsets from typical values along the last axis of ``u``, with their log densities."""
 
     u: Array
@@ -49,7 +51,11 @@ class Probe:
     """``prior × likelihood`` of a family with these observations, whose times are near ``time``."""
 
     def __init__(self, family: Family, terms: Sequence[Term], time: float) -> None:
-        self.family, self.terms, self.time = family, terms, time
+        self.family, self.time = family, time
+        self._seen_and_entered = [
+            [replace(term, owners=(0,)) for term in terms if (term.kind == "entry") == late]
+            for late in (False, True)
+        ]
         self.names = family.unknown
         self._known = {
             name: np.float64(value) for name, value in family.parameters.items() if name not in self.names
@@ -62,13 +68,13 @@ class Probe:
     @quiet
     def escape(
         self, growth: Growth | None = None, c: float = 1.0, *more: tuple[Growth, float]
-    ) -> Escape | None:
+    ) -> Divergence | None:
         """Where ``E[exp(c·growth + ...)]`` diverges; ``None`` if it is finite."""
         factors = [] if growth is None else [(growth, c), *more]
         if not self.names:
             points = Points(self.family.at(**self._known), self.time, np.zeros(1))
             infinite = np.any(sum(power * each.at(points) for each, power in factors) == np.inf)
-            return Escape(None, 1) if infinite else None
+            return Divergence(None, 1) if infinite else None
         grid = self._grid
         total = self._tilted(grid, factors)
         if len(self.names) == 1:
@@ -104,27 +110,27 @@ class Probe:
             resolved = resolved.reshape(shape).all(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
         return self._first_not_decaying(marginal, resolved, rising)
 
-    def _escape_along(self, line: int) -> Escape:
+    def _escape_along(self, line: int) -> Divergence:
         outer, _, side = self._lines[line]
-        return Escape(self.names[outer], side)
+        return Divergence(self.names[outer], side)
 
-    def _first_not_decaying(self, heights: Array, resolved: Array, strictly: Array) -> Escape | None:
+    def _first_not_decaying(self, heights: Array, resolved: Array, strictly: Array) -> Divergence | None:
         lines = enumerate(zip(heights, resolved, strictly, strict=True))
         return next((self._escape_along(i) for i, line in lines if not decays(*line)), None)
 
-    def _explosion(self, sheet: Sheet, total: Array) -> Escape | None:
+    def _explosion(self, sheet: ProbePoints, total: Array) -> Divergence | None:
         exploded = total > EXPLODED
         if not exploded.any():
             return None
         if exploded[(sheet.heights > -1e290) & (sheet.points.distance < MODERATE)].all():
-            return Escape(None, 1)
+            return Divergence(None, 1)
         # The nearest such point has left behind the parameters that play no part.
         u = sheet.u[exploded]
         nearest = u[np.abs(u).sum(axis=-1).argmin()]
         axis = int(np.abs(nearest).argmax())
-        return Escape(self.names[axis], 1 if nearest[axis] > 0 else -1)
+        return Divergence(self.names[axis], 1 if nearest[axis] > 0 else -1)
 
-    def _tilted(self, sheet: Sheet, factors: Sequence[tuple[Growth, float]]) -> Array:
+    def _tilted(self, sheet: ProbePoints, factors: Sequence[tuple[Growth, float]]) -> Array:
         """The log integrand; NaN where overflow or cancellation leaves it unknown."""
         total, size = sheet.heights, np.abs(sheet.heights)
         for growth, c in factors:
@@ -154,13 +160,13 @@ class Probe:
         return np.broadcast_to(directions[:, None, None], self._starts.shape)
 
     @cached_property
-    def _grid(self) -> Sheet:
+    def _grid(self) -> ProbePoints:
         if len(self.names) == 1:
             return self._sheet(self._starts[:, :, 0])
         return self._sheet(self._starts[..., None, :] + GRID[:, None] * self._inner[..., None, :])
 
     @cached_property
-    def _ridge(self) -> tuple[Sheet, Array, Array]:
+    def _ridge(self) -> tuple[ProbePoints, Array, Array]:
         shape, size = self._starts.shape[:-1], len(self.names)
         starts, inner = self._starts.reshape(-1, 1, size), self._inner.reshape(-1, 1, size)
 
@@ -174,17 +180,17 @@ class Probe:
         return sheet, log_weights.reshape(*shape, -1), resolved.reshape(shape)
 
     @cached_property
-    def _bulk(self) -> Sheet:
+    def _bulk(self) -> ProbePoints:
         def heights(rows: Array, x: Array) -> Array:
             return self._evaluate(x[..., None])[1]
 
         x, _ = nodes(find_peaks(heights, heights(np.zeros(1), GRID[None])))
         return self._sheet(x[..., None])
 
-    def _sheet(self, u: Array) -> Sheet:
+    def _sheet(self, u: Array) -> ProbePoints:
         values, heights = self._evaluate(u)
         points = Points(self.family.at(**self._known, **values), self.time, np.abs(u).max(axis=-1))
-        return Sheet(u, heights, points, {})
+        return ProbePoints(u, heights, points, {})
 
     @cached_property
     def _typical(self) -> list[float]:
@@ -214,24 +220,7 @@ class Probe:
         return values, np.where(total < 1e15, total, -np.inf)
 
     def _log_likelihood(self, family: Family) -> Array:
-        total = entered = np.zeros(1)
-        for term in self.terms:
-            if term.statistics is not None:
-                total = total + family.log_density_sum(term.statistics, NUMPY)[..., 0]
-            elif term.kind == "entry":
-                entered = entered + log_probability(family, term.kind, term.arrays, NUMPY) @ term.group.count
-            elif term.kind == "interval":
-                total = total + _log_interval(family, term) @ term.group.count
-            else:
-                total = total + log_probability(family, term.kind, term.arrays, NUMPY) @ term.group.count
-        cancelled = (entered < -1e11) & (np.abs(total - entered) < -1e-10 * entered)
-        return np.where(cancelled, np.nan, total - entered)
-
-
-def _log_interval(family: Family, term: Term) -> Array:
-    """Where a law is spread so thinly that the subtraction cancels, the width times the density."""
-    lower, upper = term.group.lower, term.group.upper
-    value = log_probability(family, "interval", term.arrays, NUMPY)
-    tail = np.minimum(family.log_cumulative(upper, NUMPY), family.log_survival(lower, NUMPY))
-    thin = family.log_density(np.sqrt(lower * upper), NUMPY) + np.log(upper - lower)
-    return np.asarray(np.where(value < tail - 20, thin, value))
+        alone = Population([family], [0.0])
+        seen, entered = (np.ravel(log_likelihood(alone, terms)) for terms in self._seen_and_entered)
+        cancelled = (entered > 1e11) & (np.abs(seen + entered) < 1e-10 * entered)
+        return np.where(cancelled, np.nan, seen + entered)

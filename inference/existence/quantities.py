@@ -6,18 +6,17 @@ Only the rate of growth matters, so a bounded factor may be missing.
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from censmix.inference.integration.moments import Level, Tail
 from censmix.models import families
-from censmix.models.backend import LOG_2, NUMPY, Array, Tensor
 from censmix.models.families import Family
 from censmix.models.families.base import log_gamma
-from censmix.models.lifetime import on_whole_line
-
-type Level = Literal["power", "log", "cumulant"]
+from censmix.models.families.lifetime import on_whole_line
+from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor
 
 NEAR = 3.0
 """Within this distance of typical values, an infinite result is meant and is no overflow."""
@@ -40,6 +39,10 @@ class Growth(NamedTuple):
     arguments: tuple[Any, ...] = ()
     side: int = 1
     level: Level = "power"
+
+    @classmethod
+    def of(cls, tail: Tail, quantity: Callable[..., Tensor], *arguments: object) -> "Growth":
+        return cls(quantity, arguments, tail.side, tail.level)
 
     def at(self, points: Points) -> Array:
         """The values at these points; NaN where they are unknown."""

@@ -2,45 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 
-from censmix.inference.existence.mixing import Fault, Mixing, Tail
-from censmix.inference.existence.probe import Escape
+from censmix.inference.existence.mixing import Fault, Mixing
+from censmix.inference.existence.probe import Divergence
+from censmix.inference.integration.moments import FiniteMoments, Tail
 from censmix.models.errors import ModelError, probability, quoted, whole
-from censmix.models.observations import Observations
-
-
-@dataclass(frozen=True, eq=False)
-class Reach:
-    """Which posterior moments of one positive quantity ``x`` are finite.
-
-    Each method gives ``None`` if the moment is finite, and otherwise a sentence that says why it is not.
-    """
-
-    symbol: str
-    _why: Callable[[Tail], str | None] = field(repr=False)
-    _answers: dict[Tail, str | None] = field(default_factory=dict, repr=False)
-
-    def power(self, c: float) -> str | None:
-        """``E[x^c]``"""
-        moment = self.symbol if c == 1 else f"{self.symbol}^{c:g}"
-        return self._ask(moment, Tail(1 if c > 0 else -1, "power", abs(c))) if c else None
-
-    def log(self, order: float = 1) -> str | None:
-        """``E[|log x|^order]``"""
-        moment = f"log {self.symbol}" if order == 1 else f"(log {self.symbol})^{order:g}"
-        return self._ask(moment, Tail(1, "log", order)) or self._ask(moment, Tail(-1, "log", order))
-
-    def cumulant(self, c: float) -> str | None:
-        """``E[exp(c·x)]``"""
-        return self._ask(f"exp({c:g}·{self.symbol})", Tail(1, "cumulant", c)) if c > 0 else None
-
-    def _ask(self, moment: str, tail: Tail) -> str | None:
-        if tail not in self._answers:
-            self._answers[tail] = self._why(tail)
-        why = self._answers[tail]
-        return why and f"The posterior mean of {moment} {why}"
+from censmix.models.likelihood.observations import Observations
 
 
 class Existence:
@@ -63,7 +31,7 @@ class Existence:
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
         self._mixing = Mixing(observations)
-        self._reaches: dict[object, Reach] = {}
+        self._reaches: dict[object, FiniteMoments] = {}
 
     def require_proper(self) -> None:
         """Raise a ``ModelError`` that names the cause and the remedy if the posterior is improper."""
@@ -105,7 +73,7 @@ class Existence:
             if each.priors and not any(each.index in term.owners for term in terms)
         )
 
-    def parameter(self, label: str) -> Reach:
+    def parameter(self, label: str) -> FiniteMoments:
         """A parameter or weight, by its label in ``model.labels``."""
         return self._reaches.get(label) or self._reach(label, label, self._parameter_fault(label))
 
@@ -124,47 +92,47 @@ class Existence:
 
         return fault
 
-    def reliability(self, t: float) -> Reach:
+    def reliability(self, t: float) -> FiniteMoments:
         """The mixture's probability of surviving past ``t``."""
         t = float(t)
         fault = partial(self._mixing.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
         return self._reach(("reliability", t), f"R({t:g})", fault)
 
-    def hazard(self, t: float) -> Reach:
+    def hazard(self, t: float) -> FiniteMoments:
         """The mixture's hazard at ``t``."""
         t = float(t)
         if t < 0:
-            return Reach(
+            return FiniteMoments(
                 f"h({t:g})", lambda tail: None if tail.side > 0 else "does not exist: it is 0 before time 0."
             )
         return self._reach(("hazard", t), f"h({t:g})", partial(self._mixing.hazard, t))
 
-    def mean_life(self) -> Reach:
+    def mean_life(self) -> FiniteMoments:
         """The mixture's mean lifetime."""
         cured = next((each for each in self._mixing.components if not each.family.fails), None)
-        fault = self._mixing.mean_life if cured is None else lambda tail: Fault(cured, Escape(None, 1))
+        fault = self._mixing.mean_life if cured is None else lambda tail: Fault(cured, Divergence(None, 1))
         return self._reach(("mean life",), "MTTF", fault)
 
-    def life_quantile(self, q: float) -> Reach:
+    def life_quantile(self, q: float) -> FiniteMoments:
         """The time by which a fraction ``q`` of the mixture has failed."""
         q = probability(q, "a life quantile's q")
         return self._reach(("quantile", q), f"B{100 * q:g}", partial(self._mixing.life_quantile, q))
 
-    def lifetime(self, order: int = 1, size: int = 1) -> Reach:
+    def lifetime(self, order: int = 1, size: int = 1) -> FiniteMoments:
         """The ``order``-th failure time among ``size`` new units."""
         order = whole(order, "order")
         size = whole(size, "size, which counts the unit of that order too,", order)
         symbol = "T" if size == 1 else f"T({order}:{size})"
         return self._reach(("lifetime", order, size), symbol, partial(self._mixing.lifetime, order, size))
 
-    def _reach(self, key: object, symbol: str, fault: Callable[[Tail], Fault | None]) -> Reach:
+    def _reach(self, key: object, symbol: str, fault: Callable[[Tail], Fault | None]) -> FiniteMoments:
         def why(tail: Tail) -> str | None:
             if self._improper:
                 return f"does not exist, since {self._improper}"
             found = fault(tail)
             return found and self._explain(found, tail)
 
-        return self._reaches.setdefault(key, Reach(symbol, why))
+        return self._reaches.setdefault(key, FiniteMoments(symbol, why))
 
     def _explain(self, fault: Fault, tail: Tail) -> str:
         component, escape = fault

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.models.backend import Array
+from censmix.models.numerics.backend import Array
 
 EDGE = 650.0
 """How far the log of a parameter may go before its products overflow."""
@@ -23,7 +23,7 @@ type Heights = Callable[[Array, Array], Array]
 """From the indices of some functions, and a row of places for each, to the functions' values there."""
 
 
-class Peaks(NamedTuple):
+class RidgePeaks(NamedTuple):
     place: Array
     width: Array
     height: Array
@@ -31,10 +31,10 @@ class Peaks(NamedTuple):
     """False where the peak is narrower than floats can tell."""
 
 
-def find_peaks(heights: Heights, on_grid: Array) -> Peaks:
+def find_peaks(heights: Heights, on_grid: Array) -> RidgePeaks:
     """Zoom in on the highest point of each row of ``on_grid`` until the function is flat there."""
     size = len(on_grid)
-    found = Peaks(np.zeros(size), np.ones(size), np.zeros(size), np.zeros(size, dtype=bool))
+    found = RidgePeaks(np.zeros(size), np.ones(size), np.zeros(size), np.zeros(size, dtype=bool))
     rows, x, y = np.arange(size), np.broadcast_to(GRID, on_grid.shape), on_grid
     while True:
         each = np.arange(rows.size)[:, None]
@@ -55,7 +55,7 @@ def find_peaks(heights: Heights, on_grid: Array) -> Peaks:
         y = heights(rows, x)
 
 
-def is_smooth(heights: Heights, peaks: Peaks) -> Array:
+def is_smooth(heights: Heights, peaks: RidgePeaks) -> Array:
     """False where rounding inside a formula makes the function jump about beside its peak."""
     x = peaks.place[:, None] + peaks.width[:, None] * np.array([-2.3e-3, -1e-3, 1e-3, 2.3e-3])
     jumps = np.abs(heights(np.arange(len(x)), x) - peaks.height[:, None])
@@ -63,7 +63,7 @@ def is_smooth(heights: Heights, peaks: Peaks) -> Array:
     return np.asarray(calm[:, :2].all(axis=1) | calm[:, 2:].all(axis=1))
 
 
-def nodes(peaks: Peaks) -> tuple[Array, Array]:
+def nodes(peaks: RidgePeaks) -> tuple[Array, Array]:
     """Places and log weights of a trapezoid rule that is fine at each peak, its middle node, and reaches far."""
     width = peaks.width[:, None]
     start = 0.2 * _SIDE

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from censmix.models.backend import Array
-from censmix.models.observations import Term
-from censmix.models.rows import Group
+from censmix.models.data.rows import Group
+from censmix.models.likelihood.observations import Term
+from censmix.models.numerics.backend import Array
 
 MOST_TIMES = 20
 MOST_TIMES_WITH_ENTRY = 120

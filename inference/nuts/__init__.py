@@ -1,1 +1,1 @@
-"""The sampled posterior."""
+"""The posterior by NUTS. Start at ``sampler.py``."""

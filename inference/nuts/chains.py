@@ -8,13 +8,13 @@ import nutpie
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from censmix.inference import cores
-from censmix.inference.modes import Mode
 from censmix.inference.nuts.compiled import density
-from censmix.inference.nuts.fence import fenced, posts
-from censmix.models.backend import Array
+from censmix.inference.nuts.mode_boundary import fenced, posts
+from censmix.inference.runtime import cores
+from censmix.inference.search.modes import Mode
 from censmix.models.errors import ModelError
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array
 
 _STATS = {
     "diverging": "diverging",
@@ -30,7 +30,7 @@ _STATS = {
 """nutpie's names, and ArviZ's."""
 
 
-class Settings(NamedTuple):
+class NutsSettings(NamedTuple):
     draws: int
     chains: int
     tune: int
@@ -53,7 +53,7 @@ class Chains(NamedTuple):
 def run(
     observations: Observations,
     mode: Mode,
-    settings: Settings,
+    settings: NutsSettings,
     seed: int,
     advance: Callable[[int], None],
     rivals: Sequence[Mode] = (),

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.inference.modes import Mode, describe, nearest, shares
+from censmix.inference.integration.diagnostics import diagnose
 from censmix.inference.nuts.chains import Chains
-from censmix.inference.nuts.diagnostics import diagnose
 from censmix.inference.nuts.evidence import bridge, enough
-from censmix.inference.space import Space
-from censmix.models.backend import Array, quiet
+from censmix.inference.search.modes import Mode, describe, nearest, shares
+from censmix.inference.search.space import Space
+from censmix.models.numerics.backend import Array, quiet
 
 REMEDY = (
     'Use method="exact" where it applies, take more draws, or give priors that rule out all modes but one.'
@@ -25,7 +25,7 @@ REMEDY = (
 AT_HOME = 0.25
 """A run that spends less of its time than this in its own region is repeated behind a fence."""
 
-type Runner = Callable[[Mode, Sequence[Mode]], Chains]
+type ModeSampler = Callable[[Mode, Sequence[Mode]], Chains]
 """Samples around a mode, fenced off from these rivals."""
 
 
@@ -58,7 +58,7 @@ def _regions(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
     return regions
 
 
-def _runs(space: Space, modes: Sequence[Mode], run: Runner) -> tuple[list[Mode], Chains, Array]:
+def _runs(space: Space, modes: Sequence[Mode], run: ModeSampler) -> tuple[list[Mode], Chains, Array]:
     """The regions, a run for each along a new first axis, and each draw's region, or -1 if it is not to be used."""
     runs = [run(mode, ()) for mode in modes]
     points = space.ordered(np.array([each.points for each in runs]))
@@ -122,7 +122,7 @@ def _listed(space: Space, modes: Sequence[Mode], which: Array) -> str:
 
 @quiet
 def combine(
-    space: Space, modes: Sequence[Mode], run: Runner, total: int, rng: np.random.Generator
+    space: Space, modes: Sequence[Mode], run: ModeSampler, total: int, rng: np.random.Generator
 ) -> Combined:
     """One set of chains from a run of ``total`` draws at each mode."""
     # A mode that does not stand out from a heavier one's slope has no region of its own.

@@ -18,14 +18,14 @@ from numba.extending import intrinsic
 from pytensor.link.numba.cache import compile_numba_function_src
 
 from censmix.inference.nuts.unrolling import Program, Value
-from censmix.models import pymc_model
-from censmix.models.backend import Array
-from censmix.models.observations import Observations
+from censmix.models.likelihood import pymc_model
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array
 
 KEPT = 64
 """How many compiled structures a process keeps. Numba keeps all of them on disk, in PyTensor's cache."""
 
-_compiled: OrderedDict[Hashable, "Density"] = OrderedDict()
+_compiled: OrderedDict[Hashable, "CompiledDensity"] = OrderedDict()
 # A lock for each process: a fork would otherwise inherit one that another thread holds.
 _locks: dict[int, threading.Lock] = {}
 
@@ -59,7 +59,7 @@ def record(size, stored, z, out, data):
 
 
 @dataclass(frozen=True)
-class Density:
+class CompiledDensity:
     """The log posterior of every model of one structure, with its gradient.
 
     It reads one array: the centre, the factor, the ``fixed`` data, where each of the ``rows`` starts and how long
@@ -85,7 +85,7 @@ class Density:
         )
 
 
-def density(observations: Observations) -> Density:
+def density(observations: Observations) -> CompiledDensity:
     """The compiled density for these observations' structure."""
     key = pymc_model.structure(observations)
     with _locks.setdefault(os.getpid(), threading.Lock()):
@@ -97,7 +97,7 @@ def density(observations: Observations) -> Density:
         return _compiled[key]
 
 
-def _compile(model: Any) -> Density:
+def _compile(model: Any) -> CompiledDensity:
     program, logp = Program(), model.logp()
     gradient = pytensor.grad(logp, model.value_vars, disconnected_inputs="ignore")
     size = sum(variable.type.shape[0] for variable in model.value_vars)
@@ -133,7 +133,7 @@ def _compile(model: Any) -> Density:
         program,
     )
     fixed_names, row_names = (tuple(data.name for data in each) for each in (fixed, rows))
-    return Density(size, fixed_names, row_names, at + 2 * len(rows), function, _record())
+    return CompiledDensity(size, fixed_names, row_names, at + 2 * len(rows), function, _record())
 
 
 @cache

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from censmix.inference.modes import Mode, find_modes, nearest, shares
-from censmix.inference.nuts.diagnostics import effective_size
-from censmix.inference.space import Space
-from censmix.models.backend import Array, quiet
+from censmix.inference.integration.diagnostics import effective_size
+from censmix.inference.search.modes import Mode, find_modes, nearest, shares
+from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError, quoted
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array, quiet
 
 PROPOSALS = 4000
 

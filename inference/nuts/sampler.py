@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from censmix.inference import progress as bars
-from censmix.inference.modes import Mode, find_modes, nearest, shares
-from censmix.inference.nuts.chains import Chains, Settings, run
+from censmix.inference.integration.diagnostics import diagnose
+from censmix.inference.nuts.chains import Chains, NutsSettings, run
 from censmix.inference.nuts.combination import REMEDY, Combined, combine
 from censmix.inference.nuts.compiled import density
-from censmix.inference.nuts.diagnostics import diagnose
 from censmix.inference.nuts.evidence import confirmed, enough
-from censmix.inference.space import Space
-from censmix.models.backend import Array
+from censmix.inference.runtime import progress as bars
+from censmix.inference.search.modes import Mode, find_modes, nearest, shares
+from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError, counted, probability, quoted, whole
-from censmix.models.likelihood import width
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.row_likelihood import width
+from censmix.models.numerics.backend import Array
 
 TUNE, TARGET_ACCEPT = 300, 0.9
 RETRIES = ((600, 0.97, 2), (1000, 0.995, 4))
@@ -66,7 +66,7 @@ def sample(
     Unless ``tune`` or ``target_accept`` is given, a run that fails its checks is repeated with more care.
     """
     space, rng = Space(observations), np.random.default_rng(whole(seed, "seed", 0))
-    settings = Settings(
+    settings = NutsSettings(
         whole(draws, "draws"),
         whole(chains, "chains"),
         TUNE if tune is None else whole(tune, "tune"),
@@ -116,7 +116,7 @@ def _learned(space: Space, chains: Chains) -> list[Mode]:
 def _attempt(
     space: Space,
     modes: Sequence[Mode],
-    settings: Settings,
+    settings: NutsSettings,
     rng: np.random.Generator,
     progress: bool | None,
     repeat: str = "",
@@ -168,7 +168,7 @@ def _require_same_density(space: Space, chains: Chains) -> None:
         )
 
 
-def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: Settings) -> list[str]:
+def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: NutsSettings) -> list[str]:
     found = []
     r_hat, bulk, tail = diagnostics.to_numpy().T
     sizes, least = np.minimum(bulk, tail), ESS_PER_CHAIN * settings.chains

@@ -21,8 +21,8 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import basic, elemwise, subtensor
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 
-from censmix.models.backend import Array
 from censmix.models.errors import ModelError
+from censmix.models.numerics.backend import Array
 
 BEFORE, AFTER = "", "after the loops"
 

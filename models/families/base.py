@@ -10,15 +10,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import NUMPY, Array, Backend, Tensor, quiet
+from censmix.models.data.failures import Failures
 from censmix.models.errors import ModelError, positive
-from censmix.models.failures import Failures
 from censmix.models.families import numerical_moments
 from censmix.models.families.definition import check_definition, find_time_powers
-from censmix.models.lifetime import Lifetime
-from censmix.models.preliz_prior import from_preliz, is_preliz
+from censmix.models.families.lifetime import Lifetime
+from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
+from censmix.models.numerics.roots import first_time
 from censmix.models.priors import LogNormal, Prior
-from censmix.models.roots import first_time
+from censmix.models.priors.preliz_prior import from_preliz, is_preliz
 
 Parameter = Any
 """A number (known), a prior (unknown) or ``None`` (unknown, with the default prior)."""

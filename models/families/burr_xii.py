@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import NUMPY, Backend, Tensor
 from censmix.models.families.base import Family, Parameter
+from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censmix.models.backend import Backend, Tensor
 from censmix.models.families.base import Family
+from censmix.models.numerics.backend import Backend, Tensor
 
 
 @dataclass(frozen=True)

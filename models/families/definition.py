@@ -1,7 +1,7 @@
 """What can be learnt from a family's class alone: slips in how it is written, and its parameters' units."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
 from types import MappingProxyType
@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from censmix.models.backend import NUMPY, Array, quiet
 from censmix.models.errors import ModelError, quoted
+from censmix.models.numerics.backend import NUMPY, Array, quiet
 
 _TIMES = np.geomspace(0.05, 2, 12)[:, None]
 
 
-def unwritable(family: object, library: str, problem: Exception) -> ModelError:
+def unwritable(families: Iterable[object], library: str, problem: Exception) -> ModelError:
     """The error for a formula that fails on the arrays of one library."""
+    names = " or ".join(dict.fromkeys(type(family).__name__ for family in families))
     return ModelError(
-        f"the formulas of {type(family).__name__} fail on {library} arrays ({problem}). Write them with "
+        f"the formulas of {names} fail on {library} arrays ({problem}). Write them with "
         "arithmetic and the functions of xp, not with math or scipy, and with xp.where in place of if."
     )
 
@@ -62,7 +63,7 @@ def check_definition(kind: Any) -> None:
     try:
         results = family.log_density(_TIMES, NUMPY), family.log_survival(_TIMES, NUMPY)
     except (AttributeError, TypeError, ValueError) as problem:
-        raise unwritable(family, "NumPy", problem) from problem
+        raise unwritable([family], "NumPy", problem) from problem
     if any(result is None for result in results):
         raise ModelError(f"log_density or log_survival of {name} returns nothing. Add the return.")
 

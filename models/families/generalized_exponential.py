@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import NUMPY, Array, Backend, Tensor, quiet
-from censmix.models.failures import Failures
+from censmix.models.data.failures import Failures
 from censmix.models.families.base import Family, Parameter
+from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import LOG_2, LOG_2PI, SQRT_2, Array, Backend, Tensor
-from censmix.models.failures import Failures
+from censmix.models.data.failures import Failures
 from censmix.models.families.base import Family, Parameter, log_gamma
+from censmix.models.numerics.backend import LOG_2, LOG_2PI, SQRT_2, Array, Backend, Tensor
 
 _LOG_HEIGHT = LOG_2 - LOG_2PI / 2
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censmix.models.backend import NUMPY, Backend, Tensor
 from censmix.models.families.base import Family, Parameter, log_gamma
+from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 
 @dataclass(frozen=True)

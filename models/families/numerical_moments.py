@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import NUMPY, Array, Tensor
+from censmix.models.numerics.backend import NUMPY, Array, Tensor
 
 # E[g(T)] = ∫ g(time_at(H)) e^-H dH. With log H = x - e^-x both ends decay double-exponentially in x.
 _STEP = 0.125

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censmix.models.backend import Array, Backend, Tensor
-from censmix.models.failures import Failures
+from censmix.models.data.failures import Failures
 from censmix.models.families.base import PowerHazard
+from censmix.models.numerics.backend import Array, Backend, Tensor
 
 
 @dataclass(frozen=True)

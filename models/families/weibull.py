@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.backend import Array, Backend, Tensor
-from censmix.models.failures import Failures
+from censmix.models.data.failures import Failures
 from censmix.models.families.base import Family, Parameter, log_gamma
+from censmix.models.numerics.backend import Array, Backend, Tensor
 
 
 @dataclass(frozen=True)

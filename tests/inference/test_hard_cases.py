@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 import censmix as cm
 from censmix import losses, priors
-from censmix.inference.source import Sampled
+from censmix.inference.nuts.source import Nuts
 
 SCALE = stats.invgamma(8, scale=40)
 
@@ -37,7 +37,7 @@ def test_a_zero_one_loss_over_draws_owns_its_ragged_minimum(exponential):
     centre, z = best_window(0.1)[0], []
     for seed in range(40):
         draws = {"scale[a]": SCALE.rvs((4, 250), random_state=seed)}
-        posterior = cm.Posterior(Sampled(exponential.observations, seed, draws, {}))
+        posterior = cm.Posterior(Nuts(exponential.observations, seed, draws, {}))
         row = posterior.estimate(lambda d, truth: abs(d - truth) > 0.1).iloc[0]
         z.append((row.estimate - centre) / row.error)
     assert 0.4 < np.median(np.abs(z)) < 1.1  # A normal's is 0.67, with a standard error of 0.12.
@@ -156,7 +156,7 @@ def test_a_shortest_interval_across_two_modes_says_so():
 
 def sampled(exact):
     """The exact posterior's independent draws, treated as NUTS's are."""
-    return cm.Posterior(Sampled(exact.observations, exact.seed, exact.draws, {}))
+    return cm.Posterior(Nuts(exact.observations, exact.seed, exact.draws, {}))
 
 
 @pytest.fixture(scope="module")

@@ -14,8 +14,8 @@ import xarray as xr
 from scipy import special, stats
 
 import censmix as cm
-from censmix.inference import saving
-from censmix.models.description import FAMILIES, PRIORS
+from censmix.inference.results import saving
+from censmix.models.structures.description import FAMILIES, PRIORS
 
 EXACT, NUTS = (Path(__file__).with_name(f"format-1-{method}.nc") for method in ("exact", "nuts"))
 DATA = cm.LifeTest.from_failures({"a": [2, 3, 7, 8], "b": [5, 9, 9.5]}, n=12, stop=10)

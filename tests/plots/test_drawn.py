@@ -12,7 +12,7 @@ from scipy import stats
 
 import censmix as cm
 from censmix import plots
-from censmix.inference.source import Sampled
+from censmix.inference.nuts.source import Nuts
 
 SCALE = stats.invgamma(3, scale=28)
 NAMES = ["a$b$", "_x", "<b>x</b>", "轴承", r"$\frac$"]
@@ -33,7 +33,7 @@ def band(ax, time):
 
 def as_sampled(posterior, problems=()):
     """Independent draws in the place of NUTS's, which spares a compilation."""
-    return cm.Posterior(Sampled(posterior.observations, 1, posterior.draws, {}), problems)
+    return cm.Posterior(Nuts(posterior.observations, 1, posterior.draws, {}), problems)
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ import pytest
 from scipy import stats
 
 import censmix as cm
-from censmix.inference.source import Sampled
+from censmix.inference.nuts.source import Nuts
 
 NAMES = ["a$b$", "_x", "<script>alert(1)</script>", '轴承" onload="x']
 SECTIONS = ["data", "model", "diagnostics", "estimates", "cross-check", "predictions", "plots"]
@@ -58,7 +58,7 @@ def as_sampled(posterior, problems=(), stretch=1.0):
     """Independent draws in the place of NUTS's, which spares a compilation."""
     draws = {label: values * stretch for label, values in posterior.draws.items()}
     return cm.Posterior(
-        Sampled(posterior.observations, 1, draws, {"diverging": np.zeros((4, 1000), bool)}), problems
+        Nuts(posterior.observations, 1, draws, {"diverging": np.zeros((4, 1000), bool)}), problems
     )
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from censmix.models.backend import Array
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Complete, TypeI
 from censmix.models.errors import ModelError
 from censmix.models.families import Rayleigh
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array
+from censmix.models.structures.mixture import Mixture
 from censmix.validation.papers.mahmoud_formula import require_one_stop
 
 

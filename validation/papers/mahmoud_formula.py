@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, counted, finite, probability, whole
 from censmix.models.families import GeneralizedExponential
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
 from censmix.models.priors import Gamma
+from censmix.models.structures.mixture import Mixture
 
 # The sums have about (survivors + size)² · size terms, each as many digits long as cancels.
 _MOST_TERMS = 2_000_000

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from censmix.models.backend import Array
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import TypeII
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
+from censmix.models.numerics.backend import Array
+from censmix.models.structures.mixture import Mixture
 
 
 @dataclass(frozen=True)

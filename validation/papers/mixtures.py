@@ -5,11 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from censmix.models.data.rows import cause_names
 from censmix.models.errors import ModelError, quoted
 from censmix.models.families import Family, GeneralizedExponential, HalfNormal, Rayleigh, ShiftedGompertz
-from censmix.models.mixture import Mixture
-from censmix.models.priors import Dirichlet, Flat, Gamma, Jeffreys, Prior, SqrtInverseGamma, in_order
-from censmix.models.rows import cause_names
+from censmix.models.priors import Dirichlet, Flat, Gamma, Jeffreys, Prior, SqrtInverseGamma
+from censmix.models.priors.dirichlet import in_order
+from censmix.models.structures.mixture import Mixture
 
 type Pairs = Sequence[float] | Sequence[Sequence[float]]
 """A prior's two hyperparameters: one pair for every component, or a pair for each."""

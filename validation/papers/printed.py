@@ -9,9 +9,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from censmix.inference import losses
+from censmix.inference.decisions import losses
 from censmix.models import families, priors
-from censmix.models.mixture import Mixture
+from censmix.models.structures.mixture import Mixture
 
 PAPERS = ("tahir", "haq", "sindhu-half-normal", "mahmoud", "sindhu-shifted-gompertz")
 
@@ -29,7 +29,7 @@ def _text(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class PrintedCell:
     """One printed number: its ``row`` in the data file, and its ``table``'s settings.
 
     ``alternative`` is empty under the setting that the paper states, and otherwise says what was changed.
@@ -116,17 +116,17 @@ def _mixture(paper: str, parameters: Settings, weights: Any) -> Mixture:
     return Mixture(components, weights)
 
 
-def cells(paper: str) -> Iterator[Cell]:
+def cells(paper: str) -> Iterator[PrintedCell]:
     """Table by table, every cell as stated, and then the comparable ones that an alternative setting changes."""
     rows = list(csv.DictReader(_text(f"{paper}.csv").splitlines()))
     for number, table in settings(paper)["tables"].items():
-        stated = [Cell(paper, row, table) for row in rows if row["table"] == number]
+        stated = [PrintedCell(paper, row, table) for row in rows if row["table"] == number]
         yield from stated
         if "alternative" in table:
             yield from filter(None, (_alternative(cell) for cell in stated if cell.comparable))
 
 
-def _alternative(cell: Cell) -> Cell | None:
+def _alternative(cell: PrintedCell) -> PrintedCell | None:
     changes = {key: value for key, value in cell.table["alternative"].items() if key != "reason"}
     table, shown = {**cell.table, **changes}, changes
     if "truths" in changes:
@@ -137,4 +137,4 @@ def _alternative(cell: Cell) -> Cell | None:
     if not shown or (cell.row["method"] == "mle" and set(changes) == {"weights_prior"}):
         return None
     label = ", ".join(f"{key.replace('_', ' ')}={value}" for key, value in shown.items())
-    return Cell(cell.paper, cell.row, table, label)
+    return PrintedCell(cell.paper, cell.row, table, label)

@@ -8,11 +8,11 @@ from tempfile import TemporaryFile
 
 import pandas as pd
 
-from censmix.inference.progress import progress as progress_bar
+from censmix.inference.runtime.parallel import Runner, Workers
+from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.errors import ModelError, quoted, whole
 from censmix.validation.papers import printed, reruns
 from censmix.validation.papers.verdicts import Reproduction, verdict
-from censmix.validation.studies.parallel import Runner, Workers
 
 QUICK_THINNING = 20
 
@@ -61,19 +61,19 @@ def reproduce(
     runner = Runner(workers)
     folder = None if out is None else _folder(out)
     jobs = reruns.jobs(cells, seed, QUICK_THINNING if quick else 1)
-    values: dict[printed.Cell, reruns.Value] = {}
+    values: dict[printed.PrintedCell, reruns.Recomputed] = {}
     with progress_bar("Reproducing the tables", len(jobs), progress) as advance:
         for name, found in runner.run({str(i): job for i, job in enumerate(jobs)}):
             values.update(zip(jobs[int(name)].cells, found, strict=True))
             advance()
-    unknown = reruns.Value(math.nan, math.nan)
+    unknown = reruns.Recomputed(math.nan, math.nan)
     result = Reproduction(pd.DataFrame(_row(cell, values.get(cell, unknown)) for cell in cells), seed, quick)
     if folder is not None:
         result.save(folder)
     return result
 
 
-def _row(cell: printed.Cell, value: reruns.Value) -> dict[str, object]:
+def _row(cell: printed.PrintedCell, value: reruns.Recomputed) -> dict[str, object]:
     published = float(cell.row["published"])
     return {
         "paper": cell.paper,

@@ -12,20 +12,20 @@ import xarray as xr
 from scipy import special
 
 from censmix.inference.fitting import fit
-from censmix.inference.posterior import Posterior
-from censmix.models.backend import Array
+from censmix.inference.results.posterior import Posterior
+from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Complete, Design, design_for
-from censmix.models.lifetest import LifeTest
-from censmix.models.mixture import Mixture
+from censmix.models.numerics.backend import Array
+from censmix.models.structures.mixture import Mixture
 from censmix.validation.papers.mahmoud_sampling import SharedUniform
-from censmix.validation.papers.printed import Cell, settings
+from censmix.validation.papers.printed import PrintedCell, settings
 from censmix.validation.studies import LeftOutWarning, study
 
 _SOLVED = 1e-8
 """The relative error of a mode, which as the place of a maximum has half a float's digits."""
 
 
-class Value(NamedTuple):
+class Recomputed(NamedTuple):
     value: float
     error: float
     """The standard error of its difference from the printed number."""
@@ -37,14 +37,14 @@ class Value(NamedTuple):
 class Distribution:
     """Properties of mixtures whose parameters are given."""
 
-    cells: Sequence[Cell]
+    cells: Sequence[PrintedCell]
 
-    def __call__(self) -> list[Value]:
+    def __call__(self) -> list[Recomputed]:
         found = []
         for cell in self.cells:
             truth, row = cell.truth(), cell.row
             value = float(truth.sf(float(row["time"])) if row["time"] else getattr(truth, row["quantity"])())
-            found.append(Value(value, _SOLVED * value))
+            found.append(Recomputed(value, _SOLVED * value))
         return found
 
 
@@ -53,9 +53,9 @@ class Analysis:
     """One model fitted to a paper's data. The rounding of the printed sums is carried into each error."""
 
     model: Mixture
-    cells: Sequence[Cell]
+    cells: Sequence[PrintedCell]
 
-    def __call__(self) -> list[Value]:
+    def __call__(self) -> list[Recomputed]:
         first = self.cells[0]
         given = settings(first.paper)["data"][first.table["data"]]
 
@@ -73,10 +73,10 @@ class Analysis:
         values, errors = answers(0 * units[0])
         # A rounding error is uniform over one unit, and so has the variance 1/12.
         variance = errors**2 + sum((answers(unit)[0] - values) ** 2 for unit in units) / 12
-        return [Value(*pair) for pair in zip(values.tolist(), np.sqrt(variance).tolist(), strict=True)]
+        return [Recomputed(*pair) for pair in zip(values.tolist(), np.sqrt(variance).tolist(), strict=True)]
 
 
-def _answer(posterior: Posterior, cell: Cell) -> tuple[float, float]:
+def _answer(posterior: Posterior, cell: PrintedCell) -> tuple[float, float]:
     statistic = cell.row["statistic"]
     if cell.row["quantity"] == "future":
         level, future = float(cell.row["level"]), posterior.predictive()
@@ -99,9 +99,9 @@ class Simulation:
     mle: bool
     replicates: int
     seed: int
-    cells: Sequence[Cell]
+    cells: Sequence[PrintedCell]
 
-    def __call__(self) -> list[Value]:
+    def __call__(self) -> list[Recomputed]:
         rows = [cell.row for cell in self.cells]
         with warnings.catch_warnings(action="ignore", category=LeftOutWarning):  # Each Value counts them.
             results = study(
@@ -122,7 +122,7 @@ class Simulation:
             ).squeeze(["design", "allocation", "model", "inference"])
         return [_average(self._replicates(results, cell), cell.setting("replicates")) for cell in self.cells]
 
-    def _replicates(self, results: xr.Dataset, cell: Cell) -> Array:
+    def _replicates(self, results: xr.Dataset, cell: PrintedCell) -> Array:
         """What each replicate adds to a cell's average."""
         row, statistic = cell.row, cell.row["statistic"]
         if row["quantity"] != "future":
@@ -149,24 +149,26 @@ class Simulation:
         return np.asarray({"lower": lower, "upper": upper, "length": upper - lower}[statistic])
 
 
-def _average(values: Array, theirs: int) -> Value:
+def _average(values: Array, theirs: int) -> Recomputed:
     """The paper's replicates are taken to spread as ours do."""
     used = values[~np.isnan(values)]
     missing = 1 - used.size / values.size
     if used.size < 2:
-        return Value(math.nan, math.nan, missing)
-    return Value(float(used.mean()), float(used.std(ddof=1)) * math.sqrt(1 / used.size + 1 / theirs), missing)
+        return Recomputed(math.nan, math.nan, missing)
+    return Recomputed(
+        float(used.mean()), float(used.std(ddof=1)) * math.sqrt(1 / used.size + 1 / theirs), missing
+    )
 
 
 type Job = Distribution | Analysis | Simulation
 
 
-def jobs(cells: Sequence[Cell], seed: int, thinning: int = 1) -> list[Job]:
+def jobs(cells: Sequence[PrintedCell], seed: int, thinning: int = 1) -> list[Job]:
     """The work behind every cell that can be rerun, with one in ``thinning`` of the replicates."""
-    groups: dict[tuple[object, ...], list[Cell]] = {}
+    groups: dict[tuple[object, ...], list[PrintedCell]] = {}
     found: list[Job] = []
     for cell in cells:
-        members: list[Cell] = []
+        members: list[PrintedCell] = []
         if (job := _job(cell, seed, thinning, members)) is not None:
             key = (cell.paper, type(job), *(value for name, value in vars(job).items() if name != "cells"))
             if groups.setdefault(key, members) is members:
@@ -175,7 +177,7 @@ def jobs(cells: Sequence[Cell], seed: int, thinning: int = 1) -> list[Job]:
     return found
 
 
-def _job(cell: Cell, seed: int, thinning: int, cells: Sequence[Cell]) -> Job | None:
+def _job(cell: PrintedCell, seed: int, thinning: int, cells: Sequence[PrintedCell]) -> Job | None:
     row = cell.row
     if row["statistic"] == "value":
         return Distribution(cells)
@@ -197,7 +199,7 @@ def _job(cell: Cell, seed: int, thinning: int, cells: Sequence[Cell]) -> Job | N
     return Simulation(truth, design, allocation == "fixed", model, mle, replicates, seed << 32 | place, cells)
 
 
-def _design(cell: Cell, truth: Mixture) -> Design | None:
+def _design(cell: PrintedCell, truth: Mixture) -> Design | None:
     row = cell.row
     n = int(row["n"] or cell.setting("n")[0])
     if cell.table["allocation"] == "shared uniform":
@@ -207,6 +209,6 @@ def _design(cell: Cell, truth: Mixture) -> Design | None:
     return None
 
 
-def is_smallest(cell: Cell) -> bool:
+def is_smallest(cell: PrintedCell) -> bool:
     """Whether a cell has its table's smallest number of units, or belongs to no simulation."""
     return not cell.row["n"] or int(cell.row["n"]) == min(cell.table.get("n", [int(cell.row["n"])]))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from censmix.models.display import Displayed, Page
 from censmix.models.errors import counted
+from censmix.models.output.display import Displayed, Page
 from censmix.validation.papers import printed
 
 COLUMNS = ["paper", "table", "cell", "published", "reproduced", "error", "verdict"]

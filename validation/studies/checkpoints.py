@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from censmix.models.backend import Array
 from censmix.models.errors import ModelError
-from censmix.models.writing import replacing
+from censmix.models.numerics.backend import Array
+from censmix.models.output.writing import replacing
 from censmix.validation.studies.outcomes import Outcomes
-from censmix.validation.studies.plan import Plan
+from censmix.validation.studies.specification import Plan
 
 MANIFEST = "study.json"
 

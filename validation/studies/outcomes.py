@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from censmix.models.backend import Array
-from censmix.validation.studies.plan import Cell
+from censmix.models.numerics.backend import Array
+from censmix.validation.studies.specification import Cell
 
 
 class Status(IntEnum):

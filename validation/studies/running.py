@@ -8,16 +8,16 @@ from os import PathLike
 import numpy as np
 import xarray as xr
 
-from censmix.inference.losses import LossLike
-from censmix.inference.progress import progress as progress_bar
+from censmix.inference.decisions.losses import LossLike
+from censmix.inference.runtime.parallel import Runner, Workers
+from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.designs import Allocation, Design
-from censmix.models.mixture import Mixture
-from censmix.validation.studies import together
+from censmix.models.structures.mixture import Mixture
+from censmix.validation.studies import batch_fits as together
 from censmix.validation.studies.checkpoints import Checkpoint
-from censmix.validation.studies.one_by_one import fit_each
 from censmix.validation.studies.outcomes import Outcomes, Status
-from censmix.validation.studies.parallel import Runner, Workers
-from censmix.validation.studies.plan import Method, Plan
+from censmix.validation.studies.single_fits import fit_each
+from censmix.validation.studies.specification import Method, Plan
 from censmix.validation.studies.summary import LeftOutWarning, summarise
 
 FITS_PER_TASK = {"nuts": 4, "exact": 20, "mle": 20}

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from censmix.models.backend import Array, quiet
 from censmix.models.errors import counted
+from censmix.models.numerics.backend import Array, quiet
 from censmix.validation.studies.outcomes import Outcomes, Status
-from censmix.validation.studies.plan import Cell, Plan
+from censmix.validation.studies.specification import Cell, Plan
 
 type Variables = dict[str, tuple[tuple[str, ...], Array]]
 

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from censmix.models.backend import Array
 from censmix.models.errors import ModelError, quoted, whole
-from censmix.models.writing import replacing
+from censmix.models.numerics.backend import Array
+from censmix.models.output.writing import replacing
 
 type Statistics = str | Sequence[str]
 type Target = str | PathLike[str] | None

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from censmix.inference.exact import allocation, power_sums
-from censmix.inference.exact.condensing import condense
+from censmix.models.data.condensing import condense
 
 
 @pytest.mark.parametrize("size", [1, 7, 900, 20_000])

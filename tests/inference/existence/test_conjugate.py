@@ -3,7 +3,7 @@ import pytest
 
 import censmix as cm
 from censmix.inference.existence import Existence, scale_moment_exists, weight_moment_exists
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
 from censmix.models.priors import Flat, InverseGamma, Jeffreys, SqrtInverseGamma
 
 

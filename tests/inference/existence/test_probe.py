@@ -7,7 +7,7 @@ import pytest
 import censmix as cm
 from censmix.inference.existence import Existence
 from censmix.models import families
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
 from censmix.models.priors import Flat, Gamma, InverseGamma, Jeffreys, LogNormal
 
 NAMES = [name for name in families.__all__ if name not in ("Family", "Parameter", "Cured")]

@@ -20,7 +20,7 @@ from tail_cases import (
 import censmix as cm
 from censmix.inference.existence import Existence
 from censmix.models import families
-from censmix.models.observations import Observations
+from censmix.models.likelihood.observations import Observations
 from censmix.models.priors import Dirichlet, Flat, Gamma, InverseGamma, Jeffreys, LogNormal, SqrtInverseGamma
 
 

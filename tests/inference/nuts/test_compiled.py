@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import censmix as cm
-from censmix.inference.modes import Mode
 from censmix.inference.nuts import compiled
-from censmix.inference.nuts.fence import fenced, posts
-from censmix.inference.space import Space
-from censmix.models.observations import Observations
+from censmix.inference.nuts.mode_boundary import fenced, posts
+from censmix.inference.search.modes import Mode
+from censmix.inference.search.space import Space
+from censmix.models.likelihood.observations import Observations
 
 EVERY_KIND = cm.LifeTest.from_intervals(
     [1, 2, 2.5, 0, 1, 4, 6, 3],

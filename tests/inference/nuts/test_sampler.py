@@ -11,13 +11,13 @@ from reference import CASES, build
 from scipy import special
 
 import censmix as cm
-from censmix.inference.modes import find_modes
+from censmix.inference.integration.diagnostics import effective_size
 from censmix.inference.nuts import combination, sampler
-from censmix.inference.nuts.diagnostics import effective_size
 from censmix.inference.nuts.evidence import confirmed, log_evidence
 from censmix.inference.nuts.sampler import sample
-from censmix.inference.space import Space
-from censmix.models.observations import Observations
+from censmix.inference.search.modes import find_modes
+from censmix.inference.search.space import Space
+from censmix.models.likelihood.observations import Observations
 
 RADAR = Observations(*build(CASES["radar_tubes_jeffreys"]))
 RAYLEIGHS = cm.Mixture({cause: cm.Rayleigh(cm.priors.Jeffreys()) for cause in "ab"})

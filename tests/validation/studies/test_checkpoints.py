@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import censmix as cm
-from censmix.validation.studies import together
+from censmix.validation.studies import batch_fits as together
 from censmix.validation.studies.checkpoints import fingerprint
 
 SETTINGS = """

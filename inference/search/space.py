@@ -1,0 +1,122 @@
+"""A model's unknowns as a point in unbounded space, in the coordinates that PyMC samples in."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.pymc_model import variables
+from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood, width
+from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, quiet
+from censmix.models.structures.population import Population
+
+
+class Space:
+    """The families' unknown parameters, each on its ``Support``, and then all but one of the centred log weights.
+
+    Points lie along the last axis of an array. With ``priors=False`` every parameter may take any positive value.
+    """
+
+    def __init__(self, observations: Observations, *, priors: bool = True) -> None:
+        self.observations, self.model = observations, observations.model
+        grouped = variables(self.model)
+        self.parameters = [unknown for variable in grouped for unknown in variable.members]
+        self.priors = [prior for variable in grouped for prior in variable.priors]
+        self.axes = [unknown.transform if priors else unknown.support for unknown in self.parameters]
+        self.concentration = self.model.concentration
+        self.weights = [unknown for unknown in self.model.unknowns if unknown.is_weight]
+        self.size = len(self.parameters) + max(len(self.weights) - 1, 0)
+        self._known = self.model.population(dict.fromkeys(self.model.labels, 1.0))
+        self._chunk = max(CHUNK // max(width(observations.terms), 1), 1)
+
+    @quiet
+    def log_weights(self, u: Array) -> Array:
+        """The logs of the unknown weights, along the last axis."""
+        free = u[..., len(self.parameters) :]
+        logs = np.concatenate([free, -free.sum(axis=-1, keepdims=True)], axis=-1)
+        logs -= logs.max(axis=-1, keepdims=True)
+        return np.asarray(logs - np.log(np.exp(logs).sum(axis=-1, keepdims=True)))
+
+    def values(self, u: Array) -> dict[str, Array]:
+        """The unknowns by label, in the model's order."""
+        found = {unknown: self.axes[i].value(u[..., i]) for i, unknown in enumerate(self.parameters)}
+        if self.weights:
+            weights = np.exp(self.log_weights(u))
+            found |= {unknown: weights[..., unknown.component].copy() for unknown in self.weights}
+        return {unknown.label: found[unknown] for unknown in self.model.unknowns}
+
+    @quiet
+    def free(self, values: Mapping[str, Tensor]) -> Array:
+        """The inverse of ``values``."""
+        columns = [self.axes[i].free(values[unknown.label]) for i, unknown in enumerate(self.parameters)]
+        logs = [np.log(np.maximum(values[unknown.label], 1e-320)) for unknown in self.weights]
+        columns += [each - sum(logs) / len(logs) for each in logs[:-1]]
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    def mirrors(self) -> float:
+        """The log of the number of ways to relabel the components that nothing tells apart."""
+        return sum(math.lgamma(len(members) + 1) for members in self.observations.exchangeable)
+
+    @quiet
+    def ordered(self, u: Array) -> Array:
+        """These points with the components that nothing tells apart put in order of median life."""
+        if not self.observations.exchangeable:
+            return u
+        shape, u = u.shape, u.reshape(-1, self.size)
+        families, logs = self.population(u).families, self.log_weights(u)
+        columns = np.concatenate(
+            [u[:, : len(self.parameters)], logs - logs.mean(axis=1, keepdims=True)], axis=1
+        )
+        unknowns = [*self.parameters, *self.weights]
+        for members in self.observations.exchangeable:
+            medians = [families[j].time_at(np.full((len(u), 1), LOG_2)) for j in members]
+            order = np.argsort(np.concatenate(medians, axis=1), axis=1, kind="stable")
+            for name in {unknown.name for unknown in unknowns if unknown.component in members}:
+                alike = [[(x.component, x.name) for x in unknowns].index((j, name)) for j in members]
+                columns[:, alike] = np.take_along_axis(columns[:, alike], order, axis=1)
+        return columns[:, : self.size].reshape(shape)
+
+    def in_order(self, u: Array) -> Array:
+        """Whether ``ordered`` leaves each point where it is."""
+        return np.asarray((np.abs(self.ordered(u) - u) < 1e-10).all(axis=-1))
+
+    def population(self, u: Array) -> Population:
+        """The formulas at these points, with a last axis of length 1 for times to broadcast along."""
+        values: list[dict[str, Array]] = [{} for _ in self.model.causes]
+        for i, unknown in enumerate(self.parameters):
+            values[unknown.component][unknown.name] = self.axes[i].value(u[..., i, None])
+        families = [family.at(**own) for family, own in zip(self._known.families, values, strict=True)]
+        if not self.weights:
+            return Population(families, self._known.log_weights)
+        logs = self.log_weights(u)
+        return Population(families, [logs[..., j, None] for j in range(len(families))])
+
+    @quiet
+    def log_likelihood(self, u: Array) -> Array:
+        """The log likelihood; -inf where it cannot be computed."""
+        flat = u.reshape(math.prod(u.shape[:-1]), self.size)
+        found = np.empty((len(flat), 1))
+        for start in range(0, len(flat), self._chunk):
+            part = slice(start, start + self._chunk)
+            found[part] = log_likelihood(self.population(flat[part]), self.observations.terms)
+        return np.where(np.isfinite(found), found, -np.inf).reshape(u.shape[:-1])
+
+    @quiet
+    def log_prior(self, u: Array) -> Array:
+        """The log density of the prior in these coordinates; up to a constant if it is improper."""
+        total = np.zeros(u.shape[:-1])
+        for i, (axis, prior) in enumerate(zip(self.axes, self.priors, strict=True)):
+            total += prior.log_density(axis.value(u[..., i]), NUMPY, *prior.hyperparameters)
+            total += axis.log_jacobian(u[..., i])
+        if (alpha := self.concentration) is not None:
+            total += self.log_weights(u) @ alpha + math.log(alpha.size)
+            if alpha.all():
+                total += special.gammaln(alpha.sum()) - special.gammaln(alpha).sum()
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    @quiet
+    def log_posterior(self, u: Array) -> Array:
+        """The log of prior × likelihood in these coordinates, whose integral is the evidence."""
+        return np.asarray(self.log_likelihood(u) + self.log_prior(u))

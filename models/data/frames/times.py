@@ -1,0 +1,140 @@
+"""The columns of numbers in a table, and the bounds on lifetimes that they give."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from censmix.models.data.frames import dates
+from censmix.models.data.frames.cells import Column
+from censmix.models.data.frames.layout import Layout, option, shown
+from censmix.models.data.frames.numerals import decimal_mark, numbers_in
+from censmix.models.data.frames.status import FAILURE, INTERVAL, LEFT, SURVIVOR
+from censmix.models.errors import DataError
+from censmix.models.numerics.backend import Array
+
+_TIMES = ("time", "lower", "upper", "entry", "start", "end")
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Numbers by role. Dates have become a ``"time"``."""
+
+    values: dict[str, Array]
+    columns: dict[str, Column]
+    running: Array | None
+    """The rows that the times themselves mark as survivors, if any are."""
+    marked_by: str
+
+    @classmethod
+    def read(
+        cls, used: dict[str, Column], layout: Layout, separator: str | None, notes: list[str]
+    ) -> "Times":
+        columns = {role: used[role] for role in (*_TIMES, "count", "sum", "sum_squares") if role in used}
+        plain, values = dict(columns), {}
+        running, marked_by = None, ""
+        if dated := "start" in plain and dates.holds_dates(plain["start"]):
+            values["time"], running = dates.between(plain.pop("start"), plain.pop("end"), layout, notes)
+            marked_by = f"A row with no {shown(columns['end'].name)} is a survivor"
+        elif layout.as_of is not None:
+            raise DataError(
+                "as_of applies only to columns of start and end dates. Name them, or leave it out."
+            )
+        for role in [role for role in plain if role in _TIMES and dates.holds_dates(plain[role])][:1]:
+            raise DataError(
+                f"{shown(plain[role].name)} holds dates, but the {role} must be an age. Give ages, or name two "
+                f"columns of dates with {option('start', 'COLUMN')} and {option('end', 'COLUMN')}."
+            )
+        spans = [role for role in plain if role in _TIMES and dates.holds_spans(plain[role])]
+        for role in spans:
+            values[role] = dates.spans_in(plain.pop(role), layout.unit or "days")
+            notes.append(f"{shown(columns[role].name)} is converted to {layout.unit or 'days'}.")
+        bare = [column for role, column in plain.items() if role in _TIMES]
+        if (dated or spans) and bare and layout.unit is None:
+            raise DataError(
+                f"{shown(bare[0].name)} has no unit, unlike the other times. Give {option('unit', 'days')} or another."
+            )
+        if layout.unit and not (dated or spans):
+            raise DataError(
+                "unit applies to dates and timedeltas, but the times are plain numbers. Leave it out."
+            )
+        if "time" in plain and (starred := _without_marks(plain["time"])):
+            plain["time"], running = starred
+            marked_by = 'A time that ends in "+" or starts with ">" is a survivor\'s'
+        decimal = layout.decimal or decimal_mark(list(plain.values()), plain.get("count"), separator)
+        if decimal == ",":
+            notes.append("Numbers are read with a decimal comma.")
+        values |= {role: numbers_in(column, decimal) for role, column in plain.items()}
+        if "start" in values:
+            with np.errstate(invalid="ignore"):
+                values["time"] = values.pop("end") - values.pop("start")
+            notes.append(f"Times are {shown(columns['end'].name)} minus {shown(columns['start'].name)}.")
+        if "upper" in values:
+            running = np.isnan(values["upper"]) | (values["upper"] == np.inf)
+            marked_by = f"A row whose {shown(columns['upper'].name)} is empty or infinite is a survivor"
+        for row in np.flatnonzero(np.isnan(values.get("count", np.empty(0))))[:1]:
+            raise DataError(f"{columns['count'].cell(row)}. Give the number of units, or remove the row.")
+        if "entry" in values and (gaps := np.isnan(values["entry"])).any():
+            values["entry"] = np.where(gaps, 0.0, values["entry"])
+            notes.append(f"A row with no {shown(columns['entry'].name)} was observed from age 0.")
+        return cls(values, columns, running if running is not None and running.any() else None, marked_by)
+
+    def bounds(self, outcome: Array) -> tuple[Array, Array]:
+        """The lower and upper bound on each row's lifetime."""
+        index = next(iter(self.columns.values())).values.index
+
+        def refuse(bad: Array, message: str) -> None:
+            for row in np.flatnonzero(bad)[:1]:
+                raise DataError(f"row {index[row]}: {message}")
+
+        alive, left = outcome == SURVIVOR, outcome == LEFT
+        if "time" in self.values:
+            time = self.values["time"]
+            refuse(
+                outcome == INTERVAL,
+                f"an interval needs two times. Give {option('lower', 'COLUMN')} and upper.",
+            )
+            if self.running is not None:
+                refuse(
+                    self.running & ~alive,
+                    "the time is that of a survivor, but the status is not. Correct one.",
+                )
+            refuse(
+                left & ((time <= 0) | np.isinf(time)),
+                "a unit found failed needs a finite time above 0. Correct it.",
+            )
+            return np.where(left, 0.0, time), np.where(alive, np.inf, time)
+        lower, upper = self.values["lower"], self.values["upper"]
+        unbounded = np.isnan(upper) | (upper == np.inf)
+        from_zero = np.isnan(lower) | (lower == -np.inf)
+        refuse(from_zero & unbounded, "both bounds are missing. Give the time, or remove the row.")
+        refuse(
+            alive & ~unbounded & (upper != lower),
+            "the unit is a survivor, but has an upper bound. Empty it, or correct the status.",
+        )
+        refuse(
+            ((outcome == FAILURE) | (outcome == INTERVAL)) & unbounded,
+            "the unit failed, but has no upper bound. Give it (equal to the lower for an exact time).",
+        )
+        refuse(
+            left & ~(from_zero | unbounded | (lower == 0) | (lower == upper)),
+            "the unit is left-censored, but has two different bounds. Set the lower to 0, or correct the status.",
+        )
+        refuse(
+            (outcome == INTERVAL) & (lower == upper),
+            "the interval has no width. Correct a bound or the status.",
+        )
+        upper = np.where(alive, np.inf, np.where(left & unbounded, lower, upper))
+        return np.where(left | from_zero, 0.0, lower), upper
+
+
+def _without_marks(column: Column) -> tuple[Column, Array] | None:
+    """Textbooks write a survivor's time as ``120+``, and laboratories as ``>120``."""
+    if column.values.dtype.kind in "iuf" or column.lacks("+", ">"):
+        return None
+    mark = re.compile(r"^\s*>=?\s*(?=\S)|(?<=\S)\s*\+\s*$")
+    marked = [isinstance(cell, str) and mark.search(cell) is not None for cell in column.distinct]
+    if not any(marked):
+        return None
+    bare = column.values.map(lambda cell: mark.sub("", cell) if isinstance(cell, str) else cell)
+    return Column(column.name, bare), column.spread(marked)

@@ -1,0 +1,384 @@
+"""The data of a life test."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from censmix.models.data.failures import Failures, reported
+from censmix.models.data.frames.alignment import aligned, as_frame
+from censmix.models.data.frames.interpretation import Interpretation, interpret
+from censmix.models.data.frames.layout import Layout
+from censmix.models.data.rows import Group, Kind, Rows, cause_name, cause_names, numbers
+from censmix.models.errors import DataError, counted, finite, positive, quoted, whole
+from censmix.models.numerics.backend import Array
+from censmix.models.output.display import Displayed, Page
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTest(Displayed):
+    """What was seen of the units on test. Build one with a ``from_`` method or ``censmix.read``.
+
+    Attributes
+    ----------
+    causes
+        The causes that the data name, in order of appearance.
+    stop
+        The time at which the whole test ended, if it ended at one time.
+    notes
+        What was understood or assumed in reading the data.
+    """
+
+    rows: Rows
+    causes: tuple[str, ...]
+    summaries: Mapping[str, Failures]
+    """Failures that are known only by their count and sums."""
+    stop: float | None = None
+    stopped_by: Literal["time", "failures"] | None = None
+    """``"time"`` for type I and ``"failures"`` for type II, where the source says which."""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.n == 0:
+            raise DataError("the life test has no units. Give at least one failure or survivor.")
+
+    @classmethod
+    def from_failures(
+        cls, failures: Mapping[Any, ArrayLike], n: int | None = None, stop: float | None = None
+    ) -> "LifeTest":
+        """A complete, type-I or type-II test from each cause's failure times.
+
+        Parameters
+        ----------
+        failures
+            Failure times by cause. A cause may have none.
+        n
+            The number of units on test. Without it, and without ``stop``, every unit failed.
+        stop
+            When the test ended (type I). Without it, it ended at the last failure (type II).
+
+        Examples
+        --------
+        >>> LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        LifeTest: 10 units, 3 failures (seal 2, bearing 1), 7 survivors at 15
+        """
+        causes = cause_names(failures, "failures")
+        times = [
+            numbers(values, f'the failure times of "{cause}"')
+            for cause, values in zip(causes, failures.values(), strict=True)
+        ]
+        sizes = [values.size for values in times]
+        if n is None and stop is not None:
+            raise DataError(
+                "stop was given without n. Give n, the number of units on test, survivors included."
+            )
+        survivors = _survivors(sum(sizes) if n is None else n, sum(sizes))
+        stop = None if stop is None else positive(stop, "stop", DataError)
+        for cause, values in zip(causes, times, strict=True):
+            for i in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+                raise DataError(
+                    f'failure {i + 1} of "{cause}" is at {values[i]:g}. A time must be finite and not negative.'
+                )
+            if stop is not None and values.size and values.max() > stop:
+                raise DataError(
+                    f'"{cause}" has a failure at {values.max()}, after the test stopped at {stop}. '
+                    "Correct the time or stop, or count that unit among the survivors."
+                )
+        lower = np.concatenate([*times, []])
+        if stop is None and not lower.size:
+            raise DataError(
+                "there are no failures, so the test cannot have ended at the last one. Give stop."
+            )
+        end = float(lower.max()) if stop is None else stop
+        rows = Rows.checked(
+            lower=np.append(lower, end),
+            upper=np.append(lower, np.inf),
+            count=np.append(np.ones(lower.size), survivors),
+            code=np.repeat(np.arange(len(causes) + 1), [*sizes, 1]),
+            cause_sets=(*((cause,) for cause in causes), ()),
+        )
+        return cls(rows, causes, {}, end, "failures" if stop is None else "time")
+
+    @classmethod
+    def from_summary(
+        cls,
+        *,
+        n: int,
+        failures: Mapping[Any, int],
+        stop: float | None = None,
+        sum_squares: Mapping[Any, float] | None = None,
+        sums: Mapping[Any, float] | None = None,
+    ) -> "LifeTest":
+        """A test as papers report it: each cause's number of failures with ``Σt²``, ``Σt`` or both.
+
+        Rayleigh and half-normal components need ``sum_squares``, and exponential ones ``sums``. Other
+        families need the times. ``stop`` may be left out only if every unit failed.
+
+        Examples
+        --------
+        >>> LifeTest.from_summary(n=72, stop=2, failures={"a": 26, "b": 37}, sum_squares={"a": 16.3, "b": 25.8})
+        LifeTest: 72 units, 63 failures (a 26, b 37), 9 survivors at 2
+        """
+        causes = cause_names(failures, "failures")
+        stop = None if stop is None else positive(stop, "stop", DataError)
+        totals = [_by_cause(sums, "sums", causes), _by_cause(sum_squares, "sum_squares", causes)]
+        summaries = {
+            cause: reported(cause, count, totals[0].get(cause), totals[1].get(cause), stop)
+            for cause, count in zip(causes, failures.values(), strict=True)
+        }
+        survivors = _survivors(n, sum(summary.count for summary in summaries.values()))
+        if survivors and stop is None:
+            raise DataError(
+                f"there are {counted(survivors, 'survivor')}. Give stop, the time when the test ended."
+            )
+        rows = Rows.checked(
+            lower=[stop or 0.0], upper=[np.inf], count=[survivors], code=[0], cause_sets=((),)
+        )
+        failed = {cause: summary for cause, summary in summaries.items() if summary.count}
+        return cls(rows, causes, failed, stop, "time" if stop else None)
+
+    @classmethod
+    def from_intervals(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        cause: Iterable[Any] | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        causes: Sequence[str] = (),
+    ) -> "LifeTest":
+        """Any mix of observations, from bounds on each unit's lifetime. Series are matched by index.
+
+        Parameters
+        ----------
+        lower, upper
+            Equal for a failure at that time; ``upper`` is inf for a survivor; ``lower`` is 0 for a unit
+            found failed at ``upper``; otherwise the unit failed between the two.
+        cause
+            For each row a name, several names (``"a|b"`` or a tuple) if it is masked, or ``None`` if it
+            is unknown. On a survivor's row it is that unit's known subpopulation.
+        count
+            The number of units in each row.
+        entry
+            The age at which each unit came under observation. Units that failed earlier were never seen.
+        causes
+            Causes to list first, whether or not a row names them.
+
+        Examples
+        --------
+        >>> LifeTest.from_intervals([0, 5, 9], [5, 9, float("inf")], cause=["a", "a|b", None], count=[2, 3, 4])
+        LifeTest: 9 units, 5 failures (a 2, b 0, a|b 3; 2 left-censored, 3 interval-censored), 4 survivors at 9
+        """
+        columns = aligned({"lower": lower, "upper": upper, "cause": cause, "count": count, "entry": entry})
+        return cls.from_rows(Rows.from_columns(**columns), causes)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame | Mapping[Any, Any],
+        *,
+        time: Hashable = None,
+        cause: Hashable = None,
+        failed: Hashable = None,
+        count: Hashable = None,
+        **options: Any,
+    ) -> "LifeTest":
+        """A table with a row per unit or group. ``notes`` says how it was understood.
+
+        Columns with the usual names need no arguments. What could be read in two ways is a ``DataError``.
+
+        Parameters
+        ----------
+        frame
+            A DataFrame, or a dict of columns, whose Series are matched by index.
+        time, cause, count, lower, upper, entry, start, end
+            The column for each role. Lifetimes are a ``time``, bounds, or dates of ``start`` and ``end``.
+        failed, censored, status
+            The column in which 1 or yes is a failure; in which it is a survivor; or of other codes.
+        codes
+            Each code's meaning: ``"failure"``, ``"survivor"``, ``"left"`` or ``"interval"``.
+        survivor_causes
+            ``"known"`` takes a cause on a survivor's row as its subpopulation; ``"ignore"`` drops it.
+        ignore
+            Columns to leave out.
+        decimal, date_order
+            ``"."`` or ``","``, and ``"dmy"`` or ``"mdy"``, where the cells do not settle it.
+        unit, as_of
+            The unit for dates and timedeltas (``"days"``), and the end date of units that have none.
+
+        Examples
+        --------
+        >>> LifeTest.from_frame({"Hours": [3, 7, 15], "Mode": ["seal", "shaft", None], "Qty": [1, 2, 7]})
+        LifeTest: 10 units, 3 failures (seal 1, shaft 2), 7 survivors at 15
+        Columns: time from "Hours", cause from "Mode", count from "Qty".
+        A row whose "Mode" is empty is a survivor: 3 failures, 7 survivors.
+        """
+        layout = Layout.of(time=time, cause=cause, failed=failed, count=count, **options)
+        return interpreted(interpret(as_frame(frame), layout))
+
+    @classmethod
+    def from_rows(cls, rows: Rows, causes: Sequence[str] = (), notes: Sequence[str] = ()) -> "LifeTest":
+        """The constructor that readers and designs share. It works out ``causes`` and ``stop``."""
+        named = (cause for code in pd.unique(rows.code) for cause in rows.cause_sets[code])
+        alive = np.isinf(rows.upper)
+        times = rows.lower[alive & (rows.lower > 0)]
+        one_stop = times.size and times.min() == times.max() >= rows.upper[~alive].max(initial=0)
+        listed = tuple(dict.fromkeys([*map(cause_name, causes), *named]))
+        return cls(rows, listed, {}, float(times[0]) if one_stop else None, notes=tuple(notes))
+
+    @cached_property
+    def groups(self) -> tuple[Group, ...]:
+        """The observations, merged by kind and by the causes that they may have."""
+        empty = np.empty(0)
+        summaries = (
+            Group("exact", (cause,), empty, empty, empty, given) for cause, given in self.summaries.items()
+        )
+        return (*self.rows.groups, *summaries)
+
+    def _units(self, *kinds: Kind) -> int:
+        return int(sum(group.size for group in self.groups if group.kind in kinds))
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return self._units("exact", "left", "interval", "right")
+
+    @property
+    def survivors(self) -> int:
+        """The number of units that were still working when last seen."""
+        return self._units("right")
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The number of failures by cause. Masked ones are under ``"a|b"`` and unknown ones under ``""``."""
+        counts = dict.fromkeys(self.causes, 0)
+        for group in self.groups:
+            if group.failed:
+                name = "|".join(group.causes)
+                counts[name] = counts.get(name, 0) + int(group.size)
+        return counts
+
+    def times(self, cause: Any) -> Array:
+        """The exact failure times of one cause, in order."""
+        failures = self._exact(cause)
+        if failures.times is None or failures.counts is None:
+            raise DataError(f'the data hold only the sums of "{cause}". Use sums or sum_squares.')
+        return np.repeat(failures.times, failures.counts.astype(np.intp))
+
+    @property
+    def sums(self) -> dict[str, float]:
+        """``Σt`` over each cause's exact failure times, unless a summary leaves it out."""
+        return {cause: total for cause in self.causes if (total := self._exact(cause).sum) is not None}
+
+    @property
+    def sum_squares(self) -> dict[str, float]:
+        """``Σt²`` over each cause's exact failure times, unless a summary leaves it out."""
+        return {c: total for c in self.causes if (total := self._exact(c).sum_squares) is not None}
+
+    def _exact(self, cause: Any) -> Failures:
+        if (name := cause_name(cause)) not in self.causes:
+            raise DataError(f'the data have no cause "{name}". Choose from {quoted(self.causes)}.')
+        found = (group.failures for group in self.groups if group.causes == (name,) and group.failures)
+        return next(found, None) or Failures.at(np.empty(0), np.empty(0))
+
+    def typical_time(self, power: int = 1) -> float:
+        """The mean (``power`` 1) or root mean square (2) failure time; the longest time if nothing failed."""
+        sizes, means = [], []
+        for group in self.groups:
+            if group.failed:
+                failures = group.failures or Failures.at((group.lower + group.upper) / 2, group.count)
+                sizes.append(failures.count)
+                means.append(failures.mean_time(power))
+        if any(means):
+            return float(np.average(np.power(means, power), weights=sizes) ** (1 / power))
+        return float(self.rows.lower.max(initial=0)) or 1.0
+
+    def without_causes(self) -> "LifeTest":
+        """The same units with every cause forgotten, to fit one family to all of them or an unlabelled mixture."""
+        if self.summaries:
+            raise DataError("a summary cannot forget its causes. Add up its counts and sums under one cause.")
+        rows = replace(self.rows, code=np.zeros_like(self.rows.code), cause_sets=((),))
+        return replace(self, rows=rows, causes=())
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per unit or group, with columns ``time, cause, failed, count``. `from_frame` reads it back.
+
+        ``lower, upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is added for late
+        entry, and ``survivor_causes`` if some survivors' subpopulations are known. Failures from a summary
+        have no time, and carry ``sum`` or ``sum_squares``.
+        """
+        frame = self.rows.to_frame()
+        if self.summaries:
+            sums = [
+                {"time": np.nan, "cause": cause, "failed": True, "count": int(given.count)}
+                | {"sum": given.sum, "sum_squares": given.sum_squares}
+                for cause, given in self.summaries.items()
+            ]
+            frame = pd.DataFrame([*sums, *frame.to_dict("records")])
+            frame = frame.drop(columns=[name for name in ("sum", "sum_squares") if frame[name].isna().all()])
+        # Tells from_frame that "NA" or "Censored" is a cause here, and keeps the causes that no row names.
+        frame.attrs["censmix_causes"] = list(self.causes)
+        return frame
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the same things were observed, however the rows are ordered, split or merged."""
+        if not isinstance(other, LifeTest):
+            return NotImplemented
+        return {group.key() for group in self.groups} == {group.key() for group in other.groups}
+
+    def _page(self) -> Page:
+        return Page(f"LifeTest: {self.describe()}", self.notes)
+
+    def describe(self) -> str:
+        """One line: how many units failed, of what, and how many survived."""
+        failures = self.failures
+        by_cause = ", ".join(
+            f"cause {cause}: {count}" if cause.isdigit() else f"{cause or 'cause unknown'} {count}"
+            for cause, count in failures.items()
+        )
+        kinds: tuple[Kind, ...] = ("left", "interval")
+        vague = ", ".join(f"{self._units(kind)} {kind}-censored" for kind in kinds if self._units(kind))
+        detail = "; ".join(filter(None, [by_cause, vague]))
+        text = f"{counted(self.n, 'unit')}, {counted(sum(failures.values()), 'failure')}"
+        text += f"{f' ({detail})' if detail else ''}, {counted(self.survivors, 'survivor')}"
+        alive = [group for group in self.groups if group.kind == "right"]
+        if alive:
+            first, last = min(group.lower[0] for group in alive), max(group.lower[-1] for group in alive)
+            text += f" at {first:g}" if first == last else f" between {first:g} and {last:g}"
+        if known := sum(group.size for group in alive if group.causes):
+            text += f" ({known:.0f} of known subpopulation)"
+        return text + (f", {self._units('entry')} entered late" if self._units("entry") else "")
+
+
+def interpreted(table: Interpretation) -> LifeTest:
+    """The life test that a table describes, with notes on how it was understood."""
+    seen = table.observed
+    data = LifeTest.from_rows(seen, table.causes) if isinstance(seen, Rows) else LifeTest.from_summary(**seen)
+    tally = f"{counted(data.n - data.survivors, 'failure')}, {counted(data.survivors, 'survivor')}"
+    return replace(data, notes=(*table.notes, f"{table.outcomes}: {tally}."))
+
+
+def _survivors(n: object, failures: float) -> int:
+    units = whole(n, "n, the number of units on test,", 0, DataError)
+    if units < failures:
+        raise DataError(
+            f"n is {units}, but there are {counted(failures, 'failure')}. n counts every unit on test, failed or not."
+        )
+    return int(units - failures)
+
+
+def _by_cause(totals: Mapping[Any, float] | None, what: str, causes: tuple[str, ...]) -> dict[str, float]:
+    if totals is None:
+        return {}
+    names = cause_names(totals, what)
+    if extra := [name for name in names if name not in causes]:
+        raise DataError(f"{what} names {quoted(extra)}, but failures names only {quoted(causes)}.")
+    return {
+        name: finite(total, f'{what} of "{name}"', DataError)
+        for name, total in zip(names, totals.values(), strict=True)
+    }

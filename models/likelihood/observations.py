@@ -1,0 +1,171 @@
+"""A model matched with its data: which components could have given each observation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from censmix.models.data.failures import Failures
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.data.rows import Group, Kind
+from censmix.models.errors import DataError, ModelError, quoted
+from censmix.models.families import Rayleigh
+from censmix.models.numerics.backend import Array
+from censmix.models.structures.mixture import Mixture
+
+JUST_AFTER_ZERO = 1e-200
+"""Stands for time 0 in a formula: far below any real time, yet its product with any rate has a finite inverse."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Observations of one kind that any of the components ``owners`` could have given."""
+
+    owners: tuple[int, ...]
+    group: Group
+    statistics: Array | None = None
+    """Sufficient statistics, for failures of one owner whose family has them."""
+
+    @property
+    def kind(self) -> Kind:
+        return self.group.kind
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """What the likelihood needs of these observations."""
+        group = self.group
+        if self.statistics is not None:
+            return {"statistics": self.statistics}
+        if group.kind == "interval":
+            return {"lower": group.lower, "upper": group.upper, "count": group.count}
+        return {"time": group.upper if group.kind == "left" else group.lower, "count": group.count}
+
+
+class Observations:
+    """The data, checked against the model and sorted into the terms of its likelihood.
+
+    Every component that can fail has a term of failures, and there is always a term of survivors, even
+    if they are empty. Life tests of one design then share one structure, and so one compiled model.
+    """
+
+    def __init__(self, model: Mixture, data: LifeTest) -> None:
+        if not isinstance(model, Mixture):
+            raise ModelError(
+                f'the model must be a Mixture such as Mixture({{"a": Weibull()}}), not {type(model).__name__}.'
+            )
+        self.given, self.model, self.data = model, model.with_defaults(data), data
+        named = dict.fromkeys(cause for group in data.groups for cause in group.causes)
+        if lacking := [cause for cause in named if cause not in model.causes]:
+            raise ModelError(
+                f"the data have the cause{'s' * (len(lacking) > 1)} {quoted(lacking)}, "
+                f"but the model has only {quoted(model.causes)}. "
+                "Add a component for each, or ignore causes with data.without_causes()."
+            )
+        everyone = tuple(range(len(model.causes)))
+        found: dict[tuple[Kind, tuple[int, ...]], list[Group]] = {
+            ("exact", (j,)): [] for j in everyone if model.families[j].fails
+        }
+        found["right", everyone] = []
+        for group in data.groups:
+            found.setdefault((group.kind, self.owners(group.kind, group.causes)), []).append(group)
+        self.terms = tuple(self._term(kind, owners, found[kind, owners]) for kind, owners in sorted(found))
+
+    def owners(self, kind: Kind, causes: tuple[str, ...]) -> tuple[int, ...]:
+        """The components that could give an observation of this kind with one of these causes."""
+        model = self.model
+        allowed = [j for j, cause in enumerate(model.causes) if not causes or cause in causes]
+        owners = tuple(j for j in allowed if kind in ("right", "entry") or model.families[j].fails)
+        if not owners:
+            raise ModelError(
+                f"the data have failures of {quoted(causes or model.causes)}, which the model says never fails. "
+                "Give that cause a family other than Cured()."
+            )
+        return owners
+
+    def _term(self, kind: Kind, owners: tuple[int, ...], groups: list[Group]) -> Term:
+        if len(groups) == 1:
+            group = groups[0]
+        else:
+            columns = ([getattr(group, name) for group in groups] for name in ("lower", "upper", "count"))
+            group = Group.merged(kind, (), *(np.concatenate([*column, []]) for column in columns))
+        if kind == "right" and group.lower.size and group.lower[0] == 0:
+            return self._without_zero(owners, group)
+        if group.failures is None:
+            return Term(owners, group)
+        for j in owners:
+            self._check_failures(j, group.failures)
+        return Term(
+            owners,
+            group,
+            self.model.families[owners[0]].statistics(group.failures) if len(owners) == 1 else None,
+        )
+
+    def _without_zero(self, owners: tuple[int, ...], group: Group) -> Term:
+        """Formulas hold for ``t > 0``. A survivor at 0 says nothing, unless it names its subpopulation."""
+        lower = group.lower.copy()
+        lower[0] = JUST_AFTER_ZERO
+        keep = slice(1 if len(owners) == len(self.model.causes) else 0, None)
+        return Term(owners, Group("right", group.causes, lower[keep], group.upper[keep], group.count[keep]))
+
+    def own(self, component: int) -> list[Term]:
+        """The terms that only this component could have given."""
+        return [term for term in self.terms if term.owners == (component,) and term.group.size]
+
+    @cached_property
+    def shared(self) -> list[Term]:
+        """The terms that several components could have given."""
+        return [term for term in self.terms if len(term.owners) > 1 and term.group.size]
+
+    @cached_property
+    def own_units(self) -> Array:
+        """How many units are known to belong to each component."""
+        components = range(len(self.model.causes))
+        return np.array(
+            [sum(term.group.size for term in self.own(j) if term.kind != "entry") for j in components]
+        )
+
+    def own_failures(self, component: int) -> int:
+        return int(sum(term.group.size for term in self.own(component) if term.group.failed))
+
+    @property
+    def lacks_constant(self) -> frozenset[str]:
+        """The causes whose likelihood lacks the constant ``Π t``, which a summary does not give."""
+        return frozenset(
+            cause for cause in self.data.summaries if isinstance(self.model.components[cause], Rayleigh)
+        )
+
+    @cached_property
+    def exchangeable(self) -> list[list[int]]:
+        """Sets of components that neither the model nor the data tell apart."""
+        model = self.model
+        strengths = model.weights if isinstance(model.weights, tuple) else model.weights.concentration
+        alike: dict[object, list[int]] = {}
+        for j, family in enumerate(model.families):
+            seen = tuple(j in term.owners for term in self.terms if term.group.size)
+            if family.unknown and any(term.group.failed and j in term.owners for term in self.shared):
+                alike.setdefault((family, strengths[j], seen), []).append(j)
+        return [members for members in alike.values() if len(members) > 1]
+
+    def _check_failures(self, component: int, failures: Failures) -> None:
+        cause, family = self.model.causes[component], self.model.families[component]
+        kind = type(family).__name__
+        if failures.times is None:
+            needed = {1: "sums", 2: "sum_squares"}.get(family.summary_power or 0)
+            if needed is None:
+                raise DataError(
+                    f'{kind} needs the failure times of "{cause}", but the data hold only their sums. '
+                    "Use LifeTest.from_failures, or an Exponential, Rayleigh or HalfNormal component."
+                )
+            if (failures.sum if needed == "sums" else failures.sum_squares) is None:
+                raise DataError(f'{kind} needs {needed} for "{cause}". Give it to LifeTest.from_summary.')
+        elif failures.times.size and failures.times[0] == 0 and not family.fails_at_zero:
+            rows = self.data.rows
+            row = next(
+                i
+                for i in np.flatnonzero(rows.upper == 0)
+                if cause in (rows.cause_sets[rows.code[i]] or (cause,))
+            )
+            raise DataError(
+                f'row {rows.number[row]}: a failure at time 0 is impossible under the {kind} family of "{cause}". '
+                "Correct the time, give it as an interval from 0, or use a family that allows it, such as Exponential."
+            )

@@ -1,0 +1,214 @@
+"""A mixture and its data as a PyMC model.
+
+Every number in the model is ``pm.Data``: observations, known parameters and hyperparameters. Models of the
+same ``structure`` therefore differ only in ``model_data``, and one compiled model serves them all.
+"""
+
+import math
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censmix.models.families.definition import unwritable
+from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.likelihood.row_likelihood import term_log_likelihood
+from censmix.models.numerics.backend import Array, Tensor, symbolic
+from censmix.models.priors import Prior
+from censmix.models.priors.preliz_prior import PreliZ
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.population import Population
+from censmix.models.structures.unknowns import Unknown
+
+_KIND_NAMES = {
+    "exact": "failures",
+    "right": "survivors",
+    "left": "left_censored",
+    "interval": "intervals",
+    "entry": "entries",
+}
+
+
+class Variable(NamedTuple):
+    """One PyMC random variable: the same parameter of the components whose priors are of one kind."""
+
+    name: str
+    members: tuple[Unknown, ...]
+    priors: tuple[Prior, ...]
+
+
+def by_name(model: Mixture) -> dict[str, list[Unknown]]:
+    """The unknowns of each name, such as ``"scale"``, with the weights last."""
+    names: dict[str, list[Unknown]] = {}
+    for unknown in sorted(model.unknowns, key=lambda unknown: unknown.is_weight):
+        names.setdefault(unknown.name, []).append(unknown)
+    return names
+
+
+def dimension(model: Mixture, name: str, members: list[Unknown] | tuple[Unknown, ...]) -> str:
+    """``"cause"`` for a variable that every component has; otherwise a dimension of its own."""
+    return "cause" if len(members) == len(model.causes) else f"{name}_cause"
+
+
+def variables(model: Mixture) -> list[Variable]:
+    """The random variables for the families' parameters, in the order in which they are created."""
+    found = []
+    for name, members in by_name(model).items():
+        if members[0].is_weight:
+            continue
+        kinds: dict[Hashable, list[tuple[Unknown, Prior]]] = {}
+        for unknown in members:
+            kinds.setdefault(_kind(unknown.prior), []).append((unknown, unknown.prior))
+        for i, pairs in enumerate(kinds.values()):
+            found.append(Variable(name if len(kinds) == 1 else f"{name}_{i}", *zip(*pairs, strict=True)))
+    return found
+
+
+def _kind(prior: Prior) -> Hashable:
+    return prior if isinstance(prior, PreliZ) else (type(prior), prior.support)
+
+
+def _term_name(term: Term) -> str:
+    return "_".join([_KIND_NAMES[term.kind], *map(str, term.owners)])
+
+
+def structure(observations: Observations) -> Hashable:
+    """Everything about the PyMC model but its numbers and the causes' names."""
+    model, concentration = observations.model, observations.model.concentration
+    return (
+        tuple((type(family), family.unknown) for family in model.families),
+        tuple(_kind(prior) for variable in variables(model) for prior in variable.priors),
+        tuple(unknown.component for variable in variables(model) for unknown in variable.members),
+        None if concentration is None else bool(concentration.all()),
+        tuple((term.kind, term.owners, term.statistics is None) for term in observations.terms),
+    )
+
+
+def model_data(observations: Observations) -> dict[str, Array]:
+    """The value of each ``pm.Data``, by name."""
+    model = observations.model
+    values: dict[str, Any] = {}
+    for variable in variables(model):
+        columns = zip(*(prior.hyperparameters for prior in variable.priors), strict=True)
+        values |= {f"{variable.name}_prior_{i}": column for i, column in enumerate(columns)}
+    for j, family in enumerate(model.families):
+        values |= {
+            f"known_{name}_{j}": value
+            for name, value in family.parameters.items()
+            if name not in family.unknown
+        }
+    if model.concentration is not None:
+        values["concentration"] = model.concentration
+    elif len(model.causes) > 1:
+        values["known_weight"] = model.weights
+    for term in observations.terms:
+        values |= {f"{_term_name(term)}_{name}": array for name, array in term.arrays.items()}
+    return {name: np.asarray(value, dtype=np.float64) for name, value in values.items()}
+
+
+def build(observations: Observations) -> Any:
+    """The ``pm.Model``."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    model, xp = observations.model, symbolic()
+    rows = {
+        f"{_term_name(term)}_{name}": f"{_term_name(term)}_row"
+        for term in observations.terms
+        for name in term.arrays
+        if name != "statistics"
+    }
+    with pm.Model(coords={"cause": model.causes}, model=None) as built:
+        data = {
+            name: pm.Data(name, value, dims=rows[name])
+            if name in rows
+            else pm.Data(name, value, shape=value.shape)
+            for name, value in model_data(observations).items()
+        }
+
+        def dims(name: str, members: list[Unknown] | tuple[Unknown, ...]) -> str:
+            dim = dimension(model, name, members)
+            if dim not in built.coords:
+                built.add_coord(dim, [unknown.cause for unknown in members])
+            return dim
+
+        values: dict[tuple[int, str], Tensor] = {}
+        for variable in variables(model):
+            hyperparameters = [
+                data[f"{variable.name}_prior_{i}"] for i in range(len(variable.priors[0].hyperparameters))
+            ]
+            vector = _random_variable(
+                variable, hyperparameters, dims(variable.name, variable.members), observations
+            )
+            values |= {
+                (unknown.component, unknown.name): vector[i] for i, unknown in enumerate(variable.members)
+            }
+        for name, members in by_name(model).items():
+            if not members[0].is_weight and name not in built.named_vars:
+                pm.Deterministic(
+                    name,
+                    pt.stack([values[unknown.component, name] for unknown in members]),
+                    dims=dims(name, members),
+                )
+        families = [
+            family.at(
+                **{
+                    name: values[j, name] if name in family.unknown else data[f"known_{name}_{j}"]
+                    for name in family.parameters
+                }
+            )
+            for j, family in enumerate(model.families)
+        ]
+        log_weights = _log_weights(model, data)
+        population = Population(families, [log_weights[j] for j in range(len(families))])
+        terms = []
+        for term in observations.terms:
+            arrays = {name: data[f"{_term_name(term)}_{name}"] for name in term.arrays}
+            try:
+                terms.append(term_log_likelihood(population, term, arrays, xp))
+            except (TypeError, ValueError) as problem:
+                raise unwritable([families[j] for j in term.owners], "PyTensor", problem) from problem
+        pm.Potential("likelihood", pt.add(*terms))
+    return built
+
+
+def _random_variable(
+    variable: Variable, hyperparameters: list[Tensor], dim: str, observations: Observations
+) -> Tensor:
+    import pymc as pm
+
+    prior, size = variable.priors[0], len(variable.members)
+    lower, upper = prior.support
+    options: dict[str, Any] = {"dims": dim, "shape": (size,)}
+    if not prior.proper:
+        # PyMC would start at 1, whatever the time unit.
+        time = observations.data.typical_time()
+        options["initval"] = np.array([u.typical(time) for u in variable.members])
+    if prior.pymc_name is not None:
+        return getattr(pm, prior.pymc_name)(variable.name, *hyperparameters, **options)
+    if prior.proper:
+        options["initval"] = np.array(
+            [np.median(each.sample(np.random.default_rng(0), 101)) for each in variable.priors]
+        )
+    if (lower, upper) != (0, math.inf):
+        options["default_transform"] = pm.distributions.transforms.Interval(
+            lower, upper if upper < math.inf else None
+        )
+    vector = pm.HalfFlat(variable.name, **options)
+    pm.Potential(f"{variable.name}_prior", prior.log_density(vector, symbolic(), *hyperparameters).sum())
+    return vector
+
+
+def _log_weights(model: Mixture, data: dict[str, Tensor]) -> Tensor:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    size = len(model.causes)
+    if model.concentration is None:
+        return pt.log(data["known_weight"]) if size > 1 else pt.zeros(1)
+    if model.concentration.all():
+        return pt.log(pm.Dirichlet("weight", data["concentration"], dims="cause", shape=(size,)))
+    # PyMC's Dirichlet refuses a concentration of 0, so a uniform one is reweighted.
+    log_weights = pt.log(pm.Dirichlet("weight", np.ones(size), dims="cause", shape=(size,)))
+    pm.Potential("weight_prior", ((data["concentration"] - 1) * log_weights).sum() - math.lgamma(size))
+    return log_weights

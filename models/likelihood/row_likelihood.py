@@ -1,0 +1,77 @@
+"""The one likelihood, for every kind of observation, written once for NumPy and PyTensor.
+
+A row says that a unit was alive at its entry, and then failed at a time, failed in an interval, or survived.
+Its term is a sum over the causes that it may have, divided by the survival to its entry. The ``Population``
+supplies each of those. Sufficient statistics are a shortcut for the same sum.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from censmix.models.data.rows import Group, Kind
+from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Observations, Term
+from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
+from censmix.models.structures.population import Population
+
+CHUNK = 200_000
+"""How many values to evaluate at once: enough to amortise NumPy's calls, few enough to stay in cache."""
+
+
+def log_rows(
+    population: Population, kind: Kind, candidates: Sequence[int], arrays: Mapping[str, Tensor], xp: Backend
+) -> Tensor:
+    """The log likelihood of each observation of one kind, which any of the ``candidates`` could have given."""
+    if kind in ("right", "entry"):
+        alive = population.log_alive(arrays["time"], candidates, xp)
+        return -alive if kind == "entry" else alive
+    if kind == "exact":
+        return xp.logsumexp([population.log_failing_at(arrays["time"], k, xp) for k in candidates])
+    lower, upper = (None, arrays["time"]) if kind == "left" else (arrays["lower"], arrays["upper"])
+    return xp.logsumexp([population.log_failing_in(lower, upper, k, xp) for k in candidates])
+
+
+def term_log_likelihood(
+    population: Population, term: Term, arrays: Mapping[str, Tensor], xp: Backend
+) -> Tensor:
+    """A term's log likelihood. Parameters are scalars, or arrays whose last axis has length 1."""
+    if "statistics" in arrays:
+        statistics, (j,) = arrays["statistics"], term.owners
+        return statistics[0] * population.log_weights[j] + population.families[j].log_density_sum(
+            statistics, xp
+        )
+    each = log_rows(population, term.kind, term.owners, arrays, xp)
+    return (each * arrays["count"]).sum(axis=-1, keepdims=xp is NUMPY)
+
+
+def width(terms: Iterable[Term]) -> int:
+    """How many values one evaluation of these terms takes."""
+    return sum(len(term.owners) * (term.group.count.size if term.statistics is None else 1) for term in terms)
+
+
+@quiet
+def log_likelihood(population: Population, terms: Iterable[Term]) -> Tensor:
+    """The log likelihood in NumPy, for parameters whose last axis has length 1."""
+    return sum(term_log_likelihood(population, term, term.arrays, NUMPY) for term in terms if term.group.size)
+
+
+@quiet
+def row_log_likelihood(population: Population, observations: Observations) -> Array:
+    """The log likelihood of one unit of each of the data's rows, along the last axis."""
+    rows = observations.data.rows
+    batch = np.shape(population.log_survival(np.ones(1), NUMPY))[:-1]
+    values = np.zeros((*batch, rows.lower.size))
+
+    def add(kind: Kind, causes: tuple[str, ...], part: Array, lower: Array) -> None:
+        if kind == "right":
+            lower = np.maximum(lower, JUST_AFTER_ZERO)
+        term = Term(
+            observations.owners(kind, causes), Group(kind, causes, lower, rows.upper[part], rows.count[part])
+        )
+        values[..., part] += log_rows(population, kind, term.owners, term.arrays, NUMPY)
+
+    for (kind, causes), part in rows.places.items():
+        add(kind, causes, part, rows.lower[part])
+    late = np.flatnonzero(rows.entry > 0)
+    add("entry", (), late, rows.entry[late])
+    return values

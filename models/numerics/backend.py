@@ -1,0 +1,233 @@
+"""The functions that formulas are written in, so that one formula serves both NumPy and PyTensor."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+type Array = NDArray[Any]
+type Tensor = Any
+"""A number, a NumPy array or a PyTensor variable."""
+
+LOG_2 = math.log(2)
+LOG_2PI = math.log(2 * math.pi)
+SQRT_2 = math.sqrt(2)
+
+# In a gamma tail thinner than this, a continued fraction of this depth is good to about twelve digits.
+_FAR_TAIL, _DEPTH = 1e-12, 10
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Elementwise functions of one array library. Formulas receive it as ``xp``.
+
+    ``where`` evaluates both branches, and one NaN in the unused branch spoils a gradient. So each
+    method here clips its argument to the range in which the branch is used.
+    """
+
+    log: Callable[..., Tensor]
+    log1p: Callable[..., Tensor]
+    exp: Callable[..., Tensor]
+    expm1: Callable[..., Tensor]
+    sqrt: Callable[..., Tensor]
+    power: Callable[..., Tensor]
+    abs: Callable[..., Tensor]
+    minimum: Callable[..., Tensor]
+    maximum: Callable[..., Tensor]
+    sinh: Callable[..., Tensor]
+    cosh: Callable[..., Tensor]
+    tanh: Callable[..., Tensor]
+    arctan: Callable[..., Tensor]
+    where: Callable[..., Tensor]
+    erf: Callable[..., Tensor]
+    erfc: Callable[..., Tensor]
+    erfcx: Callable[..., Tensor]
+    gammaln: Callable[..., Tensor]
+    gammainc: Callable[..., Tensor]
+    gammaincc: Callable[..., Tensor]
+    softplus: Callable[..., Tensor]
+    """``log(1 + e^x)``"""
+    log1mexp: Callable[..., Tensor]
+    """``log(1 - e^x)`` for ``x < 0``"""
+    logsumexp: Callable[[Sequence[Tensor]], Tensor]
+    """``log Σ e^x`` over a list of terms"""
+
+    pi = math.pi
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Tensor:
+            offered = ", ".join(sorted(known for known in dir(self) if not known.startswith("_")))
+            raise AttributeError(f"xp has no {name}. Write the formula with what it has: {offered}.")
+
+    def logaddexp(self, x: Tensor, y: Tensor) -> Tensor:
+        """``log(e^x + e^y)``"""
+        return self.logsumexp([x, y])
+
+    def log1mexp_exp(self, x: Tensor) -> Tensor:
+        """``log(1 - exp(-e^x))``: the log cdf from the log cumulative hazard, and the reverse."""
+        tiny = x < -30
+        small, large = self.where(tiny, x, -30.0), self.where(tiny, -30.0, self.where(x > 7, 7.0, x))
+        return self.where(tiny, small - self.exp(small) / 2, self.log1mexp(-self.exp(large)))
+
+    def log_neg_log1mexp(self, x: Tensor) -> Tensor:
+        """``log(-log(1 - e^-x))`` for ``x > 0``: the inverse of ``-log1mexp_exp``."""
+        far = x > 37
+        return self.where(far, -x, self.log(-self.log1mexp(-self.where(far, 37.0, x))))
+
+    def log_softplus(self, x: Tensor) -> Tensor:
+        """``log(log(1 + e^x))``"""
+        tiny = x < -37
+        return self.where(tiny, x, self.log(self.softplus(self.where(tiny, -37.0, x))))
+
+    def log_erfc(self, x: Tensor) -> Tensor:
+        """``log erfc(x)`` for any ``x``."""
+        near = x < 0.5
+        small, large = self.where(near, x, 0.5), self.where(near, 0.5, x)
+        return self.where(near, self.log1p(-self.erf(small)), self.log(self.erfcx(large)) - large**2)
+
+    def log_erf(self, x: Tensor) -> Tensor:
+        """``log erf(x)`` for ``x > 0``."""
+        near = x < 0.5
+        small, large = self.where(near, x, 0.5), self.where(near, 0.5, x)
+        return self.where(near, self.log(self.erf(small)), self.log1p(-self.erfc(large)))
+
+    def log_ndtr(self, z: Tensor) -> Tensor:
+        """The log cdf of the standard normal."""
+        left = z < 0
+        below, above = self.where(left, z, 0.0), self.where(left, 0.0, z)
+        return self.where(
+            left, self.log_erfc(-below / SQRT_2) - LOG_2, self.log1p(-self.erfc(above / SQRT_2) / 2)
+        )
+
+    def log_gammainc(self, a: Tensor, x: Tensor) -> Tensor:
+        """The log cdf of the gamma law with shape ``a`` and scale 1."""
+        far = self.where(x < a, self.gammainc(a, x), 1.0) < _FAR_TAIL
+        small, body = self.where(far, x, a / 2), self.where(far, a, x)
+        fraction = a + 2 * _DEPTH
+        for k in range(_DEPTH, 0, -1):
+            fraction = a + 2 * k - 2 - (a + k - 1) * small / (a + 2 * k - 1 + k * small / fraction)
+        tail = a * self.log(small) - small - self.gammaln(a) - self.log(fraction)
+        return self.where(far, tail, self._log_part(self.gammainc(a, body), self.gammaincc(a, body)))
+
+    def log_gammaincc(self, a: Tensor, x: Tensor) -> Tensor:
+        """The log survival of the gamma law with shape ``a`` and scale 1."""
+        far = self.where(x > a + 10, self.gammaincc(a, x), 1.0) < _FAR_TAIL
+        large, body = self.where(far, x, 2 * a + 10), self.where(far, a, x)
+        fraction = large - a + 2 * _DEPTH + 1
+        for k in range(_DEPTH, 0, -1):
+            fraction = large - a + 2 * k - 1 - k * (k - a) / fraction
+        tail = a * self.log(large) - large - self.gammaln(a) - self.log(fraction)
+        return self.where(far, tail, self._log_part(self.gammaincc(a, body), self.gammainc(a, body)))
+
+    def _log_part(self, part: Tensor, rest: Tensor) -> Tensor:
+        """``log(part)``, taken from ``rest = 1 - part`` where that holds the digits."""
+        small = part < 0.5
+        return self.where(
+            small, self.log(self.where(small, part, 0.5)), self.log1p(-self.where(small, 0.5, rest))
+        )
+
+
+def _log1mexp(x: Tensor) -> Tensor:
+    return np.where(x > -LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+NUMPY = Backend(
+    log=np.log,
+    log1p=np.log1p,
+    exp=np.exp,
+    expm1=np.expm1,
+    sqrt=np.sqrt,
+    power=np.power,
+    abs=np.abs,
+    minimum=np.minimum,
+    maximum=np.maximum,
+    sinh=np.sinh,
+    cosh=np.cosh,
+    tanh=np.tanh,
+    arctan=np.arctan,
+    where=np.where,
+    erf=special.erf,
+    erfc=special.erfc,
+    erfcx=special.erfcx,
+    gammaln=special.gammaln,
+    gammainc=special.gammainc,
+    gammaincc=special.gammaincc,
+    softplus=lambda x: np.logaddexp(0.0, x),
+    log1mexp=_log1mexp,
+    logsumexp=lambda terms: reduce(np.logaddexp, terms),
+)
+
+
+def quiet[F: Callable[..., Any]](function: F) -> F:
+    """Silence NumPy's floating-point warnings in a function whose tails overflow to ±inf by design."""
+    return np.errstate(all="ignore")(function)
+
+
+@cache
+def symbolic() -> Backend:
+    """The PyTensor backend. Calling this imports PyTensor."""
+    import pytensor.tensor as pt
+    from pytensor.gradient import disconnected_grad
+    from pytensor.graph.basic import Variable
+
+    def tensor(x: Tensor) -> Tensor:
+        # PyTensor would refuse a plain bool, and take log(2) in single precision.
+        if isinstance(x, Variable):
+            return x
+        return pt.constant(np.asarray(x, dtype=bool if np.asarray(x).dtype == bool else float))
+
+    def on_tensors(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+        return lambda *arguments: function(*map(tensor, arguments))
+
+    def capped(x: Tensor) -> Tensor:
+        # A cumulative hazard of inf would make the gradient of every mixture that holds it 0 · inf.
+        return pt.switch(x > 650, 650.0, x)
+
+    def logsumexp(terms: Sequence[Tensor]) -> Tensor:
+        if len(terms) == 1:
+            return terms[0]
+        top = disconnected_grad(reduce(pt.maximum, terms))
+        return top + pt.log(pt.add(*(pt.exp(term - top) for term in terms)))
+
+    functions: dict[str, Callable[..., Tensor]] = {
+        "log": pt.log,
+        "log1p": pt.log1p,
+        "exp": lambda x: pt.exp(capped(x)),
+        "expm1": lambda x: pt.expm1(capped(x)),
+        "sqrt": pt.sqrt,
+        "power": pt.power,
+        "abs": pt.abs,
+        "minimum": pt.minimum,
+        "maximum": pt.maximum,
+        "sinh": pt.sinh,
+        "cosh": pt.cosh,
+        "tanh": pt.tanh,
+        "arctan": pt.arctan,
+        "where": pt.switch,
+        "erf": pt.erf,
+        "erfc": pt.erfc,
+        "erfcx": pt.erfcx,
+        "gammaln": pt.gammaln,
+        "gammainc": pt.gammainc,
+        "gammaincc": pt.gammaincc,
+        "softplus": pt.softplus,
+        "log1mexp": pt.log1mexp,
+    }
+    return Backend(
+        **{name: on_tensors(function) for name, function in functions.items()},
+        logsumexp=lambda terms: logsumexp([tensor(term) for term in terms]),
+    )
+
+
+@quiet
+def log_sum(terms: Array, axis: int = -1) -> Array:
+    """``log Σ exp(terms)``; several times quicker than SciPy's on the small arrays that abound here."""
+    top = terms.max(axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.asarray(np.log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis))

@@ -1,0 +1,161 @@
+"""The built-in priors for a family's parameter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from censmix.models.numerics.backend import LOG_2, LOG_2PI, Backend, Tensor
+from censmix.models.priors.base import GammaKernel, Prior
+
+
+@dataclass(frozen=True, repr=False)
+class Flat(Prior):
+    """``p(θ) ∝ 1`` on ``θ > 0``: the papers' uniform prior. Improper.
+
+    Examples
+    --------
+    >>> Flat().logpdf([1, 100]).tolist()
+    [0.0, 0.0]
+    """
+
+    proper = False
+    pymc_name = "HalfFlat"
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        return 0.0 * theta
+
+    def gamma_kernel(self, power: int) -> GammaKernel:
+        return GammaKernel(-1 / power, 0.0, 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class Jeffreys(Prior):
+    """``p(θ) ∝ 1/θ``, which is Jeffreys' prior for a scale or a rate. Improper.
+
+    Examples
+    --------
+    >>> np.exp(Jeffreys().logpdf([1, 4])).round(9).tolist()
+    [1.0, 0.25]
+    """
+
+    proper = False
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        return -xp.log(theta)
+
+    def gamma_kernel(self, power: int) -> GammaKernel:
+        return GammaKernel(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Prior):
+    """``p(θ) ∝ θ^(shape-1) · exp(-rate·θ)``, with mean ``shape / rate``.
+
+    Examples
+    --------
+    >>> round(float(Gamma(shape=1, rate=1).logpdf(3)), 9)
+    -3.0
+    """
+
+    shape: float
+    rate: float
+    pymc_name = "Gamma"
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -self.shape, math.inf
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        shape, rate = hyperparameters
+        return shape * xp.log(rate) - xp.gammaln(shape) + (shape - 1) * xp.log(theta) - rate * theta
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return rng.gamma(self.shape, 1 / self.rate, size)
+
+
+@dataclass(frozen=True, repr=False)
+class InverseGamma(Prior):
+    """``p(θ) ∝ θ^-(shape+1) · exp(-scale/θ)``. Conjugate for an exponential scale.
+
+    Examples
+    --------
+    >>> round(float(InverseGamma(shape=3, scale=1).logpdf(1)), 6)
+    -1.693147
+    """
+
+    shape: float
+    scale: float
+    pymc_name = "InverseGamma"
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -math.inf, self.shape
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        shape, scale = hyperparameters
+        return shape * xp.log(scale) - xp.gammaln(shape) - (shape + 1) * xp.log(theta) - scale / theta
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return self.scale / rng.gamma(self.shape, 1.0, size)
+
+    def gamma_kernel(self, power: int) -> GammaKernel | None:
+        constant = self.shape * math.log(self.scale) - special.gammaln(self.shape)
+        return GammaKernel(self.shape, self.scale, constant) if power == 1 else None
+
+
+@dataclass(frozen=True, repr=False)
+class SqrtInverseGamma(Prior):
+    """``p(θ) ∝ θ^-(2·shape+1) · exp(-scale/θ²)``: θ² is inverse gamma. Conjugate for a Rayleigh scale.
+
+    Examples
+    --------
+    >>> round(float(SqrtInverseGamma(shape=3, scale=1).logpdf(1)), 9)
+    -1.0
+    """
+
+    shape: float
+    scale: float
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -math.inf, 2 * self.shape
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        shape, scale = hyperparameters
+        constant = LOG_2 + shape * xp.log(scale) - xp.gammaln(shape)
+        return constant - (2 * shape + 1) * xp.log(theta) - scale / theta**2
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return np.sqrt(self.scale / rng.gamma(self.shape, 1.0, size))
+
+    def gamma_kernel(self, power: int) -> GammaKernel | None:
+        constant = LOG_2 + self.shape * math.log(self.scale) - special.gammaln(self.shape)
+        return GammaKernel(self.shape, self.scale, constant) if power == 2 else None
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Prior):
+    """``log θ`` is normal with mean ``mu`` and standard deviation ``sigma``.
+
+    Examples
+    --------
+    >>> round(float(LogNormal(mu=0, sigma=1).logpdf(1)), 6)
+    -0.918939
+    """
+
+    mu: float
+    sigma: float
+    pymc_name = "LogNormal"
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        mu, sigma = hyperparameters
+        return -((xp.log(theta) - mu) ** 2) / (2 * sigma**2) - xp.log(theta) - xp.log(sigma) - LOG_2PI / 2
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return rng.lognormal(self.mu, self.sigma, size)

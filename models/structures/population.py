@@ -1,0 +1,89 @@
+"""A mixture's formulas at given parameter values, which may be whole arrays of draws."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from censmix.models.families import Family
+from censmix.models.families.intervals import log_between
+from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Backend, Tensor
+from censmix.models.numerics.roots import first_time
+
+
+@dataclass(frozen=True)
+class Population:
+    """Families bound to values by ``Family.at``, with the logs of their weights. All broadcast together."""
+
+    families: Sequence[Family]
+    log_weights: Sequence[Tensor]
+
+    # The three logs from which the likelihood builds every row.
+
+    def log_alive(self, t: Tensor, candidates: Sequence[int], xp: Backend) -> Tensor:
+        """The chance that a unit belongs to one of these components and is still working at ``t``."""
+        return xp.logsumexp([self.log_weights[k] + self.families[k].log_survival(t, xp) for k in candidates])
+
+    def log_failing_at(self, t: Tensor, k: int, xp: Backend) -> Tensor:
+        """The density of failing at ``t`` from cause ``k``."""
+        return self.log_weights[k] + self.families[k].log_density(t, xp)
+
+    def log_failing_in(self, lower: Tensor | None, upper: Tensor, k: int, xp: Backend) -> Tensor:
+        """The chance of failing in ``(lower, upper]`` from cause ``k``; from the start if ``lower`` is ``None``."""
+        family = self.families[k]
+        own = family.log_cumulative(upper, xp) if lower is None else log_between(family, lower, upper, xp)
+        return self.log_weights[k] + own
+
+    def mix(self, term: Callable[[Family], Tensor], xp: Backend = NUMPY) -> Tensor:
+        """``log Σ weight · exp(term(family))``"""
+        pairs = zip(self.log_weights, self.families, strict=True)
+        return xp.logsumexp([log_weight + term(family) for log_weight, family in pairs])
+
+    def log_density(self, t: Tensor, xp: Backend) -> Tensor:
+        return self.mix(lambda family: family.log_density(t, xp), xp)
+
+    def log_tails(self, t: Tensor) -> tuple[Tensor, Tensor]:
+        """``log F`` and ``log S``. The larger is taken from the smaller, which holds the digits."""
+        log_cdf = self.mix(lambda family: family.log_cumulative(t, NUMPY))
+        log_sf = self.mix(lambda family: family.log_survival(t, NUMPY))
+        early = log_cdf < -LOG_2
+        other = np.log1p(-np.exp(np.where(early, log_cdf, log_sf)))
+        return np.where(early, log_cdf, other), np.where(early, other, log_sf)
+
+    def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
+        return self.log_tails(t)[1]
+
+    def log_cumulative(self, t: Tensor, xp: Backend) -> Tensor:
+        return self.log_tails(t)[0]
+
+    def log_moment(self, order: float) -> Tensor:
+        return self.mix(lambda family: family.log_moment(order))
+
+    def time_at(self, hazard: Tensor) -> Tensor:
+        # The mixture's quantile lies between the earliest and the latest of its components'.
+        times = [family.time_at(hazard) for family in self.families]
+        if len(times) == 1:
+            return times[0]
+        log_cdf = NUMPY.log1mexp(-hazard)
+
+        def reached(t: Array) -> Tensor:
+            early = late = False
+            if np.any(hazard < LOG_2):
+                early = self.mix(lambda family: family.log_cumulative(t, NUMPY)) > log_cdf
+            if np.any(hazard >= LOG_2):
+                late = self.mix(lambda family: family.log_survival(t, NUMPY)) < -hazard
+            return np.where(hazard < LOG_2, early, late)
+
+        return first_time(reached, reduce(np.minimum, times), reduce(np.maximum, times))
+
+    def landmarks(self) -> Array:
+        return np.concatenate([family.landmarks() for family in self.families])
+
+    def lifetimes(self, component: Array, rng: np.random.Generator) -> Array:
+        """A lifetime for each unit, drawn from the component that it belongs to."""
+        hazard = rng.standard_exponential(component.shape)
+        times = np.empty(component.shape)
+        for j, family in enumerate(self.families):
+            times[component == j] = family.time_at(hazard[component == j])
+        return times

@@ -1,0 +1,1 @@
+"""Simulation-based calibration of a model and its sampler. Start at ``running.py``."""

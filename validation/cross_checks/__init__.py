@@ -1,0 +1,1 @@
+"""One posterior set beside another, number by number. Start at ``verdict.py``; ``questions.py`` lists the numbers."""

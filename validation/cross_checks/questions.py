@@ -1,0 +1,128 @@
+"""The questions that a cross-check puts to both posteriors."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from censmix.inference.decisions import losses
+from censmix.inference.decisions.bayes_estimates import Figure, Quantity, decide
+from censmix.inference.distributions.order_statistic import OrderStatistic
+from censmix.inference.distributions.source import Source
+from censmix.inference.integration.error_estimates import Unresolved
+from censmix.inference.integration.weighted_sample import WeightedSample
+from censmix.inference.nuts.source import Nuts
+from censmix.inference.results.posterior import Posterior
+from censmix.inference.results.quantities import Quantities
+
+type Row = tuple[str, str]
+"""A quantity, and what is asked of it."""
+
+_LOSSES = (*losses.PLAIN, losses.GeneralEntropy(0.5))
+_TAILS = (0.025, 0.975)
+
+
+class Answer(NamedTuple):
+    """A ``Figure``, with the standard deviation of one draw's influence on it where that is known."""
+
+    value: float
+    error: float
+    doubt: str
+    spread: float = math.nan
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The time at which to ask, and each unknown's Linex constant, both on the reference's own scale."""
+
+    time: float
+    linex: dict[str, float]
+
+    @classmethod
+    def about(cls, reference: Posterior) -> Self:
+        linex = {}
+        for label in reference.model.labels:
+            law = reference._quantities.parameter(label).law
+            try:
+                linex[label] = 0.25 / (law.quantile(0.75).value - law.quantile(0.25).value)
+            except (Unresolved, ZeroDivisionError):
+                linex[label] = 1.0
+        return cls(float(f"{reference.data.typical_time():.2g}"), linex)
+
+    @property
+    def notes(self) -> list[str]:
+        return ["Linex's c is a quarter of the reciprocal of each unknown's interquartile range."]
+
+    def put_to(self, posterior: Posterior) -> dict[Row, Answer]:
+        source = posterior._source
+        answers = {
+            row: Answer(*figure)
+            for row, figure in (self._of_unknowns(posterior._quantities) | self._of_units(posterior)).items()
+        }
+        for row, figure in self._of_unknowns(
+            Quantities(_Independent(source), posterior._quantities.existence)
+        ).items():
+            answers[row] = answers[row]._replace(spread=figure.error * source.sample.size**0.5)
+        return answers
+
+    def _of_unknowns(self, quantities: Quantities) -> dict[Row, Figure]:
+        asked = [
+            *(
+                (label, quantities.parameter(label), (*_LOSSES, losses.Linex(c)))
+                for label, c in self.linex.items()
+            ),
+            (f"R({self.time:g})", quantities.reliability(self.time), (*_LOSSES, losses.Linex(1))),
+            (f"hazard({self.time:g})", quantities.hazard(self.time), _LOSSES[:1]),
+            ("mean life", quantities.mean_life(), _LOSSES[:1]),
+            ("B10", quantities.life_quantile(0.1), _LOSSES[:1]),
+        ]
+        figures: dict[Row, Figure] = {}
+        for name, quantity, chosen in asked:
+            for loss in chosen:
+                figures |= _decided(name, quantity, loss)
+            for q in _TAILS:
+                try:
+                    figure = Figure(*quantity.law.quantile(q))
+                except Unresolved as problem:
+                    figure = Figure(math.nan, math.nan, f"It could not be computed: {problem}.")
+                figures[name, f"credible bound {q:.1%}"] = figure
+        return figures
+
+    def _of_units(self, posterior: Posterior) -> dict[Row, Figure]:
+        figures: dict[Row, Figure] = {}
+        for name, order, size in (("new unit", 1, 1), ("3rd of 5 new units", 3, 5)):
+            future = OrderStatistic(posterior._source, order, size)
+            figures |= {(name, f"predictive bound {q:.1%}"): Figure(*future.quantile(q)) for q in _TAILS}
+            if size == 1:
+                figures |= _decided(
+                    name,
+                    Quantity(future.law(_LOSSES[0]), posterior._quantities.existence.lifetime()),
+                    _LOSSES[0],
+                )
+        if posterior.data.survivors:
+            forecast = posterior.forecast(within=self.time)
+            for label, mean, error in zip(forecast.index, forecast["mean"], forecast["error"], strict=True):
+                # A count that is nearly always 0, or nearly always everyone, hangs on a few rare draws.
+                rare = min(mean, posterior.data.survivors - mean) < 10 * error
+                doubt = "unreliable, since a few extreme draws make up nearly all of it." * rare
+                figures[label, f"forecast within {self.time:g}"] = Figure(mean, error, doubt)
+        return figures
+
+
+def _decided(name: str, quantity: Quantity, loss: losses.Loss) -> dict[Row, Figure]:
+    title = type(loss).__name__ if isinstance(loss, losses.Linex) else loss.name
+    estimate, risk = decide(quantity, loss)
+    return {(name, f"{title} estimate"): estimate, (name, f"{title} risk"): risk}
+
+
+class _Independent(Nuts):
+    """A source's draws, with the errors that they would have if each stood alone."""
+
+    def __init__(self, source: Source) -> None:
+        draws = {label: values.reshape(-1, 1) for label, values in source.sample.draws.items()}
+        super().__init__(source.observations, source.seed, draws, {})
+        self.tail_nodes = None
+
+    @cached_property
+    def sample(self) -> WeightedSample:
+        return WeightedSample(self.model, self.draws, markov=False)

@@ -1,0 +1,384 @@
+"""The contract that a family must keep, as checks of its formulas against each other."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import integrate, special
+
+from censmix.models.data.failures import Failures
+from censmix.models.data.rows import TIME_RANGE
+from censmix.models.errors import ModelError, counted, quoted
+from censmix.models.families import Family
+from censmix.models.families.definition import find_time_powers, unwritable
+from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet, symbolic
+from censmix.models.numerics.roots import first_time
+from censmix.models.structures.population import Population
+from censmix.validation.check import Check
+
+FORMULAS = ("log_density", "log_survival", "log_cumulative")
+DRAWS = 20_000
+FAR = 1e8
+"""The tails are tried up to this factor from the median life."""
+
+type Errors = Iterator[tuple[str, Tensor]]
+"""What was compared, and the errors found. NaN counts as infinite."""
+
+
+@quiet
+def check_family(family: Family, *, reference: Any = None) -> Check:
+    """Put a family through the checks that every built-in one passes.
+
+    The density must integrate to the cdf, both tails must keep their digits, PyTensor must agree with
+    NumPy and give right gradients, and any quantile, moment or sufficient statistic in closed form must
+    agree with the density. The checks hold at the values given, so try small and large shapes too.
+
+    Parameters
+    ----------
+    family
+        A family with a number for every parameter.
+    reference
+        A SciPy distribution that should be the same law. Only this can catch formulas that agree with each
+        other but describe another law than was meant.
+
+    Returns
+    -------
+    Check
+        Its table has a row per check, with the largest ``error``, the ``tolerance`` and ``passed``. Its
+        notes say where each failure lies and what usually causes it.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> from scipy import stats
+    >>> cm.check_family(cm.Weibull(shape=2, scale=5), reference=stats.weibull_min(2, scale=5)).passed
+    True
+    """
+    if not isinstance(family, Family):
+        raise ModelError(
+            f"give a family with known values, such as Weibull(shape=2, scale=5), not {family!r}."
+        )
+    if family.unknown:
+        raise ModelError(
+            f"the formulas are checked at known values. Give a number for {quoted(family.unknown)}."
+        )
+    if not family.fails:
+        raise ModelError(f"{type(family).__name__} never fails, so it has no density to check.")
+    if reference is not None and not (hasattr(reference, "logpdf") and hasattr(reference, "cdf")):
+        raise ModelError(f"reference must be a SciPy distribution such as expon(scale=5), not {reference!r}.")
+    trial = _Trial(family, reference)
+    rows, notes = {}, []
+    for name, clause in _CONTRACT.items():
+        if (worst := _worst(clause, trial)) is None:
+            continue
+        error, place = worst
+        rows[name] = (error, clause.tolerance, error <= clause.tolerance)
+        if error > clause.tolerance:
+            notes.append(f"{name}: {place}. {clause.remedy}")
+    if "time unit" not in rows:
+        notes.append("Its parameters cannot follow a change of time unit, so each needs a prior of your own.")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["error", "tolerance", "passed"])
+    failed = list(table.index[~table["passed"]])
+    outcome = f"fails {quoted(failed)}" if failed else f"passes all {counted(len(table), 'check')}"
+    return Check(
+        passed=not failed,
+        verdict=f"{family!r} {outcome}.",
+        table=table.rename_axis("check"),
+        notes=tuple(notes),
+    )
+
+
+def _worst(clause: "_Clause", trial: "_Trial") -> tuple[float, str] | None:
+    try:
+        found = [
+            (float(np.max(np.where(np.isnan(errors), np.inf, errors), initial=0)), f"see {place}")
+            for place, errors in clause.errors(trial)
+        ]
+    except Exception as problem:  # The formulas are the user's, and one that raises has failed its check.
+        return np.inf, str(problem).rstrip(".") or type(problem).__name__
+    return max(found, key=lambda pair: pair[0], default=None)
+
+
+def _gap(got: Tensor, expected: Tensor) -> Tensor:
+    """The difference of two logs: absolute near 0, relative far from it."""
+    return np.where(got == expected, 0.0, np.abs(got - expected) / np.maximum(1, np.abs(expected)))
+
+
+class _Trial:
+    """A family with the times at which to try it, which come from its log survival alone."""
+
+    def __init__(self, family: Family, reference: Any) -> None:
+        self.family, self.law, self.reference = family, family.formulas(), reference
+
+    def value(self, formula: str, t: Tensor, **parameters: Tensor) -> Tensor:
+        return getattr(self.law.at(**parameters), formula)(t, NUMPY)
+
+    def reaching(self, hazard: Tensor) -> Array:
+        return first_time(lambda t: ~(-self.value("log_survival", t) < hazard), *TIME_RANGE)
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.reaching(np.log(2)))
+
+    @cached_property
+    def spread(self) -> float:
+        """The width of the law's middle, in log time."""
+        return float(np.ptp(np.log(self.reaching(np.array([0.3, 1.4])))))
+
+    @cached_property
+    def body(self) -> Array:
+        """From a cdf of 1e-6 to a reliability of 1e-6."""
+        return self.reaching(np.logaddexp(0, np.linspace(-14, 14, 29)))
+
+    @cached_property
+    def early(self) -> Array:
+        levels = np.array([-10.0, -40, -100])
+        times = first_time(lambda t: self.value("log_cumulative", t) > levels, *TIME_RANGE)
+        return np.maximum(times, self.median / FAR)
+
+    @cached_property
+    def late(self) -> Array:
+        return np.minimum(self.reaching(np.array([10.0, 50, 800, 1e4])), self.median * FAR)
+
+    @cached_property
+    def times(self) -> Array:
+        return np.concatenate([self.early, self.body[::4], self.late])
+
+    @cached_property
+    def symbolic_values(self) -> dict[str, list[Array]]:
+        """Each formula in PyTensor at ``times``, followed by its derivative in each parameter."""
+        import pytensor.tensor as pt
+        from pytensor.gradient import grad
+
+        # One copy of a parameter per time makes the gradient of the sum the derivative at each time.
+        t, inputs = pt.dvector(), {name: pt.dvector() for name in self.law.parameters}
+        given = {inputs[name]: np.full(self.times.size, value) for name, value in self.law.parameters.items()}
+        results = {}
+        for formula in FORMULAS:
+            try:
+                value = getattr(self.law.at(**inputs), formula)(t, symbolic())
+            except (TypeError, ValueError) as problem:
+                raise unwritable([self.law], "PyTensor", problem) from problem
+            slopes = grad(value.sum(), list(inputs.values()), disconnected_inputs="ignore") if inputs else []
+            results[formula] = _interpret([value, *slopes], {t: self.times, **given})
+        return results
+
+
+def _interpret(outputs: list[Tensor], given: dict[Tensor, Tensor]) -> list[Array]:
+    """Evaluate a graph as it is written, which takes milliseconds where compiling it takes seconds."""
+    import pytensor
+    from pytensor.compile.mode import Mode
+
+    function = pytensor.function(list(given), outputs, mode=Mode("py", None), on_unused_input="ignore")
+    return list(function(*given.values()))
+
+
+def _range(trial: _Trial) -> Errors:
+    log_sf = trial.value("log_survival", trial.median * np.geomspace(1 / FAR, FAR, 201))
+    yield "log_survival, which is NaN or above 0", log_sf
+    yield "log_survival, which rises", np.diff(np.exp(log_sf))
+    # A heavy tail may not have arrived even this far out, but then it is still on its way.
+    log_sf = trial.value("log_survival", np.array([1e-100, 1e-90, 1e90, 1e100]))
+    for place, (last, before) in (("start at 1", -np.expm1(log_sf[:2])), ("end at 0", np.exp(log_sf[:1:-1]))):
+        yield f"the reliability, which does not {place}", last if last >= 0.99 * before else 0.0
+    if trial.law.fails_at_zero:
+        at_zero, just_after = trial.value("log_density", np.array([0, 1e-30 * trial.median]))
+        yield "log_density at 0, which fails_at_zero says is finite", np.abs(at_zero - just_after)
+
+
+def _density(trial: _Trial) -> Errors:
+    def integrand(u: float) -> float:
+        return float(np.exp(trial.value("log_density", np.exp(u)) + u))
+
+    for ends in pairwise(np.unique(trial.body)):
+        before, after = trial.value("log_survival", np.array(ends))
+        expected = -np.exp(before) * np.expm1(after - before)
+        area = integrate.quad(integrand, *np.log(ends), epsabs=0, epsrel=1e-9, full_output=True)[0]
+        yield (
+            f"t from {ends[0]:.4g} to {ends[1]:.4g}: {area:.7g} against {expected:.7g}",
+            abs(area / expected - 1),
+        )
+
+
+def _complement(trial: _Trial) -> Errors:
+    log_cdf, log_sf = (trial.value(formula, trial.body) for formula in ("log_cumulative", "log_survival"))
+    yield "log_cumulative", np.abs(log_cdf / NUMPY.log1mexp(log_sf) - 1)
+
+
+def _tail(trial: _Trial, formula: str, times: Array) -> Errors:
+    """Whether the tail shrinks by the density's integral. Both are taken relative to it, so neither underflows."""
+    nodes, weights = special.roots_sh_legendre(24)
+    for t in times:
+        here = trial.value(formula, t)
+        slope = np.exp(trial.value("log_density", t) + np.log(t) - here)
+        step = np.sign(t - trial.median) / max(1, slope)
+        inside = t * np.exp(step * nodes)
+        area = np.abs(step) * weights @ (inside * np.exp(trial.value("log_density", inside) - here))
+        lost = -np.expm1(trial.value(formula, t * np.exp(step)) - here)
+        yield f"{formula} near t = {t:.4g}", np.abs(area / lost - 1)
+
+
+def _arrays(trial: _Trial) -> Errors:
+    questions: dict[str, Callable[[Family], Tensor]] = {
+        "log_density": lambda law: law.log_density(trial.body, NUMPY),
+        "log_survival": lambda law: law.log_survival(trial.body, NUMPY),
+        "log_cumulative": lambda law: law.log_cumulative(trial.body, NUMPY),
+        "time_at": lambda law: np.log(law.time_at(np.array([0.1, 1, 5]))),
+        "log_moment": lambda law: np.atleast_1d(law.log_moment(1)),
+    }
+    for name, value in trial.law.parameters.items():
+        values = value * np.array([1, 0.99])
+        for formula, ask in questions.items():
+            one_by_one = np.array([ask(trial.law.at(**{name: each})) for each in values])
+            yield (
+                f"{formula} for several values of {name}",
+                _gap(ask(trial.law.at(**{name: values[:, None]})), one_by_one),
+            )
+
+
+def _pytensor(trial: _Trial) -> Errors:
+    for formula, (value, *_) in trial.symbolic_values.items():
+        yield formula, _gap(value, trial.value(formula, trial.times))
+
+
+def _gradients(trial: _Trial) -> Errors:
+    # A short step suffers from rounding and a long one from curvature. A right slope agrees with one of them.
+    steps = np.array([[1e-6], [1e-3]])
+    for formula, (value, *slopes) in trial.symbolic_values.items():
+        for (name, theta), slope in zip(trial.law.parameters.items(), slopes, strict=True):
+            down, up = (trial.value(formula, trial.times, **{name: theta * (1 + h)}) for h in (-steps, steps))
+            expected = (up - down) / (2 * steps)
+            errors = np.min(
+                np.abs(theta * slope - expected) / (1 + np.abs(expected) + 1e-3 * np.abs(value)), 0
+            )
+            yield f"the slope of {formula} in {name} at t = {trial.times[np.argmax(errors)]:.4g}", errors
+
+
+def _quantiles(trial: _Trial) -> Errors:
+    times = np.concatenate([trial.body, trial.late])
+    yield "time_at", np.abs(np.log(trial.law.time_at(-trial.value("log_survival", times)) / times))
+
+
+def _moments(trial: _Trial) -> Errors:
+    reach = np.arcsinh(400 / trial.spread)
+    x, step = np.linspace(-reach, reach, 40_001, retstep=True)
+    u = np.log(trial.median) + trial.spread * np.sinh(x)
+    log_density = trial.value("log_density", np.exp(u)) + u
+    usable = np.isfinite(log_density)
+    u, log_density, log_width = (
+        u[usable],
+        log_density[usable],
+        np.log(trial.spread * np.cosh(x[usable]) * step),
+    )
+    for order in (-1, 0.5, 1, 2):
+        terms = order * u + log_density
+        expected = special.logsumexp(terms + log_width)
+        end, inner = terms[[0, 50] if order < 0 else [-1, -51]]
+        if end > expected - 20:
+            if end < inner - 1e-6:
+                continue  # It converges too slowly for floating point to say to what.
+            expected = np.inf
+        yield f"log_moment({order})", _gap(trial.law.log_moment(order), expected)
+
+
+def _sampling(trial: _Trial) -> Errors:
+    draws = Population([trial.law], [0.0]).lifetimes(np.zeros(DRAWS, dtype=int), np.random.default_rng(0))
+    observed = np.searchsorted(np.sort(draws), trial.body) / DRAWS
+    yield "simulated lifetimes", np.abs(observed + np.expm1(trial.value("log_survival", trial.body)))
+
+
+def _statistics(trial: _Trial) -> Errors:
+    import pytensor.tensor as pt
+
+    law, times = trial.law, trial.body[10:19:2]
+    samples = Failures.at(times, np.arange(1.0, 6)), Failures.at(np.empty(0), np.empty(0))
+    names = list(law.parameters)
+    for unknown in (some for size in range(len(names) + 1) for some in combinations(names, size)):
+        model = replace(trial.family, **dict.fromkeys(unknown))
+        moved = law.at(**{name: 0.9 * law.parameters[name] for name in unknown})
+        for failures in samples:
+            if (statistics := model.statistics(failures)) is None:
+                continue
+            place = f"log_density_sum of {counted(failures.count, 'failure')}"
+            expected = moved.log_density(failures.times, NUMPY) @ failures.counts
+            yield place, _gap(moved.log_density_sum(statistics, NUMPY), expected)
+            constants = {
+                name: pt.constant(value, dtype="float64") for name, value in moved.parameters.items()
+            }
+            vector = pt.dvector()
+            total = law.at(**constants).log_density_sum(vector, symbolic())
+            yield f"{place} in PyTensor", _gap(_interpret([total], {vector: statistics})[0], expected)
+
+
+def _time_unit(trial: _Trial) -> Errors:
+    law = trial.law
+    if type(law).time_powers is Family.time_powers and find_time_powers(type(law)) is None:
+        return
+    for factor in (1e-7, 1e7):
+        scaled = {
+            name: value * factor ** law.time_powers.get(name, 0) for name, value in law.parameters.items()
+        }
+        for formula in FORMULAS:
+            jacobian = np.log(factor) if formula == "log_density" else 0
+            got = trial.value(formula, factor * trial.body, **scaled) + jacobian
+            yield f"{formula} with times × {factor:g}", _gap(got, trial.value(formula, trial.body))
+
+
+def _reference(trial: _Trial) -> Errors:
+    if trial.reference is not None:
+        yield "the density", _gap(trial.value("log_density", trial.body), trial.reference.logpdf(trial.body))
+        yield (
+            "the cdf",
+            np.abs(trial.reference.cdf(trial.body) + np.expm1(trial.value("log_survival", trial.body))),
+        )
+
+
+class _Clause(NamedTuple):
+    errors: Callable[[_Trial], Errors]
+    tolerance: float
+    remedy: str
+
+
+_CLOSED_FORM = "Correct the closed form, or delete it to get the numerical default."
+_CONTRACT = {
+    "range": _Clause(
+        _range, 1e-9, "It must fall from 1 to 0. For units that never fail, add a Cured() component."
+    ),
+    "density": _Clause(
+        _density, 1e-6, "The density must be minus the slope of S. Look for a lost factor or sign."
+    ),
+    "cdf": _Clause(_complement, 1e-6, f"It must be log(1 - S). {_CLOSED_FORM}"),
+    "early tail": _Clause(
+        lambda trial: _tail(trial, "log_cumulative", trial.early),
+        1e-5,
+        "If the density is right and above 0 from t = 0 on, digits are lost: use xp.log1p and xp.expm1, "
+        "or write log_cumulative.",
+    ),
+    "late tail": _Clause(
+        lambda trial: _tail(trial, "log_survival", trial.late),
+        1e-5,
+        "If the density is right, digits are lost: write each log directly, never as the log of f, S or 1 - F.",
+    ),
+    "arrays": _Clause(_arrays, 1e-9, "Parameters may be arrays, so use elementwise operations only."),
+    "PyTensor": _Clause(_pytensor, 1e-8, "NUTS needs one formula to serve both libraries."),
+    "gradients": _Clause(
+        _gradients, 1e-4, "A NaN in either branch of xp.where spoils a gradient, so clip its input."
+    ),
+    "quantiles": _Clause(_quantiles, 1e-6, _CLOSED_FORM),
+    "moments": _Clause(
+        _moments, 1e-5, "Write log_moment in closed form, with inf where the moment diverges."
+    ),
+    # By the Dvoretzky-Kiefer-Wolfowitz inequality, a right sampler strays further once in a billion trials.
+    "sampling": _Clause(
+        _sampling, float(np.sqrt(np.log(2e9) / (2 * DRAWS))), "Lifetimes are drawn through time_at."
+    ),
+    "statistics": _Clause(
+        _statistics, 1e-8, "It must equal Σ log f, constants included. Or delete statistics."
+    ),
+    "time unit": _Clause(_time_unit, 1e-6, "Correct time_powers, or delete it to have it worked out."),
+    "reference": _Clause(_reference, 1e-6, "Check how the two are parametrised."),
+}

@@ -1,0 +1,94 @@
+"""Replicates fitted as a user would fit them."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from censmix.inference.batch.maximum import Maxima
+from censmix.inference.integration.error_estimates import Unresolved
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.errors import ConvergenceWarning, DataError, ModelError
+from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet
+from censmix.validation.studies.outcomes import Outcomes, Status
+from censmix.validation.studies.specification import Cell
+
+
+def fit_each(cell: Cell, replicates: Array) -> Outcomes:
+    found = Outcomes.blank(cell, replicates)
+    for i, replicate in enumerate(replicates.tolist()):
+        data = cell.life_test(replicate)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # The study counts them.
+            try:
+                found.status[i] = (_maximise if cell.method == "mle" else _fit)(cell, data, found, i)
+            except (DataError, ModelError) as refusal:
+                found.status[i], found.note[i] = Status.REFUSED, str(refusal)
+    for answers in found.answers:
+        answers[found.status != Status.FITTED] = np.nan
+    return found
+
+
+@quiet
+def plug_in(cell: Cell, values: Mapping[str, Tensor]) -> Array:
+    """Every target at these values of the unknowns, along the last axis."""
+    population = cell.model.population(values)
+    curve = [np.exp(population.log_survival(np.float64(t), NUMPY)) for t in cell.questions.times]
+    return np.stack([*(values[label] for label in cell.model.labels), *curve], axis=-1)
+
+
+def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
+    from censmix.inference.likelihood_maximum import mle
+
+    maximum, labels = mle(cell.model, data), list(cell.model.labels)
+    if not maximum.converged:
+        found.note[i] = maximum.problems[0]
+        return Status.UNCONVERGED
+    table = maximum.table.loc[labels]
+    found.estimate[i] = plug_in(cell, dict(table["estimate"]))[:, None]
+    estimates, weight = table["estimate"], table.index.str.startswith("weight[")
+    spreads = table["se"] / (estimates * np.where(weight, 1 - estimates, 1))
+    wald = Maxima(np.array(True), dict(estimates), dict(spreads))
+    limits = [wald.limit(label, q) for label in labels for q in cell.questions.tails]
+    found.interval[i, : len(labels)] = np.reshape(limits, (len(labels), len(cell.questions.levels), 2))
+    return Status.FITTED
+
+
+def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
+    from censmix.inference.fitting import fit
+
+    asked, seed = cell.questions, cell.fit_seed(int(found.replicate[i]))
+    method: Literal["nuts", "exact"] = "nuts" if cell.method == "nuts" else "exact"
+    posterior = fit(cell.model, data, method, seed, cell.draws, cell.chains, progress=False)
+    if not posterior.converged:
+        found.note[i] = posterior.problems[0]
+        return Status.UNCONVERGED
+    targets = asked.targets(cell.model)
+
+    def answers(tables: list[pd.DataFrame], columns: list[str]) -> Array:
+        values = np.concatenate([table[name].to_numpy() for name in columns for table in tables])
+        values = values.reshape(len(columns), len(targets))
+        for row in np.flatnonzero(np.isnan(values).any(axis=0))[:1]:
+            notes = [note for table in tables for note in table["note"]]
+            found.note[i] = found.note[i] or f"{targets[row]}: {notes[row]}"
+        return values
+
+    for j, loss in enumerate(asked.losses.values()):
+        curve = [posterior.reliability(asked.times, loss)] if asked.times else []
+        decided = answers([posterior.estimate(loss), *curve], ["estimate", "risk"])
+        found.estimate[i, :, j], found.posterior_risk[i, :, j] = decided
+    for j, level in enumerate(asked.levels):
+        curve = [posterior.reliability(asked.times, level=level)] if asked.times else []
+        found.interval[i, :, j] = answers([posterior.interval(level), *curve], ["lower", "upper"]).T
+    for j, (order, size) in enumerate(asked.futures):
+        try:
+            predictive = posterior.predictive(order, size)
+            if asked.levels:
+                found.predictive[i, j] = np.reshape(predictive.quantile(asked.tails), (-1, 2))
+            if size == 1 and np.isfinite(mean := float(predictive.mean())):
+                found.predictive_mean[i] = mean
+        except Unresolved as problem:  # The replicate's other answers stand.
+            found.note[i] = found.note[i] or f"failure {order} of {size}: {problem}"
+    return Status.FITTED

@@ -1,0 +1,256 @@
+"""What a study is asked to do, checked before any work starts."""
+
+import secrets
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from typing import Any, Literal, Self, cast
+
+import numpy as np
+
+from censmix.inference.decisions.losses import Loss, as_loss
+from censmix.models.data.lifetest import LifeTest
+from censmix.models.designs import Allocation, Design, design_for
+from censmix.models.errors import ModelError, positive, probability, quoted, whole
+from censmix.models.structures.mixture import Mixture
+
+type Method = Literal["exact", "nuts", "mle"]
+
+
+def grid(
+    n: int | Iterable[int],
+    *,
+    stop: float | Iterable[float | None] | None = None,
+    failures: int | Iterable[int | None] | None = None,
+) -> list[Design]:
+    """A design for every combination of a number of units with a stop time, a number of failures, both or neither.
+
+    Examples
+    --------
+    >>> grid([30, 50], stop=[4, None])
+    [TypeI(n=30, stop=4.0), TypeI(n=50, stop=4.0), Complete(n=30), Complete(n=50)]
+    """
+    settings = product(_listed(stop), _listed(failures), _listed(n))
+    return [design_for(units, time, count) for time, count, units in settings]
+
+
+@dataclass(frozen=True)
+class StudyQuestions:
+    """What is asked of every fit."""
+
+    losses: Mapping[str, Loss]
+    times: tuple[float, ...]
+    levels: tuple[float, ...]
+    futures: tuple[tuple[int, int], ...]
+
+    @property
+    def tails(self) -> list[float]:
+        """The probability below each level's lower and upper limit, in turn."""
+        return [q for level in self.levels for q in ((1 - level) / 2, (1 + level) / 2)]
+
+    def targets(self, model: Mixture) -> list[str]:
+        return [*model.labels, *(f"reliability[{_number(t)}]" for t in self.times)]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One design, allocation, model and method: all that a worker needs to run any of its replicates."""
+
+    truth: Mixture
+    design: Design
+    allocation: Allocation
+    model: Mixture
+    method: Method
+    questions: StudyQuestions
+    seed: int
+    draws: int
+    chains: int
+
+    def life_test(self, replicate: int) -> LifeTest:
+        return self.truth.simulate(self.design, allocation=self.allocation, seed=self.generator(replicate))
+
+    def generator(self, replicate: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, replicate])
+
+    def fit_seed(self, replicate: int) -> int:
+        return int(np.random.SeedSequence([self.seed, replicate], spawn_key=(1,)).generate_state(1)[0])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a study's numbers."""
+
+    truth: Mixture
+    designs: Mapping[str, Design]
+    allocations: tuple[Allocation, ...]
+    models: Mapping[str, Mixture]
+    methods: tuple[Method, ...]
+    questions: StudyQuestions
+    replicates: int
+    seed: int
+    draws: int
+    chains: int
+
+    @classmethod
+    def checked(cls, truth: Mixture, designs: Any, models: Any, **given: Any) -> Self:
+        """From the arguments of ``study``."""
+        if not isinstance(truth, Mixture):
+            raise ModelError(
+                f'the truth must be a Mixture such as Mixture({{"a": Weibull(2, 9)}}), not {truth!r}.'
+            )
+        truth.formulas()
+        if models is None:
+            blank = {c: replace(f, **dict.fromkeys(f.parameters)) for c, f in truth.components.items()}
+            models = {"default": Mixture(blank)}
+        levels = () if given["level"] is None else _listed(given["level"])
+        questions = StudyQuestions(
+            _named(given["losses"], "loss", _loss, lambda loss: loss.name),
+            _distinct(positive(t, "a time") for t in _listed(given["times"])),
+            _distinct(probability(level, "a level") for level in levels),
+            _futures(given["futures"]),
+        )
+        plan = cls(
+            truth,
+            _named(designs, "design", _design, _design_name),
+            cast(tuple[Allocation, ...], _choices(given["allocation"], "allocation", ("random", "fixed"))),
+            _named(models, "model", lambda model: _model(model, truth), _model_name),
+            cast(tuple[Method, ...], _choices(given["methods"], "method", ("exact", "nuts", "mle"))),
+            questions,
+            whole(given["replicates"], "the number of replicates"),
+            secrets.randbits(32) if given["seed"] is None else whole(given["seed"], "the seed", 0),
+            whole(given["draws"], "the number of draws"),
+            whole(given["chains"], "the number of chains"),
+        )
+        for design in plan.designs.values():  # A test that would never end is refused now, not an hour in.
+            truth.simulate(design, allocation=plan.allocations[0], seed=np.random.default_rng([plan.seed, 0]))
+        return plan
+
+    @property
+    def axes(self) -> dict[str, list[str]]:
+        """The dimensions that ``cells`` runs through, the last one fastest."""
+        # Not "method", which `Dataset.sel` takes for an option of its own.
+        along = (self.designs, self.allocations, self.models, self.methods)
+        return dict(zip(("design", "allocation", "model", "inference"), map(list, along), strict=True))
+
+    def cells(self) -> list[Cell]:
+        settings = product(self.designs.values(), self.allocations, self.models.values(), self.methods)
+        return [
+            Cell(self.truth, *each, self.questions, self.seed, self.draws, self.chains) for each in settings
+        ]
+
+    def true_values(self, model: Mixture) -> dict[str, float]:
+        """By target. A parameter of another family than the truth's has no true value, whatever its name."""
+        values = []
+        for unknown in model.unknowns:
+            true = self.truth.components.get(unknown.cause)
+            if unknown.name == "weight":
+                weights = dict(zip(self.truth.causes, np.array(self.truth.weights), strict=True))
+                alike = set(self.truth.causes) <= set(model.causes)
+                values.append(weights.get(unknown.cause, 0.0) if alike else np.nan)
+            elif true is not None and type(true) is type(model.families[unknown.component]):
+                values.append(true.parameters[unknown.name])
+            else:
+                values.append(np.nan)
+        values += [self.truth.sf(t) for t in self.questions.times]
+        return dict(zip(self.questions.targets(model), map(float, values), strict=True))
+
+
+def _number(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def _listed(values: Any) -> list[Any]:
+    single = isinstance(values, str) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
+    return [values] if single else list(values)
+
+
+def _distinct[T](values: Iterable[T]) -> tuple[T, ...]:
+    return tuple(dict.fromkeys(values))
+
+
+def _choices(given: Any, what: str, allowed: Sequence[str]) -> tuple[str, ...]:
+    chosen = _listed(given)
+    if not chosen or any(not isinstance(each, str) or each not in allowed for each in chosen):
+        raise ModelError(f"the {what} must be one or more of {quoted(allowed)}, not {given!r}.")
+    return _distinct(map(str, chosen))
+
+
+def _named[T](given: Any, what: str, check: Callable[[Any], T], name: Callable[[T], str]) -> dict[str, T]:
+    """Things by the names that a mapping gives them, or else by their own, numbered where those repeat."""
+    if isinstance(given, Mapping):
+        named = {str(key): check(value) for key, value in given.items()}
+        if len(named) < len(given):
+            raise ModelError(f"two of {list(given)!r} give a {what} the same name. Rename one.")
+    else:
+        named = {}
+        for value in map(check, _listed(given)):
+            key, count = name(value), 1
+            while key in named:
+                count += 1
+                key = f"{name(value)} #{count}"
+            named[key] = value
+    if not named:
+        raise ModelError(f"a study needs at least one {what}, and none was given.")
+    return named
+
+
+def _loss(given: Any) -> Loss:
+    loss = as_loss(given)
+    try:
+        with np.errstate(all="ignore"):
+            shape = np.shape(loss(np.array([0.4, 0.6]), np.array([0.5, 0.5])))
+    except (TypeError, ValueError) as problem:
+        raise ModelError(
+            f"the loss {loss.name} must take (decision, truth) and give a number: {problem}"
+        ) from problem
+    if shape != (2,):
+        raise ModelError(
+            f"the loss {loss.name} must give one number for each decision. Do not sum or average."
+        )
+    return loss
+
+
+def _design(given: Any) -> Design:
+    if not isinstance(given, Design):
+        raise ModelError(
+            f"a design comes from censmix.designs, such as TypeI(30, stop=4), not {given!r}. "
+            "censmix.studies.grid(n=[30, 50], stop=[4, 6]) makes several."
+        )
+    return given
+
+
+def _design_name(design: Design) -> str:
+    shown = {field.name: getattr(design, field.name) for field in fields(design) if field.repr}
+    settings = (f"{k}={_number(v) if isinstance(v, float) else repr(v)}" for k, v in shown.items())
+    return " ".join(f"{type(design).__name__}({', '.join(settings)})".split())
+
+
+def _model(given: Any, truth: Mixture) -> Mixture:
+    if not isinstance(given, Mixture):
+        raise ModelError(f"a model is a Mixture whose families hold the priors, not {given!r}.")
+    if not given.unknowns:
+        raise ModelError("a model has nothing to estimate. Give its parameters priors, or leave them out.")
+    failing = [cause for cause, family in given.components.items() if family.fails]
+    if lacking := [c for c, family in truth.components.items() if family.fails and c not in failing]:
+        raise ModelError(
+            f"the truth has failures of {quoted(lacking)}, but a model has them only of {quoted(failing)}. "
+            "Use the same names for the causes in both."
+        )
+    return given
+
+
+def _model_name(model: Mixture) -> str:
+    priors = (model.prior(unknown) for unknown in model.unknowns if unknown.name != "weight")
+    return ", ".join(_distinct("default" if p is None else type(p).__name__ for p in priors)) or "Dirichlet"
+
+
+def _futures(given: Any) -> tuple[tuple[int, int], ...]:
+    pairs = []
+    for pair in () if given is None else _listed(given):
+        if len(both := _listed(pair)) != 2:
+            raise ModelError(f"futures must be pairs (order, size), such as [(1, 1), (3, 5)], not {given!r}.")
+        order, size = whole(both[0], "a future's order"), whole(both[1], "a future's size")
+        if order > size:
+            raise ModelError(f"{size} new units cannot give failure number {order}. Write (order, size).")
+        pairs.append((order, size))
+    return _distinct(pairs)
