@@ -56,7 +56,7 @@ class Quantities:
         return Quantity(law, self.existence.mean_life())
 
     def life_quantile(self, q: float) -> Quantity:
-        self.existence.life_quantile(q)
+        finite = self.existence.life_quantile(q)
         return Quantity(
             self.source.derived(
                 lambda sample: np.log(sample.population.time_at(np.float64(-math.log1p(-q))))
