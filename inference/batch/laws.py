@@ -10,6 +10,7 @@ from scipy import special
 from censmix.inference.exact.conjugate import BetaWeight, GammaScale
 from censmix.inference.integration.moments import Moments
 from censmix.models.numerics.backend import Array, Tensor, log_sum
+from censmix.models.numerics.roots import newton
 
 type Atoms = Callable[[Array, Array, Array], tuple[Array, Array]]
 """From points, and the row and column of a mixture's atom for each, the atoms' cdfs and densities."""
@@ -33,28 +34,15 @@ def mixed(log_weights: Array, atoms: Atoms) -> CdfAndDensity:
 
 
 def invert(curve: CdfAndDensity, q: float, start: Array, stride: Tensor = 1.0) -> Array:
-    """Where each row's cdf reaches ``q``; NaN where that was not found.
+    """Where each row's cdf reaches ``q``; NaN where that was not found. A cdf's normal score is nearly straight."""
 
-    Newton's method on the normal scores, on which a cdf is nearly straight, kept inside a bracket.
-    """
-    x, target = start.copy(), special.ndtri(q)
-    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
-    live = np.isfinite(x)
-    for turn in range(60):
-        cdf, pdf = curve(x, live)
-        low, high = np.where(cdf < q, x, low), np.where(cdf > q, x, high)
+    def step(x: Array, wanted: Array) -> Array:
+        cdf, pdf = curve(x, wanted)
         score = special.ndtri(cdf)
-        step = (target - score) * np.exp(-(score**2) / 2) / (np.sqrt(2 * np.pi) * pdf)
-        done = np.abs(target - score) < 1e-6
-        furthest = stride * 1.5 ** (turn + 2)
-        step = np.where(np.isfinite(step) & (pdf > 0), step, np.sign(q - cdf) * furthest)
-        moved = x + np.clip(step, -furthest, furthest)
-        moved = np.where(done | ((moved > low) & (moved < high)), moved, (low + high) / 2)
-        x = np.where(live, moved, x)
-        live &= ~done & np.isfinite(x)
-        if not live.any():
-            break
-    return np.where(live | ~np.isfinite(x), np.nan, x)
+        found = (special.ndtri(q) - score) * np.exp(-(score**2) / 2) / (np.sqrt(2 * np.pi) * pdf)
+        return np.where(np.isfinite(found) & (pdf > 0), found, np.sign(q - cdf) * np.inf)
+
+    return newton(step, start, 1e-6 * stride, stride=stride)
 
 
 class BatchLaw(Moments):

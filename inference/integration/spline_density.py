@@ -6,6 +6,7 @@ import numpy as np
 from scipy import interpolate
 
 from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.roots import newton
 
 _X, _W = np.polynomial.legendre.leggauss(6)
 _X, _W = (_X + 1) / 2, _W / 2
@@ -69,16 +70,11 @@ class SplineDensity:
     def quantile(self, q: Array) -> Array:
         panel = np.clip(np.searchsorted(self._below, q) - 1, 0, self.starts.size - 1)
         start, wanted = self.starts[panel], q - self._below[panel]
-        low, high = start, start + self.step
-        z = start + self.step / 2
-        for _ in range(50):
-            excess = self._integral(start, z) - wanted
-            low, high = np.where(excess < 0, z, low), np.where(excess < 0, high, z)
-            newton = z - excess / np.exp(self.log_density(z))
-            before, z = z, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-            if np.all(np.abs(z - before) < 1e-12):
-                break
-        return z
+
+        def step(z: Array, _: Array) -> Array:
+            return np.asarray((wanted - self._integral(start, z)) / np.exp(self.log_density(z)))
+
+        return newton(step, start + self.step / 2, 1e-12, (start, start + self.step), self.step)
 
     @quiet
     def mean(self, f: Callable[[Array], Array], split: float) -> float:

@@ -1,5 +1,6 @@
 """What the posterior says of the units that are still working: where they belong, and when they will fail."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import reduce
 
@@ -127,11 +128,10 @@ def forecast(source: Source, until: float | None, within: float | None, level: f
 
 def _count_at(q: float, simulated: Array, units: int, chances: Array, most: int) -> int:
     """The least count whose cdf reaches ``q``, for ``simulated + Binomial(units, chances)`` over the draws."""
-    low, high = -1, most
-    while high - low > 1:
-        middle = (low + high) // 2
-        room = middle - simulated
+
+    def cdf(count: int) -> float:
+        room = count - simulated
         inside = special.betainc(np.maximum(units - room, 1), np.maximum(room, 0) + 1, 1 - chances)
-        reached = np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside)).mean() >= q
-        low, high = (low, middle) if reached else (middle, high)
-    return high
+        return float(np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside)).mean())
+
+    return bisect_left(range(most), q, key=cdf)

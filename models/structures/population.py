@@ -67,15 +67,15 @@ class Population:
             return times[0]
         log_cdf = NUMPY.log1mexp(-hazard)
 
-        def reached(t: Array) -> Tensor:
-            early = late = False
+        def excess(t: Array) -> Tensor:
+            early = late = 0.0
             if np.any(hazard < LOG_2):
-                early = self.mix(lambda family: family.log_cumulative(t, NUMPY)) > log_cdf
+                early = self.mix(lambda family: family.log_cumulative(t, NUMPY)) - log_cdf
             if np.any(hazard >= LOG_2):
-                late = self.mix(lambda family: family.log_survival(t, NUMPY)) < -hazard
+                late = -self.mix(lambda family: family.log_survival(t, NUMPY)) - hazard
             return np.where(hazard < LOG_2, early, late)
 
-        return first_time(reached, reduce(np.minimum, times), reduce(np.maximum, times))
+        return first_time(excess, reduce(np.minimum, times), reduce(np.maximum, times))
 
     def landmarks(self) -> Array:
         return np.concatenate([family.landmarks() for family in self.families])
