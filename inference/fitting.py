@@ -13,6 +13,8 @@ from censmix.models.errors import ConvergenceWarning, ModelError, quoted, whole
 from censmix.models.likelihood.observations import Observations
 from censmix.models.structures.mixture import Mixture, Seed
 
+MOST_DRAWS = 20_000_000
+"""The most draws over all chains: about a gigabyte for six unknowns."""
 QUADRATURE_LIMIT = 1e-3
 """A quadrature whose relative error may be above this has not converged."""
 
@@ -36,17 +38,26 @@ def fit(
 
     Parameters
     ----------
-    method
+    model : Mixture
+        The families, with a prior, a known value or nothing for each parameter.
+    data : LifeTest
+        What was seen.
+    method : str
         ``"nuts"`` samples the PyMC model. ``"exact"`` uses closed forms and quadrature; where those do not
         apply it raises a ``ModelError`` that says why.
-    seed
+    seed : int, optional
         The same seed gives the same draws. Without one, ``posterior.seed`` records the one that was taken.
-    draws, chains
+    draws, chains : int
         The size of the sample. Under the exact method they size only ``idata`` and ``draws``.
-    tune, target_accept
+    tune, target_accept : optional
         NUTS's warm-up length and acceptance rate. By default they are raised if a first run fails its checks.
-    progress
+    progress : bool, optional
         Whether to show a progress bar; by default, in a terminal and in Jupyter.
+
+    Returns
+    -------
+    Posterior
+        It answers the same questions whichever method made it.
 
     Examples
     --------
@@ -60,6 +71,10 @@ def fit(
         raise ModelError(f'method must be "nuts" or "exact", not {method!r}.')
     observations, seed = Observations(model, data), as_seed(seed)
     draws, chains = whole(draws, "draws"), whole(chains, "chains")
+    if draws * chains > MOST_DRAWS:
+        raise ModelError(
+            f"{chains:,} × {draws:,} draws would fill the memory. Take at most {MOST_DRAWS:,} in all."
+        )
     if not model.unknowns:
         raise ModelError("every parameter and weight is known, so there is nothing to fit. Leave one out.")
     if method == "exact":

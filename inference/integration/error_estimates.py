@@ -1,8 +1,8 @@
 """How every number comes by its error.
 
-An expectation is an array of *approximations*. The first is the best value, and the others are what it would be
-under a coarser rule, another quasi-random sample, or a nudge towards one draw. A formula applied to such arrays
-gives the approximations of its result, so the error of any estimate or risk follows with no algebra of its own.
+Every expectation is computed several times, and held as an array of *approximations*. The first is the best value.
+The others are what it would be on a coarser grid, on one batch of draws, or with a little more weight on one draw.
+A formula applied to such arrays gives the approximations of its result, and their spread is its error.
 """
 
 from typing import NamedTuple

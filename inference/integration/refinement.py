@@ -1,8 +1,8 @@
-"""Choosing a lattice's frame, and refining it until its integral has settled.
+"""Choosing a lattice's frame, and refining it until its integral has converged.
 
 The frame that makes the integrand round nearly always serves. A funnel or a cliff, such as a Weibull with few
 failures has, needs one that is centred on the narrow part instead. When the first frame proves slow, others
-race it: whichever has the fewest nodes is refined next.
+are tried too, and whichever has the fewest nodes is refined next.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ TOLERANCE = {1: 1e-9, 2: 1e-6}
 SPILL = 5e-4
 """The most of a posterior that may lie near the end of the range of floats. It counts in the error."""
 
-_PATIENCE = {1: 300, 2: 7000}
+_SLOW_ABOVE = {1: 300, 2: 7000}
 
 
 def tolerance(lattice: Lattice) -> float:
@@ -27,7 +27,7 @@ def tolerance(lattice: Lattice) -> float:
     return TOLERANCE[lattice.size] + 1e-14 * abs(float(lattice.values[:, 0].max()))
 
 
-class _Runner(NamedTuple):
+class _Candidate(NamedTuple):
     lattice: Lattice
     least_level: int
     gap: float = np.inf
@@ -44,33 +44,39 @@ def converged_lattice(
 ) -> Lattice:
     """A lattice that meets the tolerance; or else the best within the limits on work."""
 
-    def enter(frame: Frame) -> _Runner:
-        return _Runner(
+    def begin(frame: Frame) -> _Candidate:
+        return _Candidate(
             Lattice.start(frame, sketch.points, evaluate, score, cost), max(frame.level_for(sketch), 1)
         )
 
-    runners, rivals = [enter(Frame.around(sketch, first))], True
-    finished: list[_Runner] = []
-    while runners:
-        runners.sort(key=lambda runner: -runner.lattice.keys.size * (1 if runner.gap < 1e-3 else 3))
-        lattice, least_level, _ = runners.pop()
+    candidates, untried = [begin(Frame.around(sketch, first))], True
+    finished: list[_Candidate] = []
+    while candidates:
+        candidates.sort(
+            key=lambda candidate: -candidate.lattice.keys.size * (1 if candidate.gap < 1e-3 else 3)
+        )
+        lattice, least_level, _ = candidates.pop()
         lattice = lattice.refined(score)
         terms = lattice.terms(score)
         gap = lattice.gap(terms) if lattice.level >= least_level else np.inf
         if gap <= tolerance(lattice) + slack or lattice.spill(terms)[0] > 10 * SPILL:
             return lattice
-        (runners if lattice.refinable else finished).append(_Runner(lattice, least_level, gap))
-        if rivals and gap > 3e-4 and (lattice.keys.size > _PATIENCE[lattice.size] or not lattice.refinable):
-            runners += map(enter, _rivals(sketch, lattice, terms[:, 0], first))
-            rivals = False
-    best = min(finished, key=lambda runner: runner.gap)
+        (candidates if lattice.refinable else finished).append(_Candidate(lattice, least_level, gap))
+        if (
+            untried
+            and gap > 3e-4
+            and (lattice.keys.size > _SLOW_ABOVE[lattice.size] or not lattice.refinable)
+        ):
+            candidates += map(begin, _other_frames(sketch, lattice, terms[:, 0], first))
+            untried = False
+    best = min(finished, key=lambda candidate: candidate.gap)
     if best.gap == np.inf:
         raise Unresolved("it has peaks too narrow and too far apart for quadrature")
     return best.lattice
 
 
 @quiet
-def _rivals(sketch: NormalMixture, lattice: Lattice, terms: Array, first: int) -> Iterator[Frame]:
+def _other_frames(sketch: NormalMixture, lattice: Lattice, terms: Array, first: int) -> Iterator[Frame]:
     order = np.roll(np.arange(lattice.size), first)
 
     def upright(centre: Array, widths: Array) -> Frame:

@@ -31,7 +31,7 @@ NEGLIGIBLE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """One hill of the posterior in a ``Space``, with a Student t of its shape."""
+    """One mode of the posterior in a ``Space``, with a Student t of its shape."""
 
     centre: Array
     factor: Array
@@ -87,7 +87,7 @@ def remoteness(mode: Mode, main: Mode) -> float:
 def find_modes(space: Space, also: Array | None = None) -> list[Mode]:
     """The modes that could change an answer, heaviest first, with their masses by Laplace's method.
 
-    Mirror images that differ only by relabelling count once. ``also`` holds more points to climb from.
+    Mirror images that differ only by relabelling count once. ``also`` holds more points to search from.
     """
     points = starts(space) if also is None else np.concatenate([starts(space), also])
     peaks = maximise(space.log_posterior, space.ordered(points), shared=True, tolerance=1e-4)
@@ -122,9 +122,10 @@ def find_modes(space: Space, also: Array | None = None) -> list[Mode]:
 def describe(space: Space, mode: Mode, others: Sequence[Mode]) -> str:
     """A mode in words: who owns the survivors there, and the two unknowns that most set it apart."""
     values = space.values(mode.centre)
-    rivals = [space.values(other.centre) for other in others if other is not mode]
+    other_values = [space.values(other.centre) for other in others if other is not mode]
     gaps = {
-        label: min(abs(np.log(value / rival[label])) for rival in rivals) for label, value in values.items()
+        label: min(abs(np.log(value / each[label])) for each in other_values)
+        for label, value in values.items()
     }
     apart = [x.label for x in sorted(space.model.unknowns, key=lambda x: (x.is_weight, -gaps[x.label]))[:2]]
     text = " and ".join(f"{label} ≈ {values[label]:.3g}" for label in values if label in apart)

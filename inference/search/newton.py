@@ -18,7 +18,7 @@ _LIMITS = np.array([2, 0.4, 3, 3, 3, 0.5, 0.08, 5e-3, 1e-4])[:, None]
 
 
 class Peaks(NamedTuple):
-    """Where each climb ended."""
+    """Where each search ended."""
 
     points: Array
     values: Array
@@ -56,7 +56,7 @@ def maximise(
     tolerance: float = 1e-11,
     iterations: int = 100,
 ) -> Peaks:
-    """Climb from each start to a local maximum.
+    """Ascend from each start to a local maximum.
 
     Parameters
     ----------

@@ -140,3 +140,10 @@ def test_weak_weights_are_pointed_out_only_under_heavy_censoring():
     heavy, light = (cm.fit(model, truth.simulate(400, stop, seed=1), "exact").notes for stop in (1, 10))
     assert any("weakly determined" in note for note in heavy)
     assert not any("weakly determined" in note for note in light)
+
+
+@pytest.mark.parametrize("method", ["nuts", "exact"])
+def test_a_billion_draws_are_refused_at_once(method):
+    data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+    with pytest.raises(cm.ModelError, match="at most 20,000,000"):
+        cm.fit(cm.Mixture({"a": cm.Exponential()}), data, method, draws=10**9)
