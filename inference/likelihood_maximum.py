@@ -28,18 +28,33 @@ COLLAPSED = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaximumLikelihood(Displayed):
-    """The result of ``mle``.
+    """The maximum of the likelihood, as ``mle`` returns it. Each argument is also an attribute.
 
-    Attributes
+    Parameters
     ----------
-    table
+    model : Mixture
+        The model that was fitted.
+    data : LifeTest
+        The life test.
+    table : DataFrame
         ``estimate``, ``se``, ``lower``, ``upper`` and ``note`` by label. What the data do not determine is NaN.
-    loglik
+    loglik : float
         The log likelihood at the maximum, or its least upper bound if there is no interior maximum.
-    covariance
+    covariance : DataFrame
         The inverse of the observed information. Weights add up to 1, so their block is singular.
-    problems
+    level : float
+        The intervals' confidence level.
+    problems : tuple of str, optional
         Why there is no interior maximum. Empty if there is one.
+    notes : tuple of str, optional
+        What else a reader should know of the fit.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> result = mle(cm.Mixture({"a": cm.Exponential()}), cm.LifeTest.from_failures({"a": [2, 3, 7]}))
+    >>> result.converged, round(result.distribution.mean(), 3)
+    (True, 4.0)
     """
 
     model: Mixture
@@ -77,10 +92,18 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
 
     Parameters
     ----------
-    model, data
-        As for ``fit``.
-    level
+    model : Mixture
+        The model to fit.
+    data : LifeTest
+        The life test.
+    level : float, default 0.95
         The intervals' confidence level.
+
+    Returns
+    -------
+    MaximumLikelihood
+        The estimates and their standard errors in ``table``, with ``loglik``, ``covariance`` and
+        ``problems``.
 
     Examples
     --------

@@ -30,7 +30,22 @@ type Allocation = Literal["random", "fixed"]
 
 @dataclass(frozen=True)
 class Design(ABC):
-    """A plan for ``n`` units. A new design writes ``bounds``."""
+    """A design says how many units go on test, and what is seen of them. A new design writes ``bounds``.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> class FoundFailed(Design):
+    ...     def bounds(self, lifetimes, rng):
+    ...         return np.floor(lifetimes), np.floor(lifetimes) + 1
+    >>> cm.Mixture({"a": cm.Exponential(5)}).simulate(FoundFailed(20), seed=1).n
+    20
+    """
 
     n: int
 
@@ -47,12 +62,52 @@ class Design(ABC):
 
     @abstractmethod
     def bounds(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """What is learnt of each lifetime: ``lower`` and ``upper`` as in ``LifeTest.from_intervals``."""
+        """Work out what the test reveals of each lifetime.
+
+        Parameters
+        ----------
+        lifetimes : ndarray
+            Each unit's true lifetime.
+        rng : numpy.random.Generator
+            The source of random numbers.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            The bounds on each lifetime, as in ``LifeTest.from_intervals``.
+
+        Examples
+        --------
+        >>> TypeI(2, stop=4).bounds(np.array([3.0, 9.0]), np.random.default_rng(1))
+        (array([3., 4.]), array([ 3., inf]))
+        """
 
     def observe(
         self, lifetimes: Array, component: Array, causes: Sequence[str], rng: np.random.Generator
     ) -> LifeTest:
-        """The life test that units with these lifetimes and components give."""
+        """Run the test on units whose lifetimes and components are given.
+
+        Parameters
+        ----------
+        lifetimes : ndarray
+            Each unit's true lifetime.
+        component : ndarray of int
+            Each unit's position in ``causes``.
+        causes : sequence of str
+            The components' names.
+        rng : numpy.random.Generator
+            The source of random numbers.
+
+        Returns
+        -------
+        LifeTest
+            What is seen. A survivor's component stays hidden.
+
+        Examples
+        --------
+        >>> TypeI(2, stop=4).observe(np.array([3.0, 9.0]), np.array([0, 1]), ["a", "b"], np.random.default_rng(1))
+        LifeTest: 2 units, 1 failure (a 1, b 0), 1 survivor at 4
+        """
         lower, upper = self.bounds(np.maximum(lifetimes, TIME_RANGE[0]), rng)
         if (lower > TIME_RANGE[1]).any():
             raise ModelError(
@@ -85,6 +140,11 @@ def _censored(lifetimes: Array, at: Tensor) -> tuple[Array, Array]:
 class Complete(Design):
     """Every unit runs until it fails.
 
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+
     Examples
     --------
     >>> import censmix as cm
@@ -99,7 +159,14 @@ class Complete(Design):
 
 @dataclass(frozen=True)
 class TypeI(Design):
-    """The test ends at the time ``stop``.
+    """Under type-I censoring the test ends at a fixed time.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+    stop : float
+        The time at which the test ends.
 
     Examples
     --------
@@ -117,7 +184,14 @@ class TypeI(Design):
 
 @dataclass(frozen=True)
 class TypeII(Design):
-    """The test ends when ``failures`` units have failed.
+    """Under type-II censoring the test ends when a fixed number of units have failed.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+    failures : int
+        The number of failures at which the test ends.
 
     Examples
     --------
@@ -135,7 +209,18 @@ class TypeII(Design):
 
 @dataclass(frozen=True)
 class Hybrid(Design):
-    """The test ends at ``stop`` or at failure number ``failures``, whichever comes ``"first"`` or ``"last"``.
+    """Under hybrid censoring the test ends at a fixed time or at a fixed number of failures.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+    stop : float
+        The time.
+    failures : int
+        The number of failures.
+    whichever : {"first", "last"}, default "first"
+        Whether the earlier or the later of the two ends the test.
 
     Examples
     --------
@@ -161,7 +246,14 @@ class Hybrid(Design):
 
 @dataclass(frozen=True)
 class ProgressiveTypeII(Design):
-    """At failure ``i``, ``removals[i]`` working units are withdrawn at random. ``n = len + sum`` of them.
+    """Under progressive type-II censoring, some working units are withdrawn at random at each failure.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test, which must be ``len(removals) + sum(removals)``.
+    removals : sequence of int
+        The number withdrawn at each failure, in order.
 
     Examples
     --------
@@ -203,7 +295,14 @@ class ProgressiveTypeII(Design):
 
 @dataclass(frozen=True)
 class RandomCensoring(Design):
-    """Each unit is withdrawn at an independent time from ``withdrawal``, such as ``Exponential(100)``.
+    """Under random censoring each unit is withdrawn at a time that is independent of its lifetime.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+    withdrawal : Family or Mixture
+        The law of that time, with known parameters, such as ``Exponential(100)``.
 
     Examples
     --------
@@ -229,7 +328,14 @@ class RandomCensoring(Design):
 
 @dataclass(frozen=True)
 class Inspections(Design):
-    """Units are looked at only at ``times``, and the test ends at the last of them.
+    """Units are looked at only at fixed times, so each failure is known to lie between two of them.
+
+    Parameters
+    ----------
+    n : int
+        The number of units on test.
+    times : sequence of float
+        The times of inspection. The test ends at the last.
 
     Examples
     --------

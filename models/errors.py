@@ -6,15 +6,45 @@ from collections.abc import Iterable
 
 
 class DataError(ValueError):
-    """The data are impossible, ambiguous or not enough for what was asked."""
+    """The data are impossible, ambiguous or not enough for what was asked.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> try:
+    ...     cm.LifeTest.from_failures({"a": [2, 3]}, n=1)
+    ... except DataError as error:
+    ...     print(error)
+    n is 1, but there are 2 failures. n counts every unit on test, failed or not.
+    """
 
 
 class ModelError(ValueError):
-    """The model is impossible, or cannot answer what was asked of it."""
+    """The model is impossible, or cannot answer what was asked of it.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> try:
+    ...     cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()}, weights=[0.5, 0.6])
+    ... except ModelError as error:
+    ...     print(error)
+    the weights add up to 1.1, not 1. Divide them by their sum.
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """A posterior was returned that should not be trusted as it stands."""
+    """A posterior was returned that should not be trusted as it stands.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ConvergenceWarning)  # Raise in place of a doubtful result.
+    ...     cm.mle(cm.Mixture({"a": cm.Exponential()}), cm.LifeTest.from_failures({"a": [2, 3]})).converged
+    True
+    """
 
 
 def quoted(names: Iterable[str]) -> str:

@@ -27,7 +27,15 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Loss(ABC):
-    """The cost of deciding on ``d`` when the truth is θ."""
+    """A loss is the cost of deciding on ``d`` when the truth is θ. Call it as ``loss(decision, truth)``.
+
+    The Bayes estimate minimises the posterior mean of the loss, and that minimum is the risk.
+
+    Examples
+    --------
+    >>> SquaredError()(5.0, 3.0)
+    4.0
+    """
 
     @abstractmethod
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
@@ -35,15 +43,53 @@ class Loss(ABC):
 
     @abstractmethod
     def estimate(self, theta: Moments) -> Tensor:
-        """The decision with the least expected loss."""
+        """Compute the decision with the least expected loss. ``Posterior.estimate`` calls this.
+
+        Parameters
+        ----------
+        theta : Moments
+            The posterior expectations of θ.
+
+        Returns
+        -------
+        ndarray
+            The Bayes estimate.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.estimate(SquaredError())["estimate"].round(3).tolist()
+        [6.0]
+        """
 
     @abstractmethod
     def risk(self, theta: Moments) -> Tensor:
-        """The expected loss of that decision."""
+        """Compute the expected loss of the Bayes estimate. ``Posterior.estimate`` calls this.
+
+        Parameters
+        ----------
+        theta : Moments
+            The posterior expectations of θ.
+
+        Returns
+        -------
+        ndarray
+            The posterior risk.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.estimate(SquaredError())["risk"].round(3).tolist()
+        [36.0]
+        """
 
     @property
     def name(self) -> str:
-        """``"SquaredError"``, ``"Linex(0.5)"``."""
+        """The name that tables show, such as ``"SquaredError"`` or ``"Linex(0.5)"``."""
         return type(self).__name__
 
     @property
@@ -54,7 +100,13 @@ class Loss(ABC):
 
 @dataclass(frozen=True)
 class SquaredError(Loss):
-    """``(d - θ)²``. The estimate is the posterior mean, and the risk the posterior variance."""
+    """The loss is ``(d - θ)²``. The estimate is the posterior mean, and the risk the posterior variance.
+
+    Examples
+    --------
+    >>> SquaredError()(decision=5.0, truth=2.0)
+    9.0
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return (decision - truth) ** 2
@@ -68,7 +120,13 @@ class SquaredError(Loss):
 
 @dataclass(frozen=True)
 class WeightedSquaredError(Loss):
-    """``(d - θ)² / θ``. The estimate is the harmonic mean, ``1 / E[1/θ]``."""
+    """The loss is ``(d - θ)² / θ``. The estimate is the harmonic mean, ``1 / E[1/θ]``.
+
+    Examples
+    --------
+    >>> WeightedSquaredError()(decision=5.0, truth=2.0)
+    4.5
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return (decision - truth) ** 2 / truth
@@ -82,7 +140,13 @@ class WeightedSquaredError(Loss):
 
 @dataclass(frozen=True)
 class Precautionary(Loss):
-    """``(d - θ)² / d``, which punishes underestimates hardest. The estimate is ``√E[θ²]``."""
+    """The loss is ``(d - θ)² / d``, which punishes underestimates hardest. The estimate is ``√E[θ²]``.
+
+    Examples
+    --------
+    >>> Precautionary()(decision=5.0, truth=2.0)
+    1.8
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return (decision - truth) ** 2 / decision
@@ -96,7 +160,13 @@ class Precautionary(Loss):
 
 @dataclass(frozen=True)
 class Quadratic(Loss):
-    """``((d - θ) / θ)²``, the squared relative error. The estimate is ``E[1/θ] / E[1/θ²]``."""
+    """The loss is ``((d - θ) / θ)²``, the squared relative error. The estimate is ``E[1/θ] / E[1/θ²]``.
+
+    Examples
+    --------
+    >>> Quadratic()(decision=5.0, truth=2.0)
+    2.25
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return ((decision - truth) / truth) ** 2
@@ -110,7 +180,13 @@ class Quadratic(Loss):
 
 @dataclass(frozen=True)
 class DeGroot(Loss):
-    """``((d - θ) / d)²``, also called modified squared error. The estimate is ``E[θ²] / E[θ]``."""
+    """The loss is ``((d - θ) / d)²``, also called modified squared error. The estimate is ``E[θ²] / E[θ]``.
+
+    Examples
+    --------
+    >>> DeGroot()(decision=4.0, truth=2.0)
+    0.25
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return ((decision - truth) / decision) ** 2
@@ -124,7 +200,13 @@ class DeGroot(Loss):
 
 @dataclass(frozen=True)
 class SquaredLog(Loss):
-    """``(log d - log θ)²``. The estimate is the geometric mean, ``exp E[log θ]``."""
+    """The loss is ``(log d - log θ)²``. The estimate is the geometric mean, ``exp E[log θ]``.
+
+    Examples
+    --------
+    >>> round(float(SquaredLog()(decision=4.0, truth=2.0)), 4)
+    0.4805
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         return np.log(decision / truth) ** 2
@@ -156,7 +238,18 @@ class _Asymmetric(Loss):
 
 @dataclass(frozen=True)
 class GeneralEntropy(_Asymmetric):
-    """``(d/θ)^c - c·log(d/θ) - 1``; ``c > 0`` punishes overestimates more. The estimate is ``E[θ^-c]^(-1/c)``."""
+    """The loss is ``(d/θ)^c - c·log(d/θ) - 1``. The estimate is ``E[θ^-c]^(-1/c)``.
+
+    Parameters
+    ----------
+    c : float
+        Above 0 it punishes overestimates more, and below 0 underestimates.
+
+    Examples
+    --------
+    >>> GeneralEntropy(1)(decision=np.array([1.0, 4.0]), truth=2.0).round(4).tolist()
+    [0.1931, 0.3069]
+    """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
         gap = self.c * np.log(decision / truth)
@@ -171,9 +264,17 @@ class GeneralEntropy(_Asymmetric):
 
 @dataclass(frozen=True)
 class Linex(_Asymmetric):
-    """``exp(c·(d - θ)) - c·(d - θ) - 1``; ``c > 0`` punishes overestimates more, and has the unit of ``1/θ``.
+    """The loss is ``exp(c·(d - θ)) - c·(d - θ) - 1``. The estimate is ``-log E[exp(-c·θ)] / c``.
 
-    The estimate is ``-log E[exp(-c·θ)] / c``.
+    Parameters
+    ----------
+    c : float
+        Above 0 it punishes overestimates more, and below 0 underestimates. It has the unit of ``1/θ``.
+
+    Examples
+    --------
+    >>> Linex(1)(decision=np.array([1.0, 3.0]), truth=2.0).round(4).tolist()
+    [0.3679, 0.7183]
     """
 
     def __call__(self, decision: Tensor, truth: Tensor) -> Tensor:
@@ -189,9 +290,14 @@ class Linex(_Asymmetric):
 
 @dataclass(frozen=True)
 class Custom(Loss):
-    """Your own ``function(decision, truth)``, whose posterior mean is minimised numerically.
+    """The loss is a function of your own, whose posterior mean is minimised numerically.
 
     Wherever a loss is asked for, a bare function is wrapped in this.
+
+    Parameters
+    ----------
+    function : callable
+        The loss, as ``function(decision, truth)``.
 
     Examples
     --------

@@ -8,12 +8,19 @@ from censmix.inference.results.saving import read
 
 
 def load(path: str | os.PathLike[str], *, families: type | Iterable[type] = ()) -> Posterior:
-    """The posterior that ``Posterior.save`` wrote. The file holds only text and numbers, and none of it is run.
+    """Open a posterior that ``Posterior.save`` wrote. The file holds only text and numbers, and none of it is run.
 
     Parameters
     ----------
-    families
+    path : str or path-like
+        The file.
+    families : class or iterable of classes, optional
         Your own ``Family`` and ``Prior`` classes, if the model has any. The file holds only their names.
+
+    Returns
+    -------
+    Posterior
+        The posterior as it was saved.
 
     Raises
     ------

@@ -9,7 +9,23 @@ from censmix.models.numerics.backend import Tensor
 
 
 class Marginal:
-    """The marginal posterior of a parameter or a weight. Under NUTS the density is a kernel estimate."""
+    """The marginal posterior is the distribution of one parameter or weight. Get one from ``Posterior.marginal``.
+
+    Parameters
+    ----------
+    label : str
+        The name of the unknown.
+    law : Law
+        Its distribution, as the fit computed it.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+    >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+    >>> posterior.marginal("scale[a]").label
+    'scale[a]'
+    """
 
     def __init__(self, label: str, law: Law) -> None:
         self.label, self._law = label, law
@@ -24,17 +40,74 @@ class Marginal:
         return values
 
     def pdf(self, x: ArrayLike) -> Tensor:
-        """The density."""
+        """Compute the posterior density. Under NUTS it is a kernel estimate.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the unknown.
+
+        Returns
+        -------
+        float or ndarray
+            The density at each value.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.marginal("scale[a]").pdf(4)), 3)
+        0.168
+        """
         values = self._values(x)
         return self._law.pdf(values.ravel()).reshape(values.shape)[()]
 
     def cdf(self, x: ArrayLike) -> Tensor:
-        """The probability of lying at or below ``x``."""
+        """Compute the posterior probability that the unknown lies at or below a value.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the unknown.
+
+        Returns
+        -------
+        float or ndarray
+            The probability for each value.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.marginal("scale[a]").cdf(4)), 3)
+        0.423
+        """
         values = self._values(x)
         return self._law.cdf(values.ravel()).reshape(values.shape)[()]
 
     def quantile(self, q: ArrayLike) -> Tensor:
-        """The value below which it lies with probability ``q``."""
+        """Find the value below which the unknown lies with a given posterior probability.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            The value for each probability.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.marginal("scale[a]").quantile([0.05, 0.95]).round(2).tolist()
+        [1.91, 14.68]
+        """
         given = np.asarray(q)
         found = [self._law.quantile(probability(each, "a quantile's q")).value for each in given.ravel()]
         return np.reshape(found, given.shape)[()]

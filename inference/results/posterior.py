@@ -37,18 +37,30 @@ _UNCONVERGED = "The fit did not converge: see posterior.problems."
 
 
 class Posterior(Displayed):
-    """What ``fit`` returns. Both methods answer the same questions, each number with its error.
+    """A posterior is what ``fit`` returns. Every method of fitting answers the same questions, each with its error.
 
     Tables of estimates have the columns ``estimate``; ``risk``, the posterior expected loss; ``error`` and
     ``risk_error``, their Monte Carlo or numerical errors; and ``note``. A value that does not exist is NaN,
     and ``note`` says why. Given a ``level``, they also hold the columns of ``interval``.
 
-    Attributes
+    Parameters
     ----------
-    problems
-        Why the posterior should not be trusted, with remedies. Empty if it ``converged``.
-    notes
-        What else a reader should know of the fit.
+    source : Source
+        The draws or the exact solution. ``fit`` and ``load`` supply this and the other arguments.
+    problems : sequence of str, optional
+        Why the posterior should not be trusted, with remedies. The attribute is empty if it ``converged``.
+    notes : sequence of str, optional
+        What else a reader should know of the fit. It is kept as an attribute.
+    existence : Existence, optional
+        Which posterior moments are finite, if that has been worked out already.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+    >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+    >>> posterior.method, posterior.converged
+    ('exact', True)
     """
 
     def __init__(
@@ -63,6 +75,7 @@ class Posterior(Displayed):
 
     @property
     def observations(self) -> Observations:
+        """The data matched to the model's components, as the likelihood uses them."""
         return self._source.observations
 
     @property
@@ -72,11 +85,12 @@ class Posterior(Displayed):
 
     @property
     def data(self) -> LifeTest:
+        """The life test that was fitted."""
         return self.observations.data
 
     @property
     def method(self) -> str:
-        """``"nuts"`` or ``"exact"``."""
+        """How the posterior was found: ``"nuts"`` or ``"exact"``."""
         return self._source.method
 
     @property
@@ -104,18 +118,25 @@ class Posterior(Displayed):
     def extend_idata(
         self, *groups: str, draws: int | None = None, design: Design | None = None, censored: bool = True
     ) -> Any:
-        """Add to ``idata`` what ArviZ's ``loo``, ``compare``, ``psense`` and predictive plots need, and return it.
+        """Add to ``idata`` what ArviZ's ``loo``, ``compare``, ``psense`` and predictive plots need.
 
         Parameters
         ----------
-        groups
+        *groups : str
             Any of ``"log_likelihood"``, ``"log_prior"``, ``"prior"``, ``"prior_predictive"`` and
             ``"posterior_predictive"``. By default all that exist: a summary has no pointwise log likelihood,
             and an improper prior has no draws.
-        draws
+        draws : int, optional
             Simulate life tests at only this many of each chain's draws.
-        design, censored
-            The life tests are censored as the data were, unless a design is given or ``censored`` is false.
+        design : Design, optional
+            The design of the simulated life tests. By default they are censored as the data were.
+        censored : bool, default True
+            If false, the simulated lifetimes are not censored.
+
+        Returns
+        -------
+        xarray.DataTree
+            ``idata``, with the groups added.
 
         Examples
         --------
@@ -181,14 +202,20 @@ class Posterior(Displayed):
         return " ".join(filter(None, [_UNCONVERGED * (not self.converged), *sentences]))
 
     def estimate(self, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
-        """The Bayes estimate and posterior risk of every parameter and weight.
+        """Give the Bayes estimate and the posterior risk of every parameter and weight.
 
         Parameters
         ----------
-        loss
+        loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
-        level
+        level : float, optional
             If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            A row for each label, with the columns ``estimate``, ``risk``, ``error``, ``risk_error`` and
+            ``note``. Given a ``level``, it also has the columns of ``interval``.
 
         Examples
         --------
@@ -205,32 +232,141 @@ class Posterior(Displayed):
     def reliability(
         self, times: ArrayLike, loss: LossLike = None, level: float | None = None
     ) -> pd.DataFrame:
-        """Estimates of ``R(t)``, the fraction that survives past each time. Arguments are as for ``estimate``."""
+        """Estimate the reliability ``R(t)``, the fraction of units that survives past each time.
+
+        Parameters
+        ----------
+        times : array_like
+            The times, in the unit of the data.
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+        level : float, optional
+            If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns of ``estimate``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.reliability([4, 12])["estimate"].round(3).tolist()
+        [0.422, 0.125]
+        """
         index = pd.Index(as_times(times).ravel(), name="time")
         return self._table((self._quantities.reliability(t) for t in index), index, loss, level)
 
     def hazard(self, times: ArrayLike, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
-        """Estimates of the mixture's failure rate at each time. Arguments are as for ``estimate``."""
+        """Estimate the mixture's failure rate, ``f(t) / R(t)``, at each time.
+
+        Parameters
+        ----------
+        times : array_like
+            The times, in the unit of the data.
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+        level : float, optional
+            If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns of ``estimate``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.hazard([4, 12])["estimate"].round(3).tolist()
+        [0.25, 0.25]
+        """
         index = pd.Index(as_times(times).ravel(), name="time")
         return self._table((self._quantities.hazard(t) for t in index), index, loss, level)
 
     def mean_life(self, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
-        """The estimate of the mixture's mean lifetime. Arguments are as for ``estimate``."""
+        """Estimate the mixture's mean time to failure, the integral of the reliability.
+
+        Parameters
+        ----------
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+        level : float, optional
+            If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the columns of ``estimate``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.mean_life()["estimate"].round(3).tolist()
+        [6.0]
+        """
         return self._table([self._quantities.mean_life()], ["mean life"], loss, level)
 
     def life_quantile(
         self, q: ArrayLike = 0.1, loss: LossLike = None, level: float | None = None
     ) -> pd.DataFrame:
-        """Estimates of the time by which each fraction ``q`` has failed: 0.1 gives the B10 life."""
+        """Estimate the time by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        q : array_like, default 0.1
+            The fractions. 0.1 gives the B10 life.
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+        level : float, optional
+            If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            A row for each fraction, with the columns of ``estimate``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.life_quantile([0.1, 0.5])["estimate"].round(3).tolist()
+        [0.632, 4.159]
+        """
         index = pd.Index(as_probabilities(q).ravel(), name="q")
         return self._table((self._quantities.life_quantile(each) for each in index), index, loss, level)
 
     def interval(
         self, level: float = 0.95, kind: Literal["equal-tailed", "hdi"] = "equal-tailed"
     ) -> pd.DataFrame:
-        """Credible intervals for every parameter and weight: ``lower``, ``upper`` and their errors.
+        """Give a credible interval for every parameter and weight.
 
-        ``kind="hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The posterior probability that each interval holds.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
+
+        Returns
+        -------
+        DataFrame
+            A row for each label, with ``lower``, ``upper``, ``lower_error``, ``upper_error`` and ``note``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.interval(0.9)[["lower", "upper"]].round(2)
+                  lower  upper
+        scale[a]   1.91  14.68
         """
         level, labels = probability(level, "level"), list(self.model.labels)
         if kind not in ("equal-tailed", "hdi"):
@@ -241,31 +377,83 @@ class Posterior(Displayed):
         return table
 
     def marginal(self, label: str) -> Marginal:
-        """The distribution of one unknown, such as ``"scale[seal]"``, with ``pdf``, ``cdf`` and ``quantile``."""
+        """Give the posterior distribution of one parameter or weight.
+
+        Parameters
+        ----------
+        label : str
+            One of ``model.labels``, such as ``"scale[seal]"``.
+
+        Returns
+        -------
+        Marginal
+            The distribution, with ``pdf``, ``cdf`` and ``quantile``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.marginal("scale[a]").quantile(0.5)), 2)
+        4.49
+        """
         return Marginal(label, self._quantities.parameter(label).law)
 
     def predictive(self, order: int = 1, size: int = 1) -> Predictive:
-        """The distribution of the ``order``-th failure time among ``size`` new units."""
+        """Give the distribution of a future failure time, averaged over the posterior.
+
+        Parameters
+        ----------
+        order : int, default 1
+            Which failure to predict: 1 is the first, and ``size`` the last.
+        size : int, default 1
+            The number of new units.
+
+        Returns
+        -------
+        Predictive
+            The distribution, with its curves, intervals and point predictors.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(posterior.predictive(order=1, size=10).mean(), 2)
+        0.6
+        """
         finite = self._quantities.existence.lifetime(order, size)
         return Predictive(OrderStatistic(self._source, int(order), int(size)), finite, self.problems)
 
     def membership(self) -> pd.DataFrame:
-        """Each survivor's probability of belonging to each component: a row for each age, a column for each cause.
+        """Give each survivor's probability of belonging to each component.
 
-        ``attrs["error"]`` is the largest error in the table.
+        Returns
+        -------
+        DataFrame
+            A row for each age and a column for each cause. ``attrs["error"]`` is the largest error in the
+            table.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> model = cm.Mixture({"a": cm.Exponential(), "b": cm.Exponential()})
+        >>> data = cm.LifeTest.from_failures({"a": [1, 2], "b": [4, 7]}, n=6, stop=8)
+        >>> cm.fit(model, data, method="exact").membership().loc[8.0].round(2).to_dict()
+        {'a': 0.2, 'b': 0.8}
         """
         return survivors.membership(self._source)
 
     def forecast(
         self, until: float | None = None, *, within: float | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """How many of the present survivors will fail, in total and by cause.
+        """Predict how many of the present survivors will fail, in total and by cause.
 
         Parameters
         ----------
-        until, within
+        until, within : float, optional
             Count failures up to this age, or within this much further time. Give one of the two.
-        level
+        level : float, default 0.95
             The probability, at least, that the count lies from ``lower`` to ``upper``, both included.
 
         Returns
@@ -273,11 +461,36 @@ class Posterior(Displayed):
         DataFrame
             Rows ``failures`` and ``failures[cause]``; columns ``mean``, ``sd``, ``error`` (of the mean),
             ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]}, n=9, stop=8)
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.forecast(within=20).loc["failures", "mean"]), 2)
+        3.47
         """
         return survivors.forecast(self._source, until, within, level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file, which ``censmix.load`` and ArviZ open."""
+        """Write the posterior to one NetCDF file, which ``censmix.load`` and ArviZ open.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> import tempfile
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     posterior.save(f"{folder}/fit.nc")
+        ...     cm.load(f"{folder}/fit.nc").method
+        'exact'
+        """
         from censmix.inference.results.saving import Saved, save
 
         save(Saved(self._source, self.problems, self.notes, self.idata, self.versions), path)
@@ -334,9 +547,19 @@ def _has_valley(law: Law, lower: float, upper: float) -> bool:
 
 
 def bayes_factor(first: Posterior, second: Posterior, *, log: bool = False) -> float:
-    """How many times likelier the data are under the first model than under the second.
+    """Compute how many times likelier the data are under the first model than under the second.
 
-    Both need proper priors, and the same data. ``log=True`` gives its log, which cannot overflow.
+    Parameters
+    ----------
+    first, second : Posterior
+        Two fits to the same data, both with proper priors.
+    log : bool, default False
+        Give the log of the factor, which cannot overflow.
+
+    Returns
+    -------
+    float
+        The ratio of the two evidences, or its log.
 
     Examples
     --------

@@ -45,6 +45,24 @@ class Predictive(Displayed):
 
     ``P(Y ≤ t) = E[I_F(t)(order, size - order + 1)]``, where ``F`` is the mixture's cdf and ``I`` the
     regularised incomplete beta function. Get one from ``Posterior.predictive``.
+
+    Parameters
+    ----------
+    future : OrderStatistic
+        The law of the failure time. It gives the attributes ``order`` and ``size``.
+    finite : FiniteMoments
+        Which of its moments are finite.
+    problems : sequence of str, optional
+        Why the posterior should not be trusted.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+    >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+    >>> third = posterior.predictive(order=3, size=10)
+    >>> third.order, third.size
+    (3, 10)
     """
 
     def __init__(self, future: OrderStatistic, finite: FiniteMoments, problems: Sequence[str] = ()) -> None:
@@ -59,15 +77,72 @@ class Predictive(Displayed):
         return values[()] if function == "pdf" else np.minimum(values, 1.0)[()]
 
     def pdf(self, t: ArrayLike) -> Tensor:
-        """The density."""
+        """Compute the predictive density of the failure time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.predictive().pdf(4)), 3)
+        0.079
+        """
         return self._curve("pdf", t)
 
     def cdf(self, t: ArrayLike) -> Tensor:
-        """The probability that the failure has happened by ``t``."""
+        """Compute the probability that the failure has happened by each time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.predictive().cdf(12)), 3)
+        0.875
+        """
         return self._curve("cdf", t)
 
     def sf(self, t: ArrayLike) -> Tensor:
-        """The probability that it has not."""
+        """Compute the probability that the failure has not happened by each time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.predictive().sf(12)), 3)
+        0.125
+        """
         return self._curve("sf", t)
 
     def _quantiles(self, q: ArrayLike, part: int) -> Tensor:
@@ -77,19 +152,76 @@ class Predictive(Displayed):
         )[()]
 
     def quantile(self, q: ArrayLike) -> Tensor:
-        """The time by which it has happened with probability ``q``; inf if it is too likely never to happen."""
+        """Find the time by which the failure has happened with a given probability.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The time for each probability, or inf if the failure is too likely never to happen.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(float(posterior.predictive().quantile(0.875)), 3)
+        12.0
+        """
         return self._quantiles(q, 0)
 
     def quantile_error(self, q: ArrayLike) -> Tensor:
-        """The Monte Carlo or numerical error of ``quantile(q)``."""
+        """Give the Monte Carlo or numerical error of ``quantile(q)``.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The error of each quantile, in the unit of time.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> bool(posterior.predictive().quantile_error(0.5) < 1e-3)
+        True
+        """
         return self._quantiles(q, 1)
 
     def interval(
         self, level: float = 0.95, side: Literal["both", "lower", "upper"] = "both"
     ) -> tuple[float, float]:
-        """Bounds that hold the failure with probability ``level``.
+        """Give bounds that hold the failure time with a given probability.
 
-        ``side="both"`` leaves equal tails, ``"lower"`` gives ``(bound, inf)`` and ``"upper"`` gives ``(0, bound)``.
+        Parameters
+        ----------
+        level : float, default 0.95
+            That probability.
+        side : {"both", "lower", "upper"}, default "both"
+            ``"both"`` leaves equal tails, ``"lower"`` gives ``(bound, inf)`` and ``"upper"`` gives
+            ``(0, bound)``.
+
+        Returns
+        -------
+        lower, upper : float
+            The bounds.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> [round(float(bound), 2) for bound in posterior.predictive().interval(0.9)]
+        [0.21, 20.57]
         """
         level = probability(level, "level")
         tails = {"both": ((1 - level) / 2, (1 + level) / 2), "lower": (1 - level, 1.0), "upper": (0.0, level)}
@@ -99,16 +231,63 @@ class Predictive(Displayed):
         return lower, upper
 
     def estimate(self, loss: LossLike = None) -> Prediction:
-        """The point predictor under a loss: a float with ``risk``, ``error`` and ``note`` attributes."""
+        """Give the point predictor of the failure time, which has the least expected loss.
+
+        Parameters
+        ----------
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+
+        Returns
+        -------
+        Prediction
+            A float with the attributes ``risk``, ``error``, ``risk_error`` and ``note``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(posterior.predictive().estimate(cm.losses.Precautionary()), 2)
+        12.0
+        """
         loss = as_loss(loss)
         return Prediction.of(decide(Quantity(self._future.law(loss), self._finite), loss))
 
     def mean(self) -> Prediction:
-        """The mean. If it does not exist it is NaN, and its ``note`` says why."""
+        """Compute the predictive mean of the failure time.
+
+        Returns
+        -------
+        Prediction
+            A float with an ``error``. If the mean does not exist it is NaN, and its ``note`` says why.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(posterior.predictive().mean(), 2)
+        6.0
+        """
         return self.estimate(SquaredError())
 
     def var(self) -> Prediction:
-        """The variance. If it does not exist it is NaN, and its ``note`` says why."""
+        """Compute the predictive variance of the failure time.
+
+        Returns
+        -------
+        Prediction
+            A float with an ``error``. If the variance does not exist it is NaN, and its ``note`` says why.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> round(posterior.predictive().var(), 1)
+        108.0
+        """
         risk = decide(Quantity(self._future.law(SquaredError()), self._finite), SquaredError()).risk
         variance = Prediction.of(Decision(risk, risk._replace(doubt="")))
         variance.risk = variance.risk_error = math.nan

@@ -21,16 +21,30 @@ from censmix.models.output.display import Displayed, Page
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeTest(Displayed):
-    """What was seen of the units on test. Build one with a ``from_`` method or ``censmix.read``.
+    """A life test holds what was seen of the units on test. Build one with a ``from_`` method or ``censmix.read``.
 
-    Attributes
+    The arguments of the constructor, which those call, are also its attributes.
+
+    Parameters
     ----------
-    causes
+    rows : Rows
+        The bounds on the lifetime, the count and the possible causes of each row.
+    causes : tuple of str
         The causes that the data name, in order of appearance.
-    stop
+    summaries : mapping of str to Failures
+        The failures that are known only by their count and sums.
+    stop : float, optional
         The time at which the whole test ended, if it ended at one time.
-    notes
+    stopped_by : {"time", "failures"}, optional
+        Whether the test was of type I or type II, where the source says which.
+    notes : tuple of str, optional
         What was understood or assumed in reading the data.
+
+    Examples
+    --------
+    >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+    >>> data.n, data.failures, data.survivors
+    (10, {'seal': 2, 'bearing': 1}, 7)
     """
 
     rows: Rows
@@ -50,16 +64,21 @@ class LifeTest(Displayed):
     def from_failures(
         cls, failures: Mapping[Any, ArrayLike], n: int | None = None, stop: float | None = None
     ) -> "LifeTest":
-        """A complete, type-I or type-II test from each cause's failure times.
+        """Build a complete, type-I or type-II test from each cause's failure times.
 
         Parameters
         ----------
-        failures
+        failures : mapping of str to array_like
             Failure times by cause. A cause may have none.
-        n
+        n : int, optional
             The number of units on test. Without it, and without ``stop``, every unit failed.
-        stop
+        stop : float, optional
             When the test ended (type I). Without it, it ended at the last failure (type II).
+
+        Returns
+        -------
+        LifeTest
+            The failures, and the other units as survivors at the end of the test.
 
         Examples
         --------
@@ -113,10 +132,27 @@ class LifeTest(Displayed):
         sum_squares: Mapping[Any, float] | None = None,
         sums: Mapping[Any, float] | None = None,
     ) -> "LifeTest":
-        """A test as papers report it: each cause's number of failures with ``Σt²``, ``Σt`` or both.
+        """Build a test as papers report it, from each cause's number of failures with ``Σt²``, ``Σt`` or both.
 
-        Rayleigh and half-normal components need ``sum_squares``, and exponential ones ``sums``. Other
-        families need the times. ``stop`` may be left out only if every unit failed.
+        Families other than the Rayleigh, the half-normal and the exponential need the times themselves.
+
+        Parameters
+        ----------
+        n : int
+            The number of units on test.
+        failures : mapping of str to int
+            The number of failures by cause.
+        stop : float, optional
+            When the test ended. It may be left out only if every unit failed.
+        sum_squares : mapping of str to float, optional
+            ``Σt²`` by cause, which Rayleigh and half-normal components need.
+        sums : mapping of str to float, optional
+            ``Σt`` by cause, which exponential components need.
+
+        Returns
+        -------
+        LifeTest
+            A test that holds the sums in place of the failure times.
 
         Examples
         --------
@@ -152,22 +188,27 @@ class LifeTest(Displayed):
         entry: ArrayLike | None = None,
         causes: Sequence[str] = (),
     ) -> "LifeTest":
-        """Any mix of observations, from bounds on each unit's lifetime. Series are matched by index.
+        """Build a test of any mix of observations from bounds on each lifetime. Series are matched by index.
 
         Parameters
         ----------
-        lower, upper
+        lower, upper : array_like
             Equal for a failure at that time; ``upper`` is inf for a survivor; ``lower`` is 0 for a unit
             found failed at ``upper``; otherwise the unit failed between the two.
-        cause
+        cause : iterable, optional
             For each row a name, several names (``"a|b"`` or a tuple) if it is masked, or ``None`` if it
             is unknown. On a survivor's row it is that unit's known subpopulation.
-        count
+        count : array_like, optional
             The number of units in each row.
-        entry
+        entry : array_like, optional
             The age at which each unit came under observation. Units that failed earlier were never seen.
-        causes
+        causes : sequence of str, optional
             Causes to list first, whether or not a row names them.
+
+        Returns
+        -------
+        LifeTest
+            The units that the rows describe.
 
         Examples
         --------
@@ -188,28 +229,46 @@ class LifeTest(Displayed):
         count: Hashable = None,
         **options: Any,
     ) -> "LifeTest":
-        """A table with a row per unit or group. ``notes`` says how it was understood.
+        """Build a test from a table with a row per unit or group.
 
         Columns with the usual names need no arguments. What could be read in two ways is a ``DataError``.
 
         Parameters
         ----------
-        frame
+        frame : DataFrame or dict
             A DataFrame, or a dict of columns, whose Series are matched by index.
-        time, cause, count, lower, upper, entry, start, end
-            The column for each role. Lifetimes are a ``time``, bounds, or dates of ``start`` and ``end``.
-        failed, censored, status
-            The column in which 1 or yes is a failure; in which it is a survivor; or of other codes.
-        codes
+        time, cause, count : column name, optional
+            The columns of the lifetimes, of the causes and of the number of units in each row.
+        failed : column name, optional
+            The column in which 1 or yes is a failure.
+        **options : dict, optional
+            Any of those under Other Parameters.
+
+        Returns
+        -------
+        LifeTest
+            The test. Its ``notes`` say how the table was understood.
+
+        Other Parameters
+        ----------------
+        lower, upper, start, end : column name
+            In place of ``time``, the columns of bounds on the lifetime, or of the dates of its start and end.
+        entry : column name
+            The column of the ages at which units came under observation.
+        censored, status : column name
+            In place of ``failed``, the column in which 1 or yes is a survivor, or a column of other codes.
+        codes : mapping
             Each code's meaning: ``"failure"``, ``"survivor"``, ``"left"`` or ``"interval"``.
-        survivor_causes
+        survivor_causes : {"known", "ignore"}
             ``"known"`` takes a cause on a survivor's row as its subpopulation; ``"ignore"`` drops it.
-        ignore
+        ignore : sequence of column names
             Columns to leave out.
-        decimal, date_order
+        decimal, date_order : str
             ``"."`` or ``","``, and ``"dmy"`` or ``"mdy"``, where the cells do not settle it.
-        unit, as_of
-            The unit for dates and timedeltas (``"days"``), and the end date of units that have none.
+        unit : str
+            The unit for dates and timedeltas, ``"days"`` by default.
+        as_of : date or str
+            The end date of units that have none.
 
         Examples
         --------
@@ -223,7 +282,28 @@ class LifeTest(Displayed):
 
     @classmethod
     def from_rows(cls, rows: Rows, causes: Sequence[str] = (), notes: Sequence[str] = ()) -> "LifeTest":
-        """The constructor that readers and designs share. It works out ``causes`` and ``stop``."""
+        """Build a test from rows that are already checked, as readers and designs do.
+
+        Parameters
+        ----------
+        rows : Rows
+            The observations.
+        causes : sequence of str, optional
+            Causes to list first, whether or not a row names them.
+        notes : sequence of str, optional
+            What was understood or assumed in reading the data.
+
+        Returns
+        -------
+        LifeTest
+            The test, with ``causes`` and ``stop`` worked out from the rows.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        >>> LifeTest.from_rows(data.rows, causes=["shaft"]).causes
+        ('shaft', 'seal', 'bearing')
+        """
         named = (cause for code in pd.unique(rows.code) for cause in rows.cause_sets[code])
         alive = np.isinf(rows.upper)
         times = rows.lower[alive & (rows.lower > 0)]
@@ -264,7 +344,24 @@ class LifeTest(Displayed):
         return counts
 
     def times(self, cause: Any) -> Array:
-        """The exact failure times of one cause, in order."""
+        """List the exact failure times of one cause.
+
+        Parameters
+        ----------
+        cause : str
+            One of ``causes``.
+
+        Returns
+        -------
+        ndarray
+            The times in order, one for each unit.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        >>> data.times("seal").tolist()
+        [3.0, 7.0]
+        """
         failures = self._exact(cause)
         if failures.times is None or failures.counts is None:
             raise DataError(f'the data hold only the sums of "{cause}". Use sums or sum_squares.')
@@ -287,7 +384,23 @@ class LifeTest(Displayed):
         return next(found, None) or Failures.at(np.empty(0), np.empty(0))
 
     def typical_time(self, power: int = 1) -> float:
-        """The mean (``power`` 1) or root mean square (2) failure time; the longest time if nothing failed."""
+        """Give the typical failure time, on which default priors are centred.
+
+        Parameters
+        ----------
+        power : int, default 1
+            1 gives the mean failure time, and 2 the root mean square.
+
+        Returns
+        -------
+        float
+            That time, or the longest time seen if nothing failed.
+
+        Examples
+        --------
+        >>> LifeTest.from_failures({"seal": [3, 7]}).typical_time()
+        5.0
+        """
         sizes, means = [], []
         for group in self.groups:
             if group.failed:
@@ -299,18 +412,44 @@ class LifeTest(Displayed):
         return float(self.rows.lower.max(initial=0)) or 1.0
 
     def without_causes(self) -> "LifeTest":
-        """The same units with every cause forgotten, to fit one family to all of them or an unlabelled mixture."""
+        """Forget every cause, to fit one family to all of the units or to fit an unlabelled mixture.
+
+        Returns
+        -------
+        LifeTest
+            The same units, with no causes.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        >>> data.without_causes()
+        LifeTest: 10 units, 3 failures (cause unknown 3), 7 survivors at 15
+        """
         if self.summaries:
             raise DataError("a summary cannot forget its causes. Add up its counts and sums under one cause.")
         rows = replace(self.rows, code=np.zeros_like(self.rows.code), cause_sets=((),))
         return replace(self, rows=rows, causes=())
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per unit or group, with columns ``time, cause, failed, count``. `from_frame` reads it back.
+        """Write the test as a table that ``from_frame`` reads back.
 
-        ``lower, upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is added for late
-        entry, and ``survivor_causes`` if some survivors' subpopulations are known. Failures from a summary
-        have no time, and carry ``sum`` or ``sum_squares``.
+        Returns
+        -------
+        DataFrame
+            One row per unit or group, with the columns ``time``, ``cause``, ``failed`` and ``count``.
+            ``lower`` and ``upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is
+            added for late entry, and ``survivor_causes`` if some survivors' subpopulations are known.
+            Failures from a summary have no time, and carry ``sum`` or ``sum_squares``.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        >>> data.to_frame()[["time", "failed", "count"]]
+           time  failed  count
+        0   3.0    True      1
+        1   7.0    True      1
+        2  12.0    True      1
+        3  15.0   False      7
         """
         frame = self.rows.to_frame()
         if self.summaries:
@@ -335,7 +474,19 @@ class LifeTest(Displayed):
         return Page(f"LifeTest: {self.describe()}", self.notes)
 
     def describe(self) -> str:
-        """One line: how many units failed, of what, and how many survived."""
+        """Say how many units failed, of what, and how many survived.
+
+        Returns
+        -------
+        str
+            One line of text.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7], "bearing": [12]}, n=10, stop=15)
+        >>> data.describe()
+        '10 units, 3 failures (seal 2, bearing 1), 7 survivors at 15'
+        """
         failures = self.failures
         by_cause = ", ".join(
             f"cause {cause}: {count}" if cause.isdigit() else f"{cause or 'cause unknown'} {count}"

@@ -1,4 +1,8 @@
-"""Families of lifetime distributions, one to a file."""
+"""Families of lifetime distributions, one to a file.
+
+Start at ``base.py``, which says what a family must provide, and copy ``gompertz.py`` to add one.
+``lifetime.py`` builds ``pdf``, ``quantile``, ``mean`` and the like from those formulas.
+"""
 
 from censmix.models.families.base import Family, Parameter
 from censmix.models.families.burr_xii import BurrXII

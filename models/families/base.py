@@ -31,9 +31,12 @@ TIME_SPREAD = 2.5
 class Family(Lifetime):
     """A family of lifetime distributions with positive parameters.
 
-    To add one, subclass this as a frozen dataclass with a field per parameter, and write
-    ``log_density`` and ``log_survival`` with the functions of ``xp``. Everything else has a numerical
-    default that a closed form may replace.
+    Each parameter is a number if it is known, and a prior if it is to be estimated. One that is left out is
+    estimated under a default prior.
+
+    To add a family, subclass this as a frozen dataclass with a field per parameter, and write ``log_density``
+    and ``log_survival`` with the functions of ``xp``. Everything else has a numerical default that a closed
+    form may replace.
 
     Examples
     --------
@@ -87,33 +90,164 @@ class Family(Lifetime):
 
     @abstractmethod
     def log_density(self, t: Tensor, xp: Backend) -> Tensor:
-        """``log f(t)`` for ``t > 0``. The parameters may be arrays or tensors."""
+        """Compute ``log f(t)``, the log density. The parameters may be arrays or tensors.
+
+        Parameters
+        ----------
+        t : array or tensor
+            The times, above zero.
+        xp : Backend
+            The mathematical functions to use, so that one formula serves NumPy and PyTensor.
+
+        Returns
+        -------
+        array or tensor
+            The log density at each time.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> from censmix.models.numerics.backend import NUMPY
+        >>> round(float(cm.Exponential(1).log_density(3.0, NUMPY)), 6)
+        -3.0
+        """
 
     @abstractmethod
     def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
-        """``log S(t)`` for ``t > 0``, written directly and never as the log of ``S``."""
+        """Compute ``log S(t)``, the log reliability. Write it directly, since ``S`` itself underflows.
+
+        Parameters
+        ----------
+        t : array or tensor
+            The times, above zero.
+        xp : Backend
+            The mathematical functions to use, so that one formula serves NumPy and PyTensor.
+
+        Returns
+        -------
+        array or tensor
+            The log reliability at each time.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> from censmix.models.numerics.backend import NUMPY
+        >>> round(float(cm.Weibull(2, 1).log_survival(3.0, NUMPY)), 6)
+        -9.0
+        """
 
     def log_cumulative(self, t: Tensor, xp: Backend) -> Tensor:
-        """``log F(t)`` for ``t > 0``."""
+        """Compute ``log F(t)``, the log probability of failing by each time.
+
+        Parameters
+        ----------
+        t : array or tensor
+            The times, above zero.
+        xp : Backend
+            The mathematical functions to use, so that one formula serves NumPy and PyTensor.
+
+        Returns
+        -------
+        array or tensor
+            The log probability at each time.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> from censmix.models.numerics.backend import NUMPY
+        >>> round(float(cm.InverseWeibull(1, 6).log_cumulative(3.0, NUMPY)), 6)
+        -2.0
+        """
         log_sf = self.log_survival(t, xp)
         return xp.log1mexp(log_sf if xp is NUMPY else xp.where(log_sf > -1e-280, -1e-280, log_sf))
 
     def time_at(self, hazard: Tensor) -> Tensor:
-        """The time at which the cumulative hazard ``-log S`` reaches ``hazard``. NumPy only."""
-        return first_time(lambda t: -self.log_survival(t, NUMPY) >= hazard)
+        """Find the time at which the cumulative hazard ``-log S`` reaches a value. It takes NumPy arrays only.
+
+        Parameters
+        ----------
+        hazard : float or ndarray
+            The cumulative hazards, above zero.
+
+        Returns
+        -------
+        float or ndarray
+            The time for each.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> float(cm.Exponential(5).time_at(2.0))
+        10.0
+        """
+        return first_time(lambda t: np.log(np.abs(self.log_survival(t, NUMPY)) / hazard))
 
     @quiet
     def log_moment(self, order: float) -> Tensor:
-        """``log E[T^order]``, or inf where that diverges. NumPy only."""
+        """Compute ``log E[T^order]`` for a lifetime ``T``. It takes NumPy arrays only.
+
+        Parameters
+        ----------
+        order : float
+            The power, which may be negative or fractional.
+
+        Returns
+        -------
+        float or ndarray
+            The log of the moment, or inf where the integral diverges.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(math.exp(cm.Exponential(5).log_moment(2)), 6)
+        50.0
+        """
         spread = self.at(**{name: np.asarray(value)[..., None] for name, value in self.parameters.items()})
         return numerical_moments.log_moment(spread.time_at, lambda t: spread.log_survival(t, NUMPY), order)
 
     def statistics(self, failures: Failures) -> Array | None:
-        """Sufficient statistics for the unknown parameters, or ``None`` if the times themselves are needed."""
+        """Reduce exact failure times to sufficient statistics for the unknown parameters.
+
+        Parameters
+        ----------
+        failures : Failures
+            The count and sums of the failure times, and the times if they are known.
+
+        Returns
+        -------
+        ndarray or None
+            What ``log_density_sum`` takes, or ``None`` if the times themselves are needed.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Exponential().statistics(Failures(count=3, sum=12.0)).tolist()
+        [3.0, 12.0]
+        """
         return None
 
     def log_density_sum(self, statistics: Tensor, xp: Backend) -> Tensor:
-        """``Σ log f(t)`` from what ``statistics`` returned."""
+        """Compute ``Σ log f(t)`` over exact failure times from their sufficient statistics.
+
+        Parameters
+        ----------
+        statistics : array or tensor
+            What ``statistics`` returned.
+        xp : Backend
+            The mathematical functions to use, so that one formula serves NumPy and PyTensor.
+
+        Returns
+        -------
+        float, array or tensor
+            The failures' log likelihood.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> from censmix.models.numerics.backend import NUMPY
+        >>> float(cm.Exponential(1).log_density_sum([3, 12.0], NUMPY))
+        -12.0
+        """
         raise NotImplementedError
 
     @property
@@ -137,17 +271,72 @@ class Family(Lifetime):
         return find_time_powers(type(self)) or {}
 
     def at(self, **values: Tensor) -> Self:
-        """A copy whose parameters are these arrays or tensors, unchecked, for evaluating the formulas."""
+        """Copy the family with other parameter values, unchecked, to evaluate its formulas at many at once.
+
+        Parameters
+        ----------
+        **values : array or tensor
+            The values, by parameter name.
+
+        Returns
+        -------
+        Family
+            The copy.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Exponential().at(scale=np.array([1.0, 5.0])).time_at(2.0).tolist()
+        [2.0, 10.0]
+        """
         bound = copy.copy(self)
         bound.__dict__.update(values)
         return bound
 
     def typical(self, name: str, time: float) -> float:
-        """A value of the parameter that puts lifetimes near ``time``."""
+        """Give a value of a parameter that puts lifetimes near a time.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        time : float
+            A typical lifetime.
+
+        Returns
+        -------
+        float
+            The time raised to the power that it has in the parameter's unit.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.ShiftedGompertz().typical("rate", 100)
+        0.01
+        """
         return float(time ** self.time_powers.get(name, 0))
 
     def default_prior(self, name: str, time: float) -> Prior:
-        """A weak proper prior for lifetimes near ``time``, which follows a change of time unit."""
+        """Give the weak proper prior of a parameter that was left out. It follows a change of time unit.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        time : float
+            A typical lifetime.
+
+        Returns
+        -------
+        Prior
+            A log-normal prior whose median is ``typical(name, time)``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Weibull().default_prior("scale", 100)
+        LogNormal(mu=4.60517, sigma=2.5)
+        """
         kind = type(self)
         if kind.time_powers is Family.time_powers and find_time_powers(kind) is None:
             raise ModelError(
@@ -159,7 +348,19 @@ class Family(Lifetime):
         return LogNormal(math.log(self.typical(name, time)), TIME_SPREAD * power or self.shape_spread)
 
     def landmarks(self) -> Array:
-        """Times that are dense wherever the density has weight."""
+        """List times that are dense wherever the density has weight, for a search or a grid to start from.
+
+        Returns
+        -------
+        ndarray
+            The times, in order.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(float(cm.Exponential(1).landmarks().max()), 3)
+        12.0
+        """
         return np.asarray(self.time_at(np.logaddexp(0, np.linspace(-20, 12, 513))))
 
     def formulas(self) -> Self:

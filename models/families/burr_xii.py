@@ -11,9 +11,19 @@ from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 @dataclass(frozen=True)
 class BurrXII(Family):
-    """``S(t) = (1 + (t/scale)^shape)^-tail``, as ``scipy.stats.burr12(shape, tail, scale=scale)``.
+    """Burr XII lifetimes have the reliability ``S(t) = (1 + (t/scale)^shape)^-tail``.
 
-    With ``tail=1`` it is the log-logistic, and with ``shape=1`` the Lomax.
+    This is ``scipy.stats.burr12(shape, tail, scale=scale)``. With ``tail=1`` it is the log-logistic, and with
+    ``shape=1`` the Lomax.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        Above 1 the hazard rises before it falls.
+    tail : float or Prior, optional
+        Moments exist up to, but not at, the order ``shape · tail``.
+    scale : float or Prior, optional
+        The scale, in the unit of time.
 
     Examples
     --------

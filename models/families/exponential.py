@@ -11,7 +11,14 @@ from censmix.models.numerics.backend import Array, Backend, Tensor
 
 @dataclass(frozen=True)
 class Exponential(PowerHazard):
-    """``S(t) = exp(-t / scale)``, as ``scipy.stats.expon(scale=scale)``. The scale is the mean life.
+    """Exponential lifetimes have a constant hazard, and the reliability ``S(t) = exp(-t / scale)``.
+
+    This is ``scipy.stats.expon(scale=scale)``.
+
+    Parameters
+    ----------
+    scale : float or Prior, optional
+        The mean life.
 
     Examples
     --------

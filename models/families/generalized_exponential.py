@@ -12,7 +12,16 @@ from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
 
 @dataclass(frozen=True)
 class GeneralizedExponential(Family):
-    """``F(t) = (1 - e^(-rate·t))^shape``, as ``scipy.stats.exponweib(shape, 1, scale=1/rate)``.
+    """Generalized exponential lifetimes have the distribution function ``F(t) = (1 - e^(-rate·t))^shape``.
+
+    This is ``scipy.stats.exponweib(shape, 1, scale=1/rate)``.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        The hazard falls if this is below 1, and rises if it is above.
+    rate : float or Prior, optional
+        The hazard that is approached late in life.
 
     Examples
     --------

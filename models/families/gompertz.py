@@ -10,9 +10,16 @@ from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 @dataclass(frozen=True)
 class Gompertz(Family):
-    """``S(t) = exp(-shape · (e^(t/scale) - 1))``, as ``scipy.stats.gompertz(shape, scale=scale)``.
+    """Gompertz lifetimes have the reliability ``S(t) = exp(-shape · (e^(t/scale) - 1))``.
 
-    The hazard starts at ``shape / scale`` and grows by a factor e in every ``scale``.
+    This is ``scipy.stats.gompertz(shape, scale=scale)``.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        The hazard starts at ``shape / scale``.
+    scale : float or Prior, optional
+        The time in which the hazard grows by a factor e.
 
     Examples
     --------

@@ -15,7 +15,14 @@ _LOG_HEIGHT = LOG_2 - LOG_2PI / 2
 
 @dataclass(frozen=True)
 class HalfNormal(Family):
-    """``F(t) = erf(t / (√2·scale))``, as ``scipy.stats.halfnorm(scale=scale)``.
+    """Half-normal lifetimes have the distribution function ``F(t) = erf(t / (√2·scale))``.
+
+    This is ``scipy.stats.halfnorm(scale=scale)``.
+
+    Parameters
+    ----------
+    scale : float or Prior, optional
+        The root mean square of the lifetime.
 
     Examples
     --------

@@ -10,7 +10,16 @@ from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 @dataclass(frozen=True)
 class InverseWeibull(Family):
-    """``F(t) = exp(-(scale/t)^shape)``, as ``scipy.stats.invweibull(shape, scale=scale)``.
+    """Inverse Weibull lifetimes have the distribution function ``F(t) = exp(-(scale/t)^shape)``.
+
+    This is ``scipy.stats.invweibull(shape, scale=scale)``.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        Moments exist up to, but not at, this order.
+    scale : float or Prior, optional
+        The time by which 36.8% have failed.
 
     Examples
     --------

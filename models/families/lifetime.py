@@ -65,39 +65,188 @@ class Lifetime(ABC):
 
     @abstractmethod
     def formulas(self) -> Formulas:
-        """The formulas at the known parameter values; a ``ModelError`` if any is unknown."""
+        """Give the formulas at the known parameter values. If any is unknown, raise a ``ModelError``.
+
+        Returns
+        -------
+        Formulas
+            An object with ``log_density``, ``log_survival``, ``log_cumulative``, ``time_at`` and
+            ``log_moment``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> float(cm.Exponential(5).formulas().time_at(2.0))
+        10.0
+        """
 
     def logpdf(self, t: ArrayLike) -> Tensor:
-        """The log density."""
+        """Compute the log of the density, ``log f(t)``.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> float(cm.Exponential(1).logpdf(3))
+        -3.0
+        """
         return on_whole_line(self.formulas().log_density, as_times(t), -np.inf)
 
     def logsf(self, t: ArrayLike) -> Tensor:
-        """The log reliability, accurate where the reliability itself underflows."""
+        """Compute the log reliability, ``log S(t)``. It is accurate where the reliability itself underflows.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> float(cm.Exponential(1).logsf(5000))
+        -5000.0
+        """
         return on_whole_line(self.formulas().log_survival, as_times(t), 0.0)
 
     def logcdf(self, t: ArrayLike) -> Tensor:
-        """The log probability of failing by ``t``."""
+        """Compute the log probability of failing by each time, ``log F(t)``.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(float(cm.Exponential(1).logcdf(1)), 4)
+        -0.4587
+        """
         return on_whole_line(self.formulas().log_cumulative, as_times(t), -np.inf)
 
     def pdf(self, t: ArrayLike) -> Tensor:
-        """The density."""
+        """Compute the density of the lifetime, ``f(t)``.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Exponential(2).pdf([0, 2]).round(4).tolist()
+        [0.5, 0.1839]
+        """
         return np.exp(self.logpdf(t))
 
     def sf(self, t: ArrayLike) -> Tensor:
-        """The reliability: the probability of surviving past ``t``."""
+        """Compute the reliability ``S(t)``, the probability of surviving past each time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Exponential(2).sf([0, 2]).round(4).tolist()
+        [1.0, 0.3679]
+        """
         return np.exp(self.logsf(t))
 
     def reliability(self, t: ArrayLike) -> Tensor:
-        """``sf``, by the name that a posterior gives it."""
+        """Compute the probability of surviving past each time. This is ``sf``, by the name that a posterior gives it.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(float(cm.Weibull(2, 100).reliability(50)), 4)
+        0.7788
+        """
         return self.sf(t)
 
     def cdf(self, t: ArrayLike) -> Tensor:
-        """The probability of failing by ``t``."""
+        """Compute ``F(t)``, the probability of failing by each time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Exponential(2).cdf([0, 2]).round(4).tolist()
+        [0.0, 0.6321]
+        """
         return np.exp(self.logcdf(t))
 
     @quiet
     def hazard(self, t: ArrayLike) -> Tensor:
-        """The failure rate among units that have survived to ``t``."""
+        """Compute ``f(t) / S(t)``, the failure rate among units that have survived to each time.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            The value at each time, in the shape of ``t``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.Rayleigh(1).hazard([1, 3]).round(6).tolist()
+        [1.0, 3.0]
+        """
         times = as_times(t)
         if np.isposinf(times).any():
             raise DataError("the hazard is not defined at an infinite time. Give a finite one.")
@@ -105,32 +254,114 @@ class Lifetime(ABC):
 
     @quiet
     def quantile(self, q: ArrayLike) -> Tensor:
-        """The time by which a fraction ``q`` has failed; inf if that many never fail."""
+        """Find the time by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The time for each fraction, or inf if that many never fail.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(float(cm.Exponential(100).quantile(0.1)), 3)
+        10.536
+        """
         q = as_probabilities(q)
         inner = self.formulas().time_at(-np.log1p(-np.where((q > 0) & (q < 1), q, 0.5)))
         return np.where(q == 0, 0.0, np.where(q == 1, np.inf, inner))[()]
 
     @quiet
     def moment(self, order: float) -> float:
-        """``E[T^order]``; inf where the integral diverges."""
+        """Compute the moment ``E[T^order]`` of the lifetime ``T``.
+
+        Parameters
+        ----------
+        order : float
+            The power, which may be negative or fractional.
+
+        Returns
+        -------
+        float
+            The moment, or inf where the integral diverges.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Exponential(5).moment(2), 6)
+        50.0
+        """
         return float(np.exp(self.formulas().log_moment(finite(order, "a moment's order"))))
 
     def mean(self) -> float:
-        """The mean life."""
+        """Compute the mean life.
+
+        Returns
+        -------
+        float
+            The mean, or inf if the tail is too heavy or some units never fail.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Weibull(0.5, 10).mean(), 6)
+        20.0
+        """
         return self.moment(1)
 
     def var(self) -> float:
-        """The variance of the lifetime."""
+        """Compute the variance of the lifetime.
+
+        Returns
+        -------
+        float
+            The variance, or inf if the second moment diverges.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Exponential(5).var(), 6)
+        25.0
+        """
         second = self.moment(2)
         return second - self.mean() ** 2 if np.isfinite(second) else np.inf
 
     def median(self) -> float:
-        """The time by which half have failed."""
+        """Find the time by which half of the units have failed.
+
+        Returns
+        -------
+        float
+            The median, or inf if half never fail.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Exponential(1).median(), 4)
+        0.6931
+        """
         return float(self.quantile(0.5))
 
     @quiet
     def mode(self) -> float:
-        """Where the density is highest; the highest of several peaks."""
+        """Find the time at which the density is highest.
+
+        Returns
+        -------
+        float
+            The mode. Of several peaks it is the highest.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> round(cm.Rayleigh(2).mode(), 4)
+        2.0
+        """
         times = np.unique(self.formulas().landmarks())
         times = np.concatenate([[0.0], times[(times > 0) & np.isfinite(times)]])
         if times.size == 1:

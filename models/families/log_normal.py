@@ -12,9 +12,16 @@ from censmix.models.numerics.backend import LOG_2PI, Array, Backend, Tensor
 
 @dataclass(frozen=True)
 class LogNormal(Family):
-    """``F(t) = Φ(log(t/scale) / shape)``, as ``scipy.stats.lognorm(shape, scale=scale)``.
+    """Log-normal lifetimes have the distribution function ``F(t) = Φ(log(t/scale) / shape)``.
 
-    The scale is the median life, ``e^μ``, and the shape is σ, the standard deviation of log life.
+    This is ``scipy.stats.lognorm(shape, scale=scale)``.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        σ, the standard deviation of log life.
+    scale : float or Prior, optional
+        The median life, ``e^μ``.
 
     Examples
     --------

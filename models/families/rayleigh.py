@@ -11,7 +11,14 @@ from censmix.models.numerics.backend import Array, Backend, Tensor
 
 @dataclass(frozen=True)
 class Rayleigh(PowerHazard):
-    """``S(t) = exp(-t² / (2·scale²))``, as ``scipy.stats.rayleigh(scale=scale)``.
+    """Rayleigh lifetimes have a hazard that rises linearly, and the reliability ``S(t) = exp(-t² / (2·scale²))``.
+
+    This is ``scipy.stats.rayleigh(scale=scale)``.
+
+    Parameters
+    ----------
+    scale : float or Prior, optional
+        The mode of the lifetime.
 
     Examples
     --------

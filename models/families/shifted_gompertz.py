@@ -11,9 +11,16 @@ from censmix.models.numerics.backend import NUMPY, Backend, Tensor
 
 @dataclass(frozen=True)
 class ShiftedGompertz(Family):
-    """``F(t) = (1 - e^(-rate·t)) · exp(-shape · e^(-rate·t))``. Sindhu et al. call the rate "scale".
+    """Shifted Gompertz lifetimes have ``F(t) = (1 - e^(-rate·t)) · exp(-shape · e^(-rate·t))``.
 
     It is the law of the later of an exponential and a Gumbel time with the same rate.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        The larger it is, the later units fail. Near 0 the law is exponential.
+    rate : float or Prior, optional
+        The hazard that is approached late in life. Sindhu et al. call it "scale".
 
     Examples
     --------

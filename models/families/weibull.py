@@ -12,7 +12,16 @@ from censmix.models.numerics.backend import Array, Backend, Tensor
 
 @dataclass(frozen=True)
 class Weibull(Family):
-    """``S(t) = exp(-(t/scale)^shape)``, as ``scipy.stats.weibull_min(shape, scale=scale)``.
+    """Weibull lifetimes have the reliability ``S(t) = exp(-(t/scale)^shape)``.
+
+    This is ``scipy.stats.weibull_min(shape, scale=scale)``.
+
+    Parameters
+    ----------
+    shape : float or Prior, optional
+        The hazard falls if this is below 1, and rises if it is above.
+    scale : float or Prior, optional
+        The characteristic life, by which 63.2% have failed.
 
     Examples
     --------

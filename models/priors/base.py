@@ -22,7 +22,17 @@ class GammaKernel(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Prior(ABC):
-    """A prior on one positive parameter. Its fields are its hyperparameters."""
+    """A prior on one positive parameter θ.
+
+    To add one, subclass this as a frozen dataclass with a field per hyperparameter, and write
+    ``log_density``.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> isinstance(cm.priors.Gamma(2, 1), Prior)
+    True
+    """
 
     proper: ClassVar[bool] = True
     pymc_name: ClassVar[str | None] = None
@@ -40,10 +50,12 @@ class Prior(ABC):
 
     @property
     def hyperparameters(self) -> tuple[float, ...]:
+        """The values of the fields, in order."""
         return astuple(self)
 
     @property
     def support(self) -> tuple[float, float]:
+        """The lower and upper ends of the range in which θ can lie."""
         return 0.0, math.inf
 
     @property
@@ -53,19 +65,94 @@ class Prior(ABC):
 
     @abstractmethod
     def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
-        """The formula, with the hyperparameters passed in so that they can be a compiled model's data."""
+        """Compute ``log p(θ)``. The hyperparameters are passed in so that they can be a compiled model's data.
+
+        Parameters
+        ----------
+        theta : array or tensor
+            Values of the parameter, inside the support.
+        xp : Backend
+            The mathematical functions to use, so that one formula serves NumPy and PyTensor.
+        *hyperparameters : float or tensor
+            The values of the fields, in order.
+
+        Returns
+        -------
+        array or tensor
+            The log density at each value.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> prior = cm.priors.Gamma(1, 1)
+        >>> float(prior.log_density(3.0, NUMPY, *prior.hyperparameters))
+        -3.0
+        """
 
     @quiet
     def logpdf(self, theta: ArrayLike) -> Array:
-        """The log density; up to a constant if the prior is improper."""
+        """Compute the log density, up to a constant if the prior is improper.
+
+        Parameters
+        ----------
+        theta : array_like
+            Values of the parameter.
+
+        Returns
+        -------
+        ndarray
+            The log density at each value, and -inf outside the support.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.priors.Gamma(1, 1).logpdf([-1, 3]).tolist()
+        [-inf, -3.0]
+        """
         theta = np.asarray(theta, dtype=float)
         outside = (theta <= 0) | np.isinf(theta)
         return np.where(outside, -np.inf, self.log_density(theta, NUMPY, *self.hyperparameters))
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
-        """Independent draws."""
+        """Draw independent values from the prior. An improper prior raises a ``ModelError``.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        size : int or tuple of int, optional
+            The shape of the result. Without it, one number is drawn.
+
+        Returns
+        -------
+        float or ndarray
+            The draws.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.priors.Gamma(2, 1).sample(np.random.default_rng(1), 3).shape
+        (3,)
+        """
         raise ModelError(f"{self!r} is improper, so nothing can be drawn from it. Use a proper prior.")
 
     def gamma_kernel(self, power: int) -> GammaKernel | None:
-        """This prior as a gamma law on ``θ^-power``, if it is one."""
+        """Write this prior as a gamma law on ``θ^-power``, which is the form that is conjugate.
+
+        Parameters
+        ----------
+        power : int
+            1 for an exponential scale, and 2 for a Rayleigh scale.
+
+        Returns
+        -------
+        GammaKernel or None
+            The gamma law's shape, rate and log constant, or ``None`` if the prior has no such form.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> cm.priors.InverseGamma(3, 10).gamma_kernel(1)[:2]
+        (3.0, 10.0)
+        """
         return None

@@ -11,11 +11,11 @@ from censmix.models.errors import ModelError, finite, quoted
 
 @dataclass(frozen=True, repr=False)
 class Dirichlet:
-    """``p(weights) ∝ Π weight^(concentration - 1)``.
+    """The Dirichlet prior on a mixture's weights has ``p(weights) ∝ Π weight^(concentration - 1)``.
 
     Parameters
     ----------
-    concentration
+    concentration : float, sequence or mapping, default 1
         One number for every cause, a sequence in the model's order, or a mapping from cause to number.
         1 is uniform. 0 is allowed, and is improper.
 
@@ -49,7 +49,23 @@ class Dirichlet:
         return f"Dirichlet({self.concentration!r})"
 
     def for_causes(self, causes: Sequence[str]) -> "Dirichlet":
-        """The same prior with one concentration per cause, in order."""
+        """Write the same prior with one concentration per cause.
+
+        Parameters
+        ----------
+        causes : sequence of str
+            The model's causes, in order.
+
+        Returns
+        -------
+        Dirichlet
+            The prior, whose ``concentration`` is a tuple in that order.
+
+        Examples
+        --------
+        >>> Dirichlet(2).for_causes(["seal", "bearing"])
+        Dirichlet((2.0, 2.0))
+        """
         if isinstance(self.concentration, float):
             return Dirichlet((self.concentration,) * len(causes))
         return Dirichlet(in_order(self.concentration, causes, "Dirichlet concentrations"))

@@ -12,7 +12,7 @@ from censmix.models.priors.base import GammaKernel, Prior
 
 @dataclass(frozen=True, repr=False)
 class Flat(Prior):
-    """``p(θ) ∝ 1`` on ``θ > 0``: the papers' uniform prior. Improper.
+    """The uniform prior has ``p(θ) ∝ 1`` on ``θ > 0``. It is improper.
 
     Examples
     --------
@@ -32,7 +32,7 @@ class Flat(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Jeffreys(Prior):
-    """``p(θ) ∝ 1/θ``, which is Jeffreys' prior for a scale or a rate. Improper.
+    """Jeffreys' prior for a scale or a rate has ``p(θ) ∝ 1/θ``. It is improper.
 
     Examples
     --------
@@ -51,7 +51,14 @@ class Jeffreys(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
-    """``p(θ) ∝ θ^(shape-1) · exp(-rate·θ)``, with mean ``shape / rate``.
+    """The gamma prior has ``p(θ) ∝ θ^(shape-1) · exp(-rate·θ)``.
+
+    Parameters
+    ----------
+    shape : float
+        The larger it is, the tighter the prior.
+    rate : float
+        The prior mean is ``shape / rate``.
 
     Examples
     --------
@@ -77,7 +84,14 @@ class Gamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class InverseGamma(Prior):
-    """``p(θ) ∝ θ^-(shape+1) · exp(-scale/θ)``. Conjugate for an exponential scale.
+    """The inverse gamma prior has ``p(θ) ∝ θ^-(shape+1) · exp(-scale/θ)``. It is conjugate for an exponential scale.
+
+    Parameters
+    ----------
+    shape : float
+        For an exponential scale, the number of failures that the prior is worth.
+    scale : float
+        For an exponential scale, the total time on test that the prior is worth.
 
     Examples
     --------
@@ -107,7 +121,14 @@ class InverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class SqrtInverseGamma(Prior):
-    """``p(θ) ∝ θ^-(2·shape+1) · exp(-scale/θ²)``: θ² is inverse gamma. Conjugate for a Rayleigh scale.
+    """Under this prior θ² is inverse gamma: ``p(θ) ∝ θ^-(2·shape+1) · exp(-scale/θ²)``.
+
+    It is conjugate for a Rayleigh scale.
+
+    Parameters
+    ----------
+    shape, scale : float
+        The shape and the scale of the inverse gamma law of θ².
 
     Examples
     --------
@@ -137,7 +158,12 @@ class SqrtInverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class LogNormal(Prior):
-    """``log θ`` is normal with mean ``mu`` and standard deviation ``sigma``.
+    """Under the log-normal prior, ``log θ`` is normal.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and the standard deviation of ``log θ``.
 
     Examples
     --------

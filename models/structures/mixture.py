@@ -35,9 +35,9 @@ class Mixture(Lifetime):
 
     Parameters
     ----------
-    components
+    components : mapping of str to Family
         A family for each cause.
-    weights
+    weights : Dirichlet, sequence or mapping, optional
         A ``priors.Dirichlet`` (uniform by default), or known weights as a sequence or a mapping by cause.
 
     Examples
@@ -117,12 +117,48 @@ class Mixture(Lifetime):
         return tuple(unknown.label for unknown in self.unknowns if not unknown.proper)
 
     def prior(self, unknown: Unknown) -> Prior | None:
-        """The prior of a family's parameter; ``None`` if it was left out."""
+        """Look up the prior of a family's parameter.
+
+        Parameters
+        ----------
+        unknown : Unknown
+            One of ``unknowns`` that is not a weight.
+
+        Returns
+        -------
+        Prior or None
+            The prior, or ``None`` if it was left out.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> model = Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))})
+        >>> model.prior(model.unknowns[0])
+        Gamma(shape=2, rate=1)
+        """
         prior: Prior | None = self._families[unknown.component].parameters[unknown.name]
         return prior
 
     def with_defaults(self, data: LifeTest) -> "Mixture":
-        """The same model with a default prior, in the time unit of ``data``, for each one left out."""
+        """Fill in a default prior for each one that was left out, as ``fit`` does.
+
+        Parameters
+        ----------
+        data : LifeTest
+            The life test whose typical failure time centres the priors.
+
+        Returns
+        -------
+        Mixture
+            The same model, with a prior for every unknown.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = LifeTest.from_failures({"a": [50, 150]})
+        >>> Mixture({"a": cm.Exponential()}).with_defaults(data).components["a"]
+        Exponential(scale=LogNormal(mu=4.60517, sigma=2.5))
+        """
         if not isinstance(data, LifeTest):
             raise DataError(
                 f"the data must be a LifeTest, not {type(data).__name__}. Use LifeTest.from_frame or read."
@@ -136,7 +172,17 @@ class Mixture(Lifetime):
         return Mixture({cause: filled(family) for cause, family in self.components.items()}, self._weights)
 
     def with_values(self, values: Mapping[str, float]) -> "Mixture":
-        """The distribution that this model is when every unknown takes the value under its label.
+        """Turn the model into a distribution by giving every unknown a value.
+
+        Parameters
+        ----------
+        values : mapping of str to float
+            A value for each of ``labels``.
+
+        Returns
+        -------
+        Mixture
+            The mixture with every parameter and weight known.
 
         Examples
         --------
@@ -156,7 +202,26 @@ class Mixture(Lifetime):
 
     @quiet
     def population(self, values: Mapping[str, Tensor]) -> Population:
-        """The formulas at arrays of values by label, unchecked."""
+        """Bind the formulas to arrays of values, unchecked, to evaluate them at many draws at once.
+
+        Parameters
+        ----------
+        values : mapping of str to ndarray
+            Values for each of ``labels``, which broadcast together.
+
+        Returns
+        -------
+        Population
+            An object with the formulas of a family, such as ``log_survival``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> from censmix.models.numerics.backend import NUMPY
+        >>> population = Mixture({"a": cm.Exponential()}).population({"scale[a]": np.array([1.0, 2.0])})
+        >>> population.log_survival(4.0, NUMPY).round(6).tolist()
+        [-4.0, -2.0]
+        """
         families = [
             family.at(
                 **{
@@ -172,7 +237,26 @@ class Mixture(Lifetime):
 
     @quiet
     def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
-        """``size`` draws from the prior, by label."""
+        """Draw every unknown from its prior. Each prior must be given, and be proper.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws.
+        seed : int, SeedSequence or Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        dict of str to ndarray
+            The draws, by label.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))}).sample_prior(3, seed=1)["scale[a]"].shape
+        (3,)
+        """
         if self.improper:
             raise ModelError(
                 f"nothing can be drawn from the improper prior of {quoted(self.improper)}. Use a proper one."
@@ -215,12 +299,21 @@ class Mixture(Lifetime):
 
         Parameters
         ----------
-        n
+        n : int or Design
             The number of units, or a design from ``censmix.designs``.
-        stop, failures
-            End the test at this time (type I), at this failure (type II), or at the earlier of the two.
-        allocation
+        stop : float, optional
+            End the test at this time (type I).
+        failures : int, optional
+            End the test at this failure (type II). With ``stop`` too, the earlier of the two ends it.
+        allocation : {"random", "fixed"}, default "random"
             ``"random"`` draws each unit's subpopulation. ``"fixed"`` puts ``n · weight`` units in each.
+        seed : int, SeedSequence or Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        LifeTest
+            What is seen of the units.
 
         Examples
         --------
@@ -235,7 +328,25 @@ class Mixture(Lifetime):
         return design.observe(population.lifetimes(component, rng), component, self._causes, rng)
 
     def to_pymc(self, data: LifeTest) -> Any:
-        """A plain ``pymc.Model`` of these data, whose censored likelihood is the Potential ``"likelihood"``."""
+        """Build a plain PyMC model of these data, to extend or to sample yourself.
+
+        Parameters
+        ----------
+        data : LifeTest
+            The life test.
+
+        Returns
+        -------
+        pymc.Model
+            The model, whose censored likelihood is the Potential ``"likelihood"``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> model = Mixture({"a": cm.Exponential()}).to_pymc(LifeTest.from_failures({"a": [2, 3, 7]}))
+        >>> "likelihood" in model.named_vars
+        True
+        """
         from censmix.models.likelihood.observations import Observations
         from censmix.models.likelihood.pymc_model import build
 
