@@ -23,6 +23,11 @@ def radar_tubes() -> LifeTest:
     The times are ``x = √(2 · hours)``, which turns exponential lives into Rayleigh ones. The test ends
     at 800 hours, so at ``x = 40``.
 
+    Returns
+    -------
+    LifeTest
+        The counts and sums of squares by type of tube. It holds no failure times.
+
     References
     ----------
     Davis (1952), "An analysis of some failure data", Journal of the American Statistical Association
@@ -49,6 +54,11 @@ def guinea_pigs() -> LifeTest:
     The survival times are divided by 100. The split into ``"a"`` and ``"b"`` and the stop at 2 were
     imposed by Sindhu et al., not observed. They print ``Σx²/2``, which is doubled here.
 
+    Returns
+    -------
+    LifeTest
+        The counts and sums of squares by group. It holds no failure times.
+
     References
     ----------
     Sindhu, Khan, Hussain and Al-Zahrani, "Bayesian inference from the mixture of half-normal
@@ -71,6 +81,11 @@ def mahmoud_complete() -> LifeTest:
 
     They state weights 0.35 and 0.65, shapes 2.5 and 3, and rates 0.75 and 1.
 
+    Returns
+    -------
+    LifeTest
+        The 20 failure times, with causes ``"a"`` and ``"b"``.
+
     References
     ----------
     Mahmoud, Saleh and Helmy (2014), "Bayesian prediction under a finite mixture of generalized
@@ -92,6 +107,11 @@ def mahmoud_censored() -> LifeTest:
 
     The source and the stated population are those of `mahmoud_complete`.
 
+    Returns
+    -------
+    LifeTest
+        The 10 failure times, with causes ``"a"`` and ``"b"``, and the 10 survivors.
+
     Examples
     --------
     >>> import censmix as cm
@@ -109,6 +129,11 @@ def mgus2() -> LifeTest:
     The cause is ``"progression"`` to a plasma-cell malignancy, or ``"death"`` without one. The nine
     patients who progressed in the month of their death count as progressions. A weight is then the
     chance that this event comes first. Times are whole months, so there are many ties.
+
+    Returns
+    -------
+    LifeTest
+        Each patient's time in months, with the cause if an event was seen.
 
     References
     ----------
@@ -130,6 +155,11 @@ def integrated_circuits() -> LifeTest:
 
     Failures had all but ceased long before the end, which suggests a small defective subpopulation.
     Each failure is given the cause ``"defective"``; add a ``Cured()`` component for the sound circuits.
+
+    Returns
+    -------
+    LifeTest
+        The failure times in hours, and the 4,128 survivors.
 
     References
     ----------

@@ -22,7 +22,8 @@ def estimates(model, data, method):
 
 
 def assert_agree(first, second, factor=1.0):
-    tolerance = 4.5 * np.hypot(first.error, second.error / factor) + 1e-7 * first.estimate
+    tolerance = 4 * np.hypot(first.error, second.error / factor) + 1e-7 * first.estimate
+    assert np.isfinite(tolerance).all()
     assert (abs(first.estimate - second.estimate / factor) <= tolerance).all()
 
 

@@ -11,16 +11,23 @@ from censmix.models.output.display import Displayed, Page
 class Check(Displayed):
     """The result of a check. It is true if the check passed, so ``assert check, check`` shows why not.
 
-    Attributes
+    Parameters
     ----------
-    passed
+    passed : bool
         The verdict.
-    verdict
+    verdict : str
         The verdict in a sentence.
-    table
+    table : DataFrame
         Every comparison that was made.
-    notes
+    notes : tuple of str
         What else a reader should know.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> check = Check(False, "The mean is too high.", pd.DataFrame({"z": [5.2]}, ["mean"]), ())
+    >>> bool(check), check.verdict
+    (False, 'The mean is too high.')
     """
 
     passed: bool

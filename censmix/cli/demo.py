@@ -33,13 +33,13 @@ def run(options: Namespace) -> int:
 def _beside_published(table: pd.DataFrame, sampled: Posterior, exact: Posterior, prior: str) -> pd.DataFrame:
     """A row for each number that the paper prints, which keeps its printed digits."""
     rows = {}
+    labels = dict(zip(censmix.papers.tahir(prior).labels, exact.model.labels, strict=True))
     for cell in printed.cells("tahir"):
         row = cell.row
         if row["prior"] != prior or cell.alternative:
             continue
         if row["table"] == "15":
-            parameter, _, component = row["quantity"].rstrip("]").partition("[")
-            label = f"{parameter}[{exact.model.causes[int(component) - 1]}]"
+            label = labels[row["quantity"]]
             name = f"{label}: {row['loss']} {row['statistic'].removeprefix('posterior_')}"
             value, reference, error = table[["value", "reference", "error"]].to_dict("index")[name].values()
         elif row["table"] == "16":

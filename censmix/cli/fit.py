@@ -8,10 +8,10 @@ from importlib.metadata import version
 from typing import Any
 
 import censmix
-from censmix.cli.answers import answers
 from censmix.cli.arguments import DATES, READING
-from censmix.cli.choices import loss_from, model_from
+from censmix.cli.model_flags import loss_from, model_from
 from censmix.cli.output import check_targets, show, show_json, tell
+from censmix.cli.results import result_sections
 from censmix.inference.exact.solution import obstacle
 from censmix.inference.results.posterior import Posterior
 from censmix.models.data.frames.cells import key
@@ -57,7 +57,7 @@ def run(options: Namespace) -> int:
             notes.append(f"No cross-check: {problem}")
 
     alerts = [*posterior.problems, *([check.verdict] if check is not None and not check.passed else [])]
-    sections = answers(posterior, loss, options)
+    sections = result_sections(posterior, loss, options)
     try:
         _write(posterior, check, options)
     finally:  # A full disk must not cost the results, nor a closed pipe the files.
@@ -79,9 +79,8 @@ def run(options: Namespace) -> int:
 
 def _read(options: Namespace) -> LifeTest:
     given = {name: getattr(options, name) for name in (*READING, *DATES)}
-    if len({(key(code), meaning) for code, meaning in options.code}) > len(
-        {key(code) for code, _ in options.code}
-    ):
+    meanings = {key(code): meaning for code, meaning in options.code}
+    if any(meanings[key(code)] != meaning for code, meaning in options.code):
         raise DataError("--code gives one code two meanings. Give each code once.")
     source = sys.stdin.buffer if str(options.file) == "-" else options.file
     if options.ignore_causes:

@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from censmix.models.errors import DataError
-from censmix.models.output.display import Page
+from censmix.models.output.display import Page, visible
 from censmix.validation.check import Check
 
 
@@ -25,9 +24,8 @@ def show(*pages: Page) -> None:
 
 def tell(message: str) -> None:
     """Write to standard error, with nothing in the text that a terminal would obey."""
-    inert = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], message)
     with contextlib.suppress(BrokenPipeError):
-        print(inert, file=sys.stderr, flush=True)
+        print(visible(message, "\t"), file=sys.stderr, flush=True)
 
 
 def show_json(result: Mapping[str, Any]) -> None:

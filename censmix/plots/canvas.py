@@ -8,10 +8,11 @@ from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError
-from censmix.plots.lettering import literal, short
+from censmix.plots.text import literal, short
 
 INK, GREY, BLUE, RED = "#1a1a1a", "#666666", "#0072b2", "#c74e00"
 
@@ -20,27 +21,24 @@ _COLOURS = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#55555
 _DASHES = ((0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.3)), (0, (9, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 _MARKERS = "os^Dvp<*h"
 _NOTES = "censmix-notes"
+_LEGEND: dict[str, Any] = {"loc": "best", "fontsize": "small", "handlelength": 2.8, "edgecolor": "none"}
 
 
-class Look(NamedTuple):
+class SeriesStyle(NamedTuple):
     colour: str
     dashes: Any
     marker: str
 
     def line(self, **more: Any) -> dict[str, Any]:
-        return {
-            "color": self.colour,
-            "linestyle": self.dashes,
-            "marker": self.marker,
-            "markersize": 4.5,
-        } | more
+        own = {"color": self.colour, "linestyle": self.dashes, "marker": self.marker}
+        return own | {"markersize": 4.5} | more
 
     def points(self, **more: Any) -> dict[str, Any]:
         return self.line(linestyle="none") | more
 
 
-def look(i: int) -> Look:
-    return Look(_COLOURS[i % len(_COLOURS)], _DASHES[i % len(_DASHES)], _MARKERS[i % len(_MARKERS)])
+def styled(i: int) -> SeriesStyle:
+    return SeriesStyle(_COLOURS[i % len(_COLOURS)], _DASHES[i % len(_DASHES)], _MARKERS[i % len(_MARKERS)])
 
 
 def percent(level: float) -> str:
@@ -60,6 +58,13 @@ def plain_numbers(axis: Axis, decades: float) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def add_axes(figure: Figure, *position: int) -> Axes:
+    """New axes with no frame at the top or on the right."""
+    ax: Axes = figure.add_subplot(*position)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
 class Canvas:
     """One plot in the making. Open it only once the arguments are accepted, so that an error leaves no figure."""
 
@@ -67,8 +72,7 @@ class Canvas:
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.figure(figsize=(6.4, height), layout="constrained").add_subplot()
-            ax.spines[["top", "right"]].set_visible(False)
+            ax = add_axes(pyplot.figure(figsize=(6.4, height), layout="constrained"))
         elif not isinstance(ax, Axes):
             raise ModelError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}. Give axes[0], say.")
         self.ax: Axes = ax
@@ -76,19 +80,17 @@ class Canvas:
         self._earlier = ""
         self._entries: dict[str, Any] = {}
         if legend := ax.get_legend():
-            self._entries = {
-                text.get_text(): handle
-                for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
-            }
+            words = (text.get_text() for text in legend.get_texts())
+            self._entries = dict(zip(words, legend.legend_handles, strict=True))
         for old in [text for text in ax.texts if text.get_gid() == _NOTES]:
             self._earlier = old.get_text().replace("\n", " ")
             old.remove()
         if posterior is not None and not posterior.converged:
             box = {"facecolor": "white", "edgecolor": RED}
-            words = "The fit did not converge"
-            ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", color=RED, bbox=box, zorder=9)
+            warning = "The fit did not converge"
+            ax.text(0.5, 0.5, warning, transform=ax.transAxes, ha="center", color=RED, bbox=box, zorder=9)
 
-    def key(self, words: str, *artists: Artist) -> None:
+    def label(self, words: str, *artists: Artist) -> None:
         """Give these artists one entry in the legend."""
         # The artist's own label serves a user who calls ax.legend() again.
         label = words.replace("$", r"\$")
@@ -110,25 +112,23 @@ class Canvas:
         self.ax.set_ylim(len(names) - 0.4, -0.6)
         self.ax.tick_params(axis="y", length=0)
 
+    def remark(self, row: float, words: str, colour: str) -> None:
+        """Say why a row is empty."""
+        place = self.ax.get_yaxis_transform()
+        self.ax.text(0.02, row, words, transform=place, va="center", color=colour, fontsize="small")
+
     def finish(self, title: str, x: str, y: str = "", **legend: Any) -> Axes:
         ax = self.ax
         literal(ax.set_title(title, fontsize="medium", fontweight="bold"))
         literal(ax.set_xlabel(x))
         literal(ax.set_ylabel(y))
         if self._entries:
-            style: dict[str, Any] = {
-                "loc": "best",
-                "fontsize": "small",
-                "handlelength": 2.8,
-                "edgecolor": "none",
-            }
-            style |= {"framealpha": 0.75, "ncols": 1 + len(self._entries) // 12}
+            style = _LEGEND | {"framealpha": 0.75, "ncols": 1 + len(self._entries) // 12}
             made = ax.legend(list(self._entries.values()), ["-"] * len(self._entries), **style | legend)
             for text, words in zip(made.get_texts(), self._entries, strict=True):
                 literal(text, words)
-        if notes := " ".join(
-            [self._earlier, *(each for each in self.notes if each not in self._earlier)]
-        ).strip():
+        added = [note for note in self.notes if note not in self._earlier]
+        if notes := " ".join([self._earlier, *added]).strip():
             width = max(int(ax.bbox.width / ax.figure.dpi * 16), 30)
             words = textwrap.fill(notes, width, break_on_hyphens=False)
             place = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "ha": "center", "va": "top"}

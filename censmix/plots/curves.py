@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from censmix.models.errors import ModelError, positive
 from censmix.models.families.lifetime import Formulas, log_hazard
 from censmix.models.numerics.backend import Array, quiet
-from censmix.plots.canvas import GREY, INK, Canvas, look, plain_numbers
+from censmix.plots.canvas import GREY, INK, Canvas, plain_numbers, styled
 from censmix.plots.fitted import Fitted, Model
-from censmix.plots.lettering import short
 from censmix.plots.nonparametric import last_time
+from censmix.plots.text import short
 
 
 def density(
@@ -19,12 +19,19 @@ def density(
 
     Parameters
     ----------
-    model
+    model : Posterior, Mixture or Family
         A posterior, whose mean curves are drawn, or a mixture or family with known values.
-    until
+    until : float, optional
         The last time. By default a little past the data, or when 99% of every component has failed.
-    level
+    level : float or None, default 0.95
         The probability inside the pointwise credible band; ``None`` for no band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -41,7 +48,23 @@ def reliability(
 ) -> Axes:
     """The reliability ``R(t) = Σ weight_j · R_j(t)``, among each component's own ``R_j``.
 
-    Arguments are as for `density`. To see it over the data, use `kaplan_meier`.
+    To see it over the data, use `kaplan_meier`.
+
+    Parameters
+    ----------
+    model : Posterior, Mixture or Family
+        A posterior, whose mean curves are drawn, or a mixture or family with known values.
+    until : float, optional
+        The last time. By default a little past the data, or when 99% of every component has failed.
+    level : float or None, default 0.95
+        The probability inside the pointwise credible band; ``None`` for no band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -57,7 +80,23 @@ def hazard(
 ) -> Axes:
     """The hazard ``f(t) / R(t)``, among each component's own. It is their average over the units still alive.
 
-    Arguments are as for `density`. A posterior's curves are medians, since a hazard may have no mean.
+    A posterior's curves are medians, since a hazard may have no mean.
+
+    Parameters
+    ----------
+    model : Posterior, Mixture or Family
+        A posterior, whose median curves are drawn, or a mixture or family with known values.
+    until : float, optional
+        The last time. By default a little past the data, or when 99% of every component has failed.
+    level : float or None, default 0.95
+        The probability inside the pointwise credible band; ``None`` for no band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -102,17 +141,17 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         canvas.notes.append(f"{name.capitalize()}.")
     name = "mixture" if len(causes) > 1 else short(causes[0])
     band = fitted.band(canvas, times, curves[0], INK, 0.15)
-    canvas.key(name, *band, *ax.plot(times, centres[0], color=INK, linestyle="-", linewidth=2))
+    canvas.label(name, *band, *ax.plot(times, centres[0], color=INK, linestyle="-", linewidth=2))
     for j, cause in enumerate(causes if len(causes) > 1 else ()):
-        style = look(j).line(linewidth=1.4, markevery=(0.03 + 0.035 * (j % 4), 0.14))
-        canvas.key(short(cause), *ax.plot(times, centres[j + 1], **style))
+        style = styled(j).line(linewidth=1.4, markevery=(0.03 + 0.035 * (j % 4), 0.14))
+        canvas.label(short(cause), *ax.plot(times, centres[j + 1], **style))
     if 0 < seen < end:
         ax.axvspan(seen, end, color=GREY, alpha=0.07, linewidth=0, zorder=0)
         canvas.notes.append(f"The data end at {seen:.4g}.")
     canvas.until(end)
     if kind == "reliability":
         ax.set_ylim(0, 1.03)
-    elif kind == "hazard" and _out_of_sight(times, centres):
+    elif kind == "hazard" and _needs_log_scale(times, centres):
         shown = np.concatenate([each[times >= end / 100] for each in centres])
         shown = shown[np.isfinite(shown) & (shown > 0)]
         low, high = max(shown.min(), 1e-3 * _height(times, centres[0])) / 2, 2 * shown.max()
@@ -123,11 +162,8 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         upper = fitted.bounds(curves[0])[1] if fitted.level else centres[0]
         most = max(2.5 * _height(times, centres[0]), _plateau(times, centres))
         ax.set_ylim(0, 1.08 * min(max(_height(times, each) for each in (upper, *centres)), most) or 1)
-        cut = [
-            short(c)
-            for c, each in zip(causes, centres[1:], strict=True)
-            if _height(times, each) > ax.get_ylim()[1]
-        ]
+        top = ax.get_ylim()[1]
+        cut = [short(c) for c, each in zip(causes, centres[1:], strict=True) if _height(times, each) > top]
         canvas.notes += [f"Cut off at the top: {', '.join(cut)}."] * bool(cut)
     parts = "weighted components" if kind == "density" else "components"
     return canvas.finish(
@@ -135,7 +171,7 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
     )
 
 
-def _out_of_sight(times: Array, curves: list[Array]) -> bool:
+def _needs_log_scale(times: Array, curves: list[Array]) -> bool:
     """Whether a component, such as a rare defect, would lie or level off above axes that suit the mixture."""
     top, late = _height(times, curves[0]), times >= times[-1] / 20
     above = any(np.isfinite(each[late]).all() and each[late].min() > 2.5 * top for each in curves)

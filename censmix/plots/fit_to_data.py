@@ -14,10 +14,10 @@ from scipy import special
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
-from censmix.plots.canvas import BLUE, GREY, INK, Canvas, look, plain_numbers
+from censmix.plots.canvas import BLUE, GREY, INK, Canvas, plain_numbers, styled
 from censmix.plots.fitted import Fitted, Model
-from censmix.plots.lettering import short
 from censmix.plots.nonparametric import Steps, by_cause, overall
+from censmix.plots.text import short
 
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]]] = {
     "weibull": ("Weibull", lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
@@ -28,7 +28,7 @@ _FIT = "censmix-fit"
 _BOXES = "Inside a box the data do not say where the curve runs."
 
 
-def _pair(
+def _fit_and_data(
     model: Model | LifeTest, data: LifeTest | None, level: float | None
 ) -> tuple[Fitted | None, LifeTest]:
     if isinstance(model, LifeTest):
@@ -43,7 +43,7 @@ def _pair(
     return fitted, fitted.posterior.data if data is None and fitted.posterior else data  # type: ignore[return-value]
 
 
-def _open(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
+def _canvas(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
     if steps.end <= steps.start:
         raise DataError(f"every unit was seen only at time {steps.end:g}, so there is no curve to draw.")
     canvas = Canvas(ax, fitted.posterior if fitted else None)
@@ -63,14 +63,10 @@ def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: 
     y = np.column_stack([heights[:-1], heights[:-1], heights[1:]]).ravel()
     x, y = np.concatenate([[steps.start], x, [steps.end]]), np.concatenate([heights[:1], y, heights[-1:]])
     if vague.any():
-        corners = zip(
-            steps.lower[vague], steps.upper[vague], heights[:-1][vague], heights[1:][vague], strict=True
-        )
+        corners = np.column_stack([steps.lower, steps.upper, heights[:-1], heights[1:]])[vague]
         boxes = [[(a, c), (b, c), (b, d), (a, d)] for a, b, c, d in corners]
-        shapes = PolyCollection(
-            boxes, facecolors="none", edgecolors=style["color"], linewidths=0.6, alpha=0.6
-        )
-        canvas.ax.add_collection(shapes)
+        drawn = PolyCollection(boxes, facecolors="none", edgecolors=style["color"], linewidths=0.6, alpha=0.6)
+        canvas.ax.add_collection(drawn)
         if vague.sum() <= 60:
             style |= {"marker": style.get("marker", "o"), "markersize": 3, "markevery": None}
         canvas.notes += [_BOXES] * (_BOXES not in canvas.notes)
@@ -93,14 +89,21 @@ def kaplan_meier(
 
     Parameters
     ----------
-    model
-        A posterior, a mixture with known values, or a life test to draw alone.
-    data
+    model : Posterior, Mixture, Family or LifeTest
+        A posterior, a mixture or family with known values, or a life test to draw alone.
+    data : LifeTest, optional
         The life test; by default the posterior's own.
-    level
+    level : float or None, default 0.95
         The probability inside the pointwise credible band; ``None`` for no band.
-    name
+    name : str, optional
         What the legend calls this fit. Fits drawn on the same axes each get their own look.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -109,19 +112,19 @@ def kaplan_meier(
     >>> float(kaplan_meier(data).lines[0].get_ydata()[-1])
     0.5
     """
-    fitted, data = _pair(model, data, level)
+    fitted, data = _fit_and_data(model, data, level)
     steps = overall(data)
-    canvas = _open(ax, fitted, steps)
-    canvas.key(steps.name, *_staircase(canvas, steps, falling=True, color=INK))
+    canvas = _canvas(ax, fitted, steps)
+    canvas.label(steps.name, *_staircase(canvas, steps, falling=True, color=INK))
     if fitted:
         times = fitted.grid(steps.start, steps.end)
         values = 1 - fitted.failed(times, steps.start)
-        style = look(sum(line.get_gid() == _FIT for line in canvas.ax.lines))
+        style = styled(sum(line.get_gid() == _FIT for line in canvas.ax.lines))
         line = canvas.ax.plot(
             times, values.mean(axis=1), **style.line(marker="none", linewidth=1.8, gid=_FIT)
         )
         words = fitted.name("mean") if name is None else short(str(name), 60)
-        canvas.key(words, *fitted.band(canvas, times, values, style.colour, 0.25), *line)
+        canvas.label(words, *fitted.band(canvas, times, values, style.colour, 0.25), *line)
     canvas.until(1.02 * steps.end)
     lowest = max(canvas.ax.dataLim.y0, 0)
     margin = 0.04 * (1 - lowest) or 0.04
@@ -141,7 +144,23 @@ def incidence(
     """The share that has failed of each cause, ``weight_j · F_j(t)``, over the Aalen–Johansen estimate.
 
     Where causes are masked, each has two staircases: of the failures that are surely its own, and of all
-    that may be. Arguments are as for `kaplan_meier`.
+    that may be.
+
+    Parameters
+    ----------
+    model : Posterior, Mixture, Family or LifeTest
+        A posterior, a mixture or family with known values, or a life test to draw alone.
+    data : LifeTest, optional
+        The life test; by default the posterior's own.
+    level : float or None, default 0.95
+        The probability inside the pointwise credible band; ``None`` for no band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -150,7 +169,7 @@ def incidence(
     >>> [round(float(line.get_ydata()[-1]), 9) for line in incidence(data).lines]
     [0.5, 0.25]
     """
-    fitted, data = _pair(model, data, level)
+    fitted, data = _fit_and_data(model, data, level)
     listed = fitted.mixture.causes if fitted else data.causes
     causes = [listed[j] for j in fitted.failing] if fitted else list(listed)
     estimates = by_cause(data, causes)
@@ -159,28 +178,26 @@ def incidence(
             f"the data have the cause {quoted(lacking[:1])}, but the model has only {quoted(listed)}."
         )
     span = estimates[causes[0]][0]
-    canvas = _open(ax, fitted, span)
+    canvas = _canvas(ax, fitted, span)
     times = fitted.grid(span.start, span.end) if fitted else np.empty(0)
     masked = False
     for cause, (sure, possible) in estimates.items():
         j = listed.index(cause)
         marks = {"markevery": (0.03 + 0.035 * (j % 4), 0.14)}
         # Steps end in their cause's marker. Under a fit they are solid, to stand apart from it.
-        style: dict[str, Any] = look(j).line(markevery=[-1]) | ({"linestyle": "-"} if fitted else {})
+        style: dict[str, Any] = styled(j).line(markevery=[-1]) | ({"linestyle": "-"} if fitted else {})
         drawn = _staircase(canvas, sure, **style)
         if (possible.failed > sure.failed).any():
             masked = True
             _staircase(canvas, possible, linewidth=0.6, **style)
         if fitted:
             values = fitted.failed(times, span.start, j)
-            band = fitted.band(canvas, times, values, look(j).colour)
-            drawn = [
-                *band,
-                *canvas.ax.plot(times, values.mean(axis=1), **look(j).line(linewidth=1.6, **marks)),
-            ]
-        canvas.key(short(cause), *drawn)
+            band = fitted.band(canvas, times, values, styled(j).colour)
+            line = canvas.ax.plot(times, values.mean(axis=1), **styled(j).line(linewidth=1.6, **marks))
+            drawn = [*band, *line]
+        canvas.label(short(cause), *drawn)
     if fitted:
-        canvas.key(span.name, Line2D([], [], color=GREY, linestyle="-", linewidth=1.1))
+        canvas.label(span.name, Line2D([], [], color=GREY, linestyle="-", linewidth=1.1))
         canvas.notes.insert(0, f"Broken lines: {fitted.name('mean')}.")
     if masked:
         canvas.notes.append(
@@ -218,7 +235,25 @@ def probability(
     """The share failed, on axes that make one family a straight line. A mixture shows as a bend.
 
     The points lie midway up the steps of the Kaplan–Meier estimate, or at the ends of Turnbull's intervals.
-    Heights are plain probabilities on a stretched axis. Other arguments are as for `kaplan_meier`.
+    Heights are plain probabilities on a stretched axis.
+
+    Parameters
+    ----------
+    model : Posterior, Mixture, Family or LifeTest
+        A posterior, a mixture or family with known values, or a life test to draw alone.
+    data : LifeTest, optional
+        The life test; by default the posterior's own.
+    paper : {"weibull", "lognormal", "exponential"}, default "weibull"
+        The family that the axes make straight.
+    level : float or None, default 0.95
+        The probability inside the pointwise credible band; ``None`` for no band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -230,12 +265,12 @@ def probability(
     if paper not in _PAPERS:
         raise ModelError(f"paper must be one of {quoted(_PAPERS)}, not {paper!r}.")
     name, forward, inverse = _PAPERS[paper]
-    fitted, data = _pair(model, data, level)
+    fitted, data = _fit_and_data(model, data, level)
     steps = overall(data)
     at, shares = _positions(steps)
     if not at.size:
         raise DataError("no failure has a place on probability paper. Use plots.kaplan_meier.")
-    canvas = _open(ax, fitted, steps)
+    canvas = _canvas(ax, fitted, steps)
     ax = canvas.ax
     if steps.upper[0] == 0:
         canvas.notes.append("Failures at time 0 are counted but not shown.")
@@ -245,40 +280,33 @@ def probability(
     if first:
         ax.set_xscale("log")
         plain_numbers(ax.xaxis, np.log10(last / first))
-    style: dict[str, Any] = {
-        "markersize": 4 if at.size < 100 else 2.5,
-        "markerfacecolor": "none",
-        "zorder": 3,
-    }
-    canvas.key(steps.name, *ax.plot(at, shares, "o", color=INK, markeredgewidth=0.8, **style))
+    size = 4 if at.size < 100 else 2.5
+    points = ax.plot(at, shares, "o", color=INK, markersize=size, mfc="none", markeredgewidth=0.8, zorder=3)
+    canvas.label(steps.name, *points)
     if fitted:
         times = np.union1d(fitted.grid(steps.start, last), np.geomspace(at[0] / 1.4, last, 100))
         times = times[times > steps.start]
         values = fitted.failed(times, steps.start)
         line = ax.plot(times, np.median(values, axis=1), color=BLUE, linestyle="-", linewidth=1.6)
-        canvas.key(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
+        canvas.label(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
     ends = forward(shares[[0, -1]])
     ends = ends + np.array([-1, 1]) * max(0.08 * (ends[1] - ends[0]), 0.4 if first else 0.1 * ends[1])
     ends = ends if first else np.array([0, ends[1]])
     ax.set(xlim=(first, last), ylim=inverse(ends).clip(tiny, 1 - tiny))
-    _rule(ax, forward, ends)
+    _probability_ticks(ax, forward, ends)
     y = "share failed" + f" of those past {steps.start:g}" * (steps.start > 0)
     return canvas.finish(f"{name} probability plot", "time", y, loc="upper left")
 
 
-def _rule(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:
+def _probability_ticks(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:
     """Rule the paper at round percentages, the roundest first, wherever there is room."""
     decades = 10.0 ** -np.arange(1, 14)
     chosen: dict[float, float] = {}
-    for share in np.concatenate(
-        [[0.5], decades, 1 - decades[:8], 2 * decades, 5 * decades, [0.3, 0.7, 0.4, 0.8]]
-    ):
-        height = float(forward(share))
+    for share in (0.5, *decades, *(1 - decades[:8]), *(2 * decades), *(5 * decades), 0.3, 0.7, 0.4, 0.8):
+        height = float(forward(np.asarray(share)))
         if ends[0] <= height <= ends[1] and all(abs(height - h) > np.ptp(ends) / 16 for h in chosen.values()):
             chosen[float(share)] = height
     ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(chosen)))
-    ax.yaxis.set_major_formatter(
-        ticker.FuncFormatter(lambda share, _: f"{100 * share:.11f}".rstrip("0").rstrip(".") + "%")
-    )
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.11f}".rstrip("0").rstrip(".") + "%")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     ax.grid(color=GREY, alpha=0.2, linewidth=0.6)

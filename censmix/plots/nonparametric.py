@@ -11,9 +11,6 @@ from censmix.models.errors import DataError, counted
 from censmix.models.numerics.backend import Array
 from censmix.plots.turnbull import turnbull
 
-_REPEATED = 200_000
-"""SciPy takes no counts, so each unit needs a row of its own."""
-
 
 @dataclass(frozen=True, eq=False)
 class Steps:
@@ -65,9 +62,8 @@ def _overlapping(rows: Rows) -> bool:
     if not vague.any():
         return False
     times = np.unique(np.concatenate([rows.lower, rows.upper, rows.entry]))
-    return bool(
-        (np.searchsorted(times, rows.upper[vague]) - np.searchsorted(times, rows.lower[vague]) > 1).any()
-    )
+    spanned = np.searchsorted(times, rows.upper[vague]) - np.searchsorted(times, rows.lower[vague])
+    return bool((spanned > 1).any())
 
 
 class _RiskSets:
@@ -78,7 +74,11 @@ class _RiskSets:
         leaves = np.where(dead, rows.upper, rows.lower)
         self.rows = rows
         self.notes: list[str] = []
-        used = self._stretch(dead, leaves) if rows.entry.any() else np.ones(dead.size, dtype=bool)
+        used = (
+            self._largest_connected_period(dead, leaves)
+            if rows.entry.any()
+            else np.ones(dead.size, dtype=bool)
+        )
         entry, count, self.dead = rows.entry[used], rows.count[used], dead & used
         self.start, self.end = float(entry.min()), float(leaves[used].max())
         self.upper, self._place = np.unique(rows.upper[self.dead], return_inverse=True)
@@ -93,7 +93,7 @@ class _RiskSets:
         self.at_risk = np.cumsum(np.bincount(joins, count, size) - np.bincount(quits, count, size))[:-1]
         self.survival = np.cumprod(1 - self.hazard(self.dead))
 
-    def _stretch(self, dead: Array, leaves: Array) -> Array:
+    def _largest_connected_period(self, dead: Array, leaves: Array) -> Array:
         rows = self.rows
         watched = dead | (leaves > rows.entry)
         if not watched.any():
@@ -122,9 +122,8 @@ class _RiskSets:
 def overall(data: LifeTest) -> Steps:
     """The nonparametric maximum-likelihood estimate of the share that has failed of any cause."""
     rows = timed(data)
-    vague, late = (rows.kind >= 2).any(), rows.entry.any()
     if _overlapping(rows):
-        if late:
+        if rows.entry.any():
             raise DataError(
                 "there is no nonparametric curve here for overlapping intervals together with late entry. "
                 "Draw the fitted curve alone with plots.reliability."
@@ -132,18 +131,8 @@ def overall(data: LifeTest) -> Steps:
         lower, upper, mass = turnbull(rows.lower, rows.upper, rows.count)
         seen = np.isfinite(upper) & (mass > 0)
         return Steps("Turnbull", lower[seen], upper[seen], np.cumsum(mass)[seen], 0.0, last_time(rows))
-    if vague or late or data.n > _REPEATED:
-        sets = _RiskSets(rows)
-        return sets.steps("Turnbull" if vague else "Kaplan–Meier", 1 - sets.survival)
-    from scipy import stats
-
-    times, alive = (
-        np.repeat(column, rows.count.astype(np.intp)) for column in (rows.lower, np.isinf(rows.upper))
-    )
-    cdf = stats.ecdf(stats.CensoredData.right_censored(times, alive)).cdf
-    rises = np.diff(cdf.probabilities, prepend=0) > 0
-    at = cdf.quantiles[rises]
-    return Steps("Kaplan–Meier", at, at, cdf.probabilities[rises], 0.0, last_time(rows))
+    sets = _RiskSets(rows)
+    return sets.steps("Turnbull" if (rows.kind >= 2).any() else "Kaplan–Meier", 1 - sets.survival)
 
 
 def by_cause(data: LifeTest, causes: Sequence[str]) -> dict[str, tuple[Steps, Steps]]:

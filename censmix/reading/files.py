@@ -44,18 +44,23 @@ def read(
 
     Parameters
     ----------
-    path
-        A file, which may be gzipped, or an open file.
-    sheet
+    path : str, path or file
+        A file, which may be gzipped, or an open file. A leading ``~`` is the home folder.
+    sheet : str or int, optional
         A sheet's name, or its number from 1. Needed if several sheets hold a life test.
-    header
+    header : int, optional
         The row of column names, from 1. With 0 there is none, and the columns are called 1, 2, ...
-    separator
+    separator : str, optional
         One character, ``"tab"`` or ``"whitespace"``.
-    encoding
+    encoding : str, optional
         Needed for a legacy code page other than the Western European one, such as ``"gbk"``.
-    **options
+    **options : dict
         The columns and codes, as for `LifeTest.from_frame`.
+
+    Returns
+    -------
+    LifeTest
+        The units in the file, with ``notes`` on how it was read.
 
     Examples
     --------

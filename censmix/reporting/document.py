@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import DataError, ModelError, counted, positive, probability
-from censmix.models.output.writing import replacing
+from censmix.models.output.writing import expanded, replacing
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.verdict import crosscheck
@@ -36,17 +36,30 @@ def report(
 
     Parameters
     ----------
-    check
+    posterior : Posterior
+        The result of `fit`.
+    path : str or path
+        The file to write. A leading ``~`` is the home folder.
+    check : Check or False, optional
         The result of ``crosscheck``. By default a NUTS fit is cross-checked here; ``False`` skips that.
-    loss, level
-        For every estimate and interval.
-    times, life_quantiles
-        Where to estimate the reliability, and which shares' lives to estimate. By default four times across
-        the data, and the B10 life with the B50, or with a smaller one if few units failed.
-    order, size
+    title : str, default "Life test report"
+        The heading of the page.
+    loss : Loss or callable, optional
+        The loss for every estimate; squared error by default.
+    level : float, default 0.95
+        The probability inside every interval.
+    times, life_quantiles : array_like, optional
+        Where to estimate the reliability, and which shares' lives to estimate. By default four times across the
+        data, and the B10 life with the B50, or with a smaller one if few units failed.
+    order, size : int, default 1
         A future failure to predict, as in ``Posterior.predictive``.
-    within
+    within : float, optional
         The further time over which to forecast the survivors' failures; by default a quarter of the test.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
 
     Examples
     --------
@@ -76,12 +89,10 @@ def report(
         "Plots": sections.pictures(posterior, asked.level),
     }
     foot = f"Made by censmix {version('censmix')}. Times are in the data's own unit."
-    content = markup.page(str(title), _head(posterior, checked), body, foot).encode(
-        "utf-8", "backslashreplace"
-    )
+    html = markup.page(str(title), _head(posterior, checked), body, foot)
     with replacing(target) as draft:
-        draft.write_bytes(content)
-    return Path(path)
+        draft.write_bytes(html.encode("utf-8", "backslashreplace"))
+    return target
 
 
 def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Check | str:
@@ -103,11 +114,9 @@ def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Chec
 
 def _head(posterior: Posterior, check: Check | str) -> str:
     """What a reader must know before any number."""
-    failed = isinstance(check, Check) and not check.passed
-    alerts = [
-        *posterior.problems,
-        *([f"Cross-check: {check.verdict}"] if isinstance(check, Check) and failed else []),
-    ]
+    alerts = list(posterior.problems)
+    if isinstance(check, Check) and not check.passed:
+        alerts.append(f"Cross-check: {check.verdict}")
     html = ""
     if alerts:
         heading = markup.tag("h2", "Warning: do not rely on these numbers")
@@ -127,7 +136,7 @@ def _head(posterior: Posterior, check: Check | str) -> str:
 def _target(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
-    target = Path(path)
+    target = expanded(path)
     if target.is_dir():
         raise DataError(f'"{path}" is a folder. Name a file for the report.')
     if not target.resolve().parent.is_dir() and not target.exists():

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from censmix.models.errors import DataError, ModelError
-from censmix.models.output.display import Page, Part
-from censmix.plots.lettering import CODE_POINTS
+from censmix.models.output.display import Page, Part, visible
+from censmix.plots.canvas import add_axes
+from censmix.plots.text import CODE_POINTS
 
 _STYLE = """
 :root { color-scheme: light; --ink: #1a1a1a; --grey: #595959; --rule: #d9dde1; --blue: #005f96; --red: #b34400; }
@@ -100,8 +101,7 @@ def picture(
     with _one_at_a_time, matplotlib.style.context(_DRAWING), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure, file = Figure(size, layout="constrained"), io.BytesIO()
-        ax = figure.add_subplot()
-        ax.spines[["top", "right"]].set_visible(False)
+        ax = add_axes(figure)
         try:
             draw(ax=ax)
         except (DataError, ModelError) as problem:
@@ -146,6 +146,4 @@ def page(title: str, head: str, sections: dict[str, str], foot: str) -> str:
         f"{tag('footer', foot)}\n</body>\n</html>\n"
     )
     # Control codes are not HTML, and those that turn the direction of writing would reverse the figures after them.
-    return re.sub(
-        r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda c: ascii(c[0])[1:-1], html
-    )
+    return visible(html, r"\u202a-\u202e\u2066-\u2069")

@@ -18,10 +18,11 @@ from censmix.models.errors import counted
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import Code
 from censmix.models.priors import Prior
-from censmix.plots.canvas import look, percent
-from censmix.plots.lettering import literal, short
+from censmix.models.structures.unknowns import WEIGHT, label_of
+from censmix.plots.canvas import percent, styled
+from censmix.plots.marginal_posteriors import exact_reference
 from censmix.plots.nonparametric import last_time
-from censmix.plots.unknowns import exact_twin
+from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.verdict import CrossCheck
@@ -89,21 +90,22 @@ def data(posterior: Posterior) -> str:
 
 
 def model(posterior: Posterior) -> str:
-    mixture, given = posterior.model, posterior.observations.given
-    rows = {}
+    mixture, rows = posterior.model, {}
+    defaults = {unknown.label for unknown in posterior.observations.given.unknowns if unknown.by_default}
     for j, (cause, family) in enumerate(mixture.components.items()):
         kind = type(family).__name__
         for name, value in family.parameters.items():
             if isinstance(value, Prior):
-                default = given.families[j].parameters[name] is None
+                default = label_of(name, cause) in defaults
                 words = repr(value) + ", the default" * default + ", improper" * (not value.proper)
             else:
                 words = f"known: {value:.12g}"
-            rows[f"{name}[{cause}]"] = kind, words
+            rows[label_of(name, cause)] = kind, words
         if isinstance(mixture.weights, tuple):
-            rows[f"weight[{cause}]"] = kind, f"known: {mixture.weights[j]:.12g}"
+            words = f"known: {mixture.weights[j]:.12g}"
         else:
-            rows[f"weight[{cause}]"] = kind, f"Dirichlet, concentration {mixture.weights.concentration[j]:g}"
+            words = f"Dirichlet, concentration {mixture.weights.concentration[j]:g}"
+        rows[label_of(WEIGHT, cause)] = kind, words
     assumed = (
         "Each unit belongs to one subpopulation from the start, and can fail only of that cause. If every unit is "
         "exposed to every cause at once, read a weight as the chance that its cause comes first."
@@ -116,11 +118,8 @@ def model(posterior: Posterior) -> str:
 
 def diagnostics(posterior: Posterior) -> str:
     source = posterior._source
-    verdict = (
-        "It passed every check."
-        if posterior.converged
-        else "It did not converge: see the warnings at the top."
-    )
+    failure = "It did not converge: see the warnings at the top."
+    verdict = "It passed every check." if posterior.converged else failure
     if not isinstance(source, Nuts):
         how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
         return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
@@ -129,13 +128,8 @@ def diagnostics(posterior: Posterior) -> str:
     if "diverging" in source.stats:
         how += f", and had {counted(int(np.sum(source.stats['diverging'])), 'divergence')}"
     found = diagnose(source.draws)
-    table = pd.DataFrame(
-        {
-            "R-hat": found["r_hat"].map("{:.3f}".format),
-            "bulk ESS": found["ess_bulk"].map("{:.0f}".format),
-            "tail ESS": found["ess_tail"].map("{:.0f}".format),
-        }
-    )
+    table = found[["ess_bulk", "ess_tail"]].map("{:.0f}".format).set_axis(["bulk ESS", "tail ESS"], axis=1)
+    table.insert(0, "R-hat", found["r_hat"].map("{:.3f}".format))
     guide = (
         "R-hat is near 1 when the chains agree. ESS is the number of independent draws that they are worth."
     )
@@ -145,11 +139,8 @@ def diagnostics(posterior: Posterior) -> str:
         picture(partial(_trace, source.draws[label], label), f"trace of {label}", size=(3.9, 2.3))
         for label in worst
     ]
-    return (
-        html
-        + tag("h3", "Traces of the unknowns with the least ESS, a colour for each chain")
-        + gallery(traces, small=True)
-    )
+    html += tag("h3", "Traces of the unknowns with the least ESS, a colour for each chain")
+    return html + gallery(traces, small=True)
 
 
 def _trace(draws: Array, label: str, ax: Any) -> None:
@@ -166,7 +157,7 @@ def _trace(draws: Array, label: str, ax: Any) -> None:
         place,
         aes={"color": ["chain"], "overlay": ["chain"]},
         backend="matplotlib",
-        color=[look(i).colour for i in range(chains)],
+        color=[styled(i).colour for i in range(chains)],
     )
     # As an image, a long chain takes no more room than a short one.
     visuals = {"trace": {"linewidth": 0.4, "alpha": 0.6, "rasterized": True}, "title": False, "xlabel": False}
@@ -185,17 +176,12 @@ def estimates(posterior: Posterior, asked: ReportOptions) -> str:
         f"{'Monte Carlo' if posterior.method == 'nuts' else 'numerical'} error."
     )
     html = parts(guide) + _estimates(posterior.estimate(loss, level))
-    times = (
-        [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]
-        if asked.times is None
-        else asked.times
-    )
-    table = posterior.reliability(times, loss, level)
+    usual = [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]
+    table = posterior.reliability(usual if asked.times is None else asked.times, loss, level)
     html += tag("h3", "Reliability: the share that outlives each time")
     html += _estimates(table, [f"R({time:.12g})" for time in table.index])
-    table = posterior.life_quantile(
-        _shares(posterior) if asked.life_quantiles is None else asked.life_quantiles, loss, level
-    )
+    shares = _shares(posterior) if asked.life_quantiles is None else asked.life_quantiles
+    table = posterior.life_quantile(shares, loss, level)
     names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
     html += tag("h3", "Life: the age by which a percentage has failed, and the mean")
     return html + _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
@@ -247,10 +233,9 @@ def pictures(posterior: Posterior, level: float) -> str:
     def drawn(plot: Any, what: str, caption: str = "") -> str:
         return picture(partial(plot, posterior, level=level), what, caption)
 
-    found = []
     if posterior.data.summaries:
         reason = "a summary has no failure times, so the choice of families cannot be checked."
-        found.append(absent("plots against the data", reason))
+        found = [absent("plots against the data", reason)]
     else:
         steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
         paper = "One Weibull population would give a straight line. The earliest points scatter most."
@@ -263,10 +248,10 @@ def pictures(posterior: Posterior, level: float) -> str:
     for plot in (plots.density, plots.reliability, plots.hazard):
         found.append(drawn(plot, f"plot of the {plot.__name__}"))
     html = gallery(found)
-    twin, labels = exact_twin(posterior), posterior.model.labels
+    reference, labels = exact_reference(posterior), posterior.model.labels
 
     def marginal(label: str, ax: Any) -> None:
-        plots.marginal(posterior, label, reference=twin, ax=ax).set_title("")
+        plots.marginal(posterior, label, reference=reference, ax=ax).set_title("")
 
     found = [
         picture(partial(marginal, label), f"plot of {label}", size=(3.9, 2.9))

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -55,9 +56,33 @@ def _wrapped(text: str) -> str:
     return "\n".join(textwrap.fill(line, WIDTH, break_long_words=False) for line in text.splitlines())
 
 
-def _inert(html: str) -> str:
+def visible(text: str, also: str = "") -> str:
+    """The text with its control codes, which a terminal would obey, and the characters ``also`` spelt out."""
+    return re.sub(rf"[\x00-\x08\x0b-\x1f\x7f-\x9f{also}]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def _without_math(html: str) -> str:
     """Keep Jupyter from typesetting what stands between two dollar signs."""
-    return html.replace("$", "<span>$</span>")
+    return f'<div class="censmix tex2jax_ignore mathjax_ignore">{html.replace("$", "<span>$</span>")}</div>'
+
+
+class LiteralFrame(pd.DataFrame):
+    """A DataFrame that a notebook shows with its dollar signs as text, as it does the frames derived from it."""
+
+    @property
+    def _constructor(self) -> type["LiteralFrame"]:
+        return LiteralFrame
+
+    def _repr_html_(self) -> str | None:
+        html: str | None = super()._repr_html_()  # type: ignore[misc]
+        return html and _without_math(html)
+
+
+def literal_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame itself, or a `LiteralFrame` if a label or a cell holds a ``$``. Pass every public table through it."""
+    words = [frame.index, frame.columns, *(column for _, column in frame.items())]
+    texts = [frame.index.names, frame.columns.names, *(w.tolist() for w in words if w.dtype.kind in "OU")]
+    return LiteralFrame(frame).__finalize__(frame) if "$" in str(texts) else frame
 
 
 @dataclass(frozen=True)
@@ -80,11 +105,7 @@ class Page:
                 blocks.append(part)
             else:
                 blocks.append(_wrapped(f"WARNING: {part}" if isinstance(part, Alert) else part))
-        text = "\n".join(filter(None, blocks)).rstrip()
-        # A cause's name could hold a terminal's escape codes.
-        return "".join(
-            c if c == "\n" or not (c < " " or "\x7f" <= c < "\xa0") else repr(c)[1:-1] for c in text
-        )
+        return visible("\n".join(filter(None, blocks)).rstrip(), "\t")
 
     def html(self) -> str:
         blocks = [f"<p><strong>{escape(self.title)}</strong></p>"] if self.title else []
@@ -100,11 +121,15 @@ class Page:
             else:
                 tag = "pre" if isinstance(part, Code) else "p"
                 blocks.append(f"<{tag}>{escape(part)}</{tag}>")
-        return f'<div class="censmix tex2jax_ignore mathjax_ignore">{_inert("".join(blocks))}</div>'
+        return _without_math("".join(blocks))
 
 
 class Displayed(ABC):
     """Gives a result its text and HTML displays. A dataclass that inherits it needs ``repr=False``."""
+
+    def __post_init__(self) -> None:
+        """Pass each of a dataclass's tables through `literal_frame`."""
+        vars(self).update({k: literal_frame(v) for k, v in vars(self).items() if isinstance(v, pd.DataFrame)})
 
     @abstractmethod
     def _page(self) -> Page: ...

@@ -4,14 +4,19 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """The path with ``~`` expanded. Unlike ``Path.expanduser``, it accepts a name such as ``~draft.html``."""
+    return Path(os.path.expanduser(path))
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft to fill. It takes the place of ``path``, and its permissions, if nothing goes wrong."""
-    target = Path(path).expanduser()
+    target = expanded(path)
     if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
         yield target
         return
@@ -31,4 +36,5 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         # The caller knows nothing of the draft.
         raise OSError(problem.errno, os.strerror(problem.errno), os.fspath(path)) from problem
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # There is no draft if it took the file's place, or could not be made.
+            draft.unlink()

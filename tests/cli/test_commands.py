@@ -13,6 +13,7 @@ from scipy import stats
 
 import censmix as cm
 from censmix.cli import main
+from censmix.cli.arguments import parser
 
 # Complete, so that each exponential scale has an inverse gamma posterior and the weights a Dirichlet one.
 PUMPS = "Hours,Mode\n2,seal\n3,seal\n7,seal\n8,seal\n10,shaft\n20,shaft\n30,shaft\n"
@@ -197,7 +198,7 @@ def test_the_demo_prints_the_published_values_and_its_status_is_the_verdict(run,
     assert nuts == pytest.approx(published, abs=4 * error)
     assert "33.3881" in out
     real = cm.crosscheck
-    monkeypatch.setattr(cm, "crosscheck", lambda *a, **k: replace(real(*a, **k), passed=False), raising=False)
+    monkeypatch.setattr(cm, "crosscheck", lambda *a, **k: replace(real(*a, **k), passed=False))
     assert run("demo")[0] == 1
 
 
@@ -213,7 +214,7 @@ def test_an_interruption(run, monkeypatch):
     def interrupted(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cm, "fit", interrupted, raising=False)
+    monkeypatch.setattr(cm, "fit", interrupted)
     assert run("fit pumps.csv --json --quiet") == (130, "", "censmix: interrupted\n")
 
 
@@ -243,3 +244,15 @@ def test_the_manuals_model_file_fits(run, tmp_path):
     (tmp_path / "model.toml").write_text(page.split("```toml")[1].split("```")[0])
     estimates = strict(run("fit pumps.csv --model model.toml --method exact --json")[1])["estimates"]
     assert estimates["weight[sound]"]["estimate"] == pytest.approx(8 / (7 + 10))
+
+
+def test_a_tilde_is_the_home_folder_in_every_path(run, tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    (home / "p.csv").write_text("Hours,Mode\n2,seal\n3,seal\n7,seal\n")
+    (home / "m.toml").write_text('[components.seal]\nfamily = "Exponential"\n')
+    assert cm.read("~/p.csv").n == 3
+    assert run("fit ~/p.csv --method exact --model=~/m.toml --save=~/f.nc --report=~/r.html")[0] == 0
+    assert sorted(os.listdir(home)) == ["f.nc", "m.toml", "p.csv", "r.html"]
+    assert parser().parse_args(["reproduce", "--out=~/tables"]).out == home / "tables"

@@ -201,7 +201,7 @@ def test_every_difference_of_a_cross_check_is_drawn(inverse_gamma):
     table.loc[table["z"].first_valid_index(), "z"] = -np.inf
     ax = plots.crosscheck(replace(check, table=table, passed=False))
     drawn = np.concatenate([each.get_xdata() for each in ax.lines if each.get_linestyle() == "None"])
-    assert np.sort(drawn)[1:] == pytest.approx(np.sort(table["z"].dropna())[1:])
+    assert np.sort(drawn) == pytest.approx(np.sort(table["z"].dropna().clip(lower=-4 * check.threshold)))
     assert line(ax, "too far")[0].min() == -4 * check.threshold
     assert "FAILED" in ax.get_title()
 
@@ -212,6 +212,7 @@ def test_risk_and_coverage_follow_the_theory(study):
     n, risk = line(ax, "\N{ZERO WIDTH SPACE}_x, stop 50")
     assert n.tolist() == [20, 40]
     errors = study["posterior_risk_error"].sel(model="_x").to_numpy().max()
+    assert (4 * errors < risk).all(), "bars this wide would let any value pass"
     assert risk == pytest.approx(4 * n * (n + 1) / ((n - 1) ** 2 * (n - 2)), abs=4 * errors)
     assert len(legend(ax)) == 4
     ax = plots.coverage(study.sel(model="_x"), x="stop")

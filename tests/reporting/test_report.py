@@ -209,3 +209,9 @@ def test_in_a_browser(awkward, tmp_path):
         assert all(name in frame["text"] for name in NAMES)
     run(f"--print-to-pdf={tmp_path / 'printed.pdf'}", awkward.as_uri())
     assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "printed.pdf").read_bytes())) <= 12
+
+
+def test_a_tilde_is_the_home_folder(simple, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert cm.report(simple, "~/r.html") == tmp_path / "r.html"
+    assert os.listdir(tmp_path) == ["r.html"]

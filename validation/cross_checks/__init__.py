@@ -1,1 +1,4 @@
-"""One posterior set beside another, number by number. Start at ``verdict.py``; ``questions.py`` lists the numbers."""
+"""One posterior set beside another, number by number.
+
+Start at ``verdict.py``, which compares the posterior summaries that ``summaries.py`` computes.
+"""

@@ -1,4 +1,4 @@
-"""NUTS beside the exact posterior: the same questions put to both, and one verdict."""
+"""NUTS beside the exact posterior: the same summaries of both, and one verdict."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.output.display import Alert, Page, Part
 from censmix.models.structures.mixture import Seed
 from censmix.validation.check import Check
-from censmix.validation.cross_checks.questions import Answer, Questions, Row
+from censmix.validation.cross_checks.summaries import Row, SummaryPlan, SummaryValue
 
 FALSE_ALARMS = 0.01
 """The chance of failing a correct posterior, shared among the rows by Bonferroni's rule."""
@@ -77,12 +77,19 @@ def crosscheck(posterior: Posterior, reference: Posterior | None = None, *, seed
 
     Parameters
     ----------
-    posterior
+    posterior : Posterior
         What to check. If it is exact and there is no ``reference``, NUTS is run and checked against it.
-    reference
+    reference : Posterior, optional
         By default the exact posterior of the same model and data.
-    seed
+    seed : int or numpy.random.Generator, optional
         For NUTS, if it has to be run; by default the posterior's own.
+
+    Returns
+    -------
+    Check
+        True if every number agrees and both fits converged. Its ``table`` has a row for each number, with the
+        ``value``, the ``reference``, their combined ``error`` and ``z``, the difference in errors. Its
+        ``threshold`` is the largest ``|z|`` that passes.
 
     Examples
     --------
@@ -111,19 +118,22 @@ def crosscheck(posterior: Posterior, reference: Posterior | None = None, *, seed
         raise ModelError(
             f"only one of the two posteriors has {quoted(sorted(odd))}. Give a reference with the same unknowns."
         )
-    questions = Questions.about(reference)
+    plan = SummaryPlan.about(reference)
     problems = [f"The posterior did not converge. {each}" for each in posterior.problems[:1]]
     problems += [f"The reference did not converge. {each}" for each in reference.problems[:1]]
-    notes = questions.notes
+    notes = plan.notes
     if (posterior.model, posterior.data) != (reference.model, reference.data):
         notes.append("The two posteriors are not of the same model and data.")
-    return judge(questions.put_to(posterior), questions.put_to(reference), problems, notes)
+    return compare_summaries(plan.evaluate(posterior), plan.evaluate(reference), problems, notes)
 
 
-def judge(
-    found: Mapping[Row, Answer], expected: Mapping[Row, Answer], problems: list[str], notes: list[str]
+def compare_summaries(
+    found: Mapping[Row, SummaryValue],
+    expected: Mapping[Row, SummaryValue],
+    problems: list[str],
+    notes: list[str],
 ) -> CrossCheck:
-    """The verdict on two posteriors' answers to the same questions."""
+    """The verdict on the same summaries of two posteriors."""
     rows = tuple(row for row in expected if row in found)
     table = pd.DataFrame(
         [_compared(found[row], expected[row]) for row in rows],
@@ -148,14 +158,16 @@ def judge(
         )
     else:
         verdict = "FAILED: no difference was found, but the errors cannot be trusted."
-    means = table["detectable"][[asked == "SquaredError estimate" for _, asked in rows]].dropna()
+    asked = zip(rows, table["detectable"], strict=True)
+    means = pd.Series(
+        {name: size for (name, what), size in asked if what == "SquaredError estimate"}
+    ).dropna()
     if means.size:
-        notes = [
+        power = (
             f"Nine times in ten it would have seen a posterior mean that was off by {_percent(means.min())} "
-            f"({str(means.idxmin()).rpartition(': ')[0]}) to {_percent(means.max())} "
-            f"({str(means.idxmax()).rpartition(': ')[0]}). Four times the draws halve that.",
-            *notes,
-        ]
+            f"({means.idxmin()}) to {_percent(means.max())} ({means.idxmax()}). Four times the draws halve that."
+        )
+        notes = [power, *notes]
     if z.size < len(rows):
         notes = [*notes, f"{counted(len(rows) - z.size, 'row')} took no part: the note on each says why."]
     return CrossCheck(passed, " ".join([verdict, *problems]), table, tuple(notes), threshold, rows)
@@ -165,7 +177,7 @@ def _percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
-def _compared(found: Answer, expected: Answer) -> tuple[float, float, float, float, str]:
+def _compared(found: SummaryValue, expected: SummaryValue) -> tuple[float, float, float, float, str]:
     a, b = found.value, expected.value
     # Draws that happen to miss a tail understate a number and its error together. The reference shows by how much.
     missed = expected.spread / found.spread if expected.spread > found.spread > 0 else 1.0

@@ -28,7 +28,7 @@ from censmix.validation.formula_checks.claims import (
     UserFormula,
     compare,
 )
-from censmix.validation.formula_checks.hints import Evidence
+from censmix.validation.formula_checks.hints import TrialResults
 from censmix.validation.formula_checks.trials import Trial, TrialScheme
 
 type Designs = TrialScheme | Design | LifeTest
@@ -85,30 +85,43 @@ def check_formula(
 
     Parameters
     ----------
-    function
+    function : callable
         Takes a ``LifeTest`` and returns a number. It can use ``n``, ``survivors``, ``stop``, and by cause
         ``failures[cause]``, ``sums[cause]``, ``sum_squares[cause]`` and ``times(cause)``.
-    model
+    model : Mixture
         The families and priors that the formula was derived for.
-    estimate, risk, quantile
-        Give one, to say what the formula is. ``estimate`` and ``risk`` (the posterior risk) take one of
-        ``model.labels``, or ``"reliability"``. ``quantile`` takes the probability of a predictive bound:
-        0.05 and 0.95 are the ends of a 90% interval.
-    loss
-        Of the estimate or risk; squared error by default.
-    time
-        Of the reliability.
-    order, size
+    estimate, risk : str, optional
+        What the formula is the Bayes estimate, or the posterior risk, of: one of ``model.labels``, or
+        ``"reliability"``. Give exactly one of ``estimate``, ``risk`` and ``quantile``.
+    quantile : float, optional
+        The probability of the predictive bound that the formula gives: 0.05 and 0.95 are the ends of a 90%
+        interval.
+    loss : Loss or callable, optional
+        The loss of the estimate or risk; squared error by default.
+    time : float, optional
+        The time at which the reliability is estimated.
+    order, size : int, default 1
         The bound is for the ``order``-th failure among ``size`` new units.
-    designs
+    designs : str, Design, LifeTest or a list of them, optional
         What the formula is meant for: ``"complete"``, ``"type I"``, ``"type II"`` (by default all three), a
         design from ``censmix.designs``, a ``LifeTest`` of your own, or a list of these.
-    truth
+    truth : Mixture, optional
         The population to draw times from. By default each test has its own, which the priors find plausible.
-    trials
+    trials : int, default 40
         About how many life tests to generate. The edge cases are always among them.
-    tolerance
+    tolerance : float, default 1e-6
         The relative difference that counts as agreement.
+    seed : int or None, default 0
+        Fixes the generated life tests. With ``None`` they differ at each call.
+    progress : bool, optional
+        Whether to show a progress bar, as in `fit`.
+
+    Returns
+    -------
+    Check
+        True if the formula agreed on every life test. Its ``table`` has a row for each, ``worst`` is the
+        largest relative discrepancy, ``smallest`` the smallest life test that shows a fault, and ``hints`` the
+        likely causes.
 
     Examples
     --------
@@ -142,7 +155,7 @@ def check_formula(
         for trial in tests:
             comparisons.append(attempt(trial))
             advance()
-        return _report(Evidence(function, model, claim, tolerance, comparisons), attempt)
+        return _report(TrialResults(function, model, claim, tolerance, comparisons), attempt)
 
 
 def _claim(
@@ -178,9 +191,9 @@ def _claim(
     return DecisionClaim("estimate" if risk is None else "risk", label, losses.as_loss(loss), at)
 
 
-def _report(evidence: Evidence, attempt: Callable[[Trial], ClaimComparison]) -> FormulaCheck:
-    claim, right, wrong = evidence.claim, evidence.having("agrees"), evidence.having(*FAULTS)
-    table, notes = _table(evidence.comparisons), _notes(evidence)
+def _report(results: TrialResults, attempt: Callable[[Trial], ClaimComparison]) -> FormulaCheck:
+    claim, right, wrong = results.claim, results.having("agrees"), results.having(*FAULTS)
+    table, notes = _table(results.comparisons), _notes(results)
     if not right and not wrong:
         reason = Counter(table["note"]).most_common(1)[0][0] if len(table) else "no test could be generated."
         raise ModelError(f"{claim} could not be compared on any life test: {reason}")
@@ -192,7 +205,7 @@ def _report(evidence: Evidence, attempt: Callable[[Trial], ClaimComparison]) -> 
         )
         return FormulaCheck(True, verdict, table, notes, worst, None, ())
 
-    differing = evidence.having("differs")
+    differing = results.having("differs")
     verdict = f"FAILED: the formula is not {claim} on {len(wrong)} of {counted(len(right) + len(wrong), 'life test')}."
     worst = math.inf
     if differing:
@@ -207,7 +220,7 @@ def _report(evidence: Evidence, attempt: Callable[[Trial], ClaimComparison]) -> 
         Code(smallest.trial.code()),
     )
     return FormulaCheck(
-        False, verdict, table, notes, worst, smallest.trial.data, (*evidence.hints(),), example
+        False, verdict, table, notes, worst, smallest.trial.data, (*results.hints(),), example
     )
 
 
@@ -240,7 +253,7 @@ def _table(comparisons: Sequence[ClaimComparison]) -> pd.DataFrame:
     ).rename_axis("test")
 
 
-def _notes(evidence: Evidence) -> tuple[str, ...]:
+def _notes(results: TrialResults) -> tuple[str, ...]:
     openings = {
         "no number": "On {} the formula gave no number, though one exists. On the smallest it",
         "invented": "On {} the formula gave a number, though none exists. On the smallest:",
@@ -250,13 +263,13 @@ def _notes(evidence: Evidence) -> tuple[str, ...]:
     notes = [
         f"{opening.format(counted(len(found), 'life test'))} {found[0].note.rstrip('.')}."
         for outcome, opening in openings.items()
-        if (found := evidence.having(outcome))
+        if (found := results.having(outcome))
     ]
-    blur = max(
-        (ERRORS * c.exact.error / (abs(c.exact.value) or 1) for c in evidence.having("agrees")), default=0
+    noise = max(
+        (ERRORS * c.exact.error / (abs(c.exact.value) or 1) for c in results.having("agrees")), default=0
     )
-    if blur > evidence.tolerance:
+    if noise > results.tolerance:
         notes.append(
-            f"Numerical error in the exact values could hide a relative discrepancy of up to {blur:.1g}."
+            f"Numerical error in the exact values could hide a relative discrepancy of up to {noise:.1g}."
         )
     return tuple(notes)

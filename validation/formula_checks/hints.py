@@ -34,7 +34,7 @@ _ENOUGH = 3
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrialResults:
     """Everything that was seen of a formula that failed."""
 
     function: UserFormula
@@ -51,7 +51,13 @@ class Evidence:
         """The first pattern that fits, from the most telling to the least."""
         if len(self.having("differs", "no number")) == 0:
             return []
-        for pattern in (self._transformed, self._another_claim, self._rounding, self._where, self._fading):
+        for pattern in (
+            self._transformed,
+            self._another_claim,
+            self._rounding,
+            self._where,
+            self._large_sample,
+        ):
             # Two claims can be one formula, as a flat prior's mean is Jeffreys' under DeGroot's loss.
             if found := list(islice(pattern(), None if pattern == self._another_claim else 1)):
                 return found
@@ -134,7 +140,7 @@ class Evidence:
             yield f"The formula loses digits: its value jumps when the times change in their 13th digit. {remedy}"
 
     def _jumps(self, comparison: ClaimComparison) -> bool:
-        moved = (evaluate(self.function, comparison.trial.nudged(k * 1e-13).data)[0] for k in (1, 2, 3))
+        moved = (evaluate(self.function, comparison.trial.rescaled(k * 1e-13).data)[0] for k in (1, 2, 3))
         gap = abs(comparison.value - comparison.exact.value)
         return any(not abs(value - comparison.value) < 1e-3 * gap for value in moved)
 
@@ -153,18 +159,15 @@ class Evidence:
                 )
             yield f"The formula goes wrong from {survivors} survivors. Look at the coefficients of the sum over them."
         most = max(comparison.trial.fewest for comparison in wrong)
-        if (
-            most <= 3
-            and any(comparison.trial.fewest > most for comparison in right)
-            and len(wrong) < len(right)
-        ):
+        right_with_more = any(comparison.trial.fewest > most for comparison in right)
+        if most <= 3 and right_with_more and len(wrong) < len(right):
             few = f"at most {counted(most, 'failure')}" if most else "no failures"
             yield f"The formula goes wrong only when some cause has {few}."
         schemes = {comparison.trial.scheme for comparison in wrong}
         if schemes in ({"type I"}, {"type II"}):
             yield f"The formula goes wrong only under {schemes.pop()} censoring. Look at which time ends the test."
 
-    def _fading(self) -> Iterator[str]:
+    def _large_sample(self) -> Iterator[str]:
         wrong = [c for c in self.having("differs") if not c.trial.data.survivors] or self.having("differs")
         if len(wrong) < 2 * _ENOUGH or self.having("agrees")[len(wrong) :]:
             return
@@ -186,19 +189,17 @@ def _other_priors(model: Mixture) -> Iterator[tuple[str, Mixture]]:
         }
         yield f"{prior!r} on every parameter", Mixture(families, model.weights)
     for concentration in (0, 0.5, 1) if isinstance(model.weights, Dirichlet) else ():
-        yield (
-            f"Dirichlet({concentration}) on the weights",
-            Mixture(model.components, Dirichlet(concentration)),
-        )
+        prior_on_weights = Dirichlet(concentration)
+        yield f"Dirichlet({concentration}) on the weights", Mixture(model.components, prior_on_weights)
 
 
-def _named(factor: float, blur: float) -> str:
-    """The factor, with no more digits than its relative error ``blur`` leaves."""
+def _named(factor: float, noise: float) -> str:
+    """The factor, with no more digits than its relative error ``noise`` leaves."""
     for name, value in _FACTORS.items():
         for text, number in ((name, value), (f"1/{name}", 1 / value)):
-            if math.isclose(factor, number, rel_tol=max(1e-5, blur)):
+            if math.isclose(factor, number, rel_tol=max(1e-5, noise)):
                 return f"{text} = {number:.6g}"
     roundings = (f"{factor:.{digits}g}" for digits in range(1, 7))
     return next(
-        (f"{float(text):g}" for text in roundings if abs(float(text) / factor - 1) <= blur), f"{factor:.7g}"
+        (f"{float(text):g}" for text in roundings if abs(float(text) / factor - 1) <= noise), f"{factor:.7g}"
     )

@@ -9,17 +9,16 @@ import numpy as np
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Design
 from censmix.models.errors import ModelError, quoted
-from censmix.models.families import Family
 from censmix.models.numerics.backend import Array
-from censmix.models.priors import Prior
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.unknowns import Unknown
 
 type TrialScheme = Literal["complete", "type I", "type II"]
 SCHEMES: tuple[TrialScheme, ...] = ("complete", "type I", "type II")
 
 # Each is the most failures of a cause, and the survivors. Tests stay under 170 units, past which
 # factorials overflow, so that a formula may be typed as it is printed.
-_LADDER = ((6, 1), (6, 2), (6, 3), (6, 5), (6, 10), (6, 20), (6, 40), (5, 80), (4, 120), (25, 7))
+_CENSORED_COUNTS = ((6, 1), (6, 2), (6, 3), (6, 5), (6, 10), (6, 20), (6, 40), (5, 80), (4, 120), (25, 7))
 _SMALL = (0, 1, 2, 3)
 
 
@@ -49,7 +48,7 @@ class Trial:
                     kept = {**times, cause: values[values.size - keep :]}
                     yield from _trial(kept, survivors, self.data.stop, self.scheme)
 
-    def nudged(self, change: float) -> "Trial":
+    def rescaled(self, change: float) -> "Trial":
         """The same test with every time multiplied by ``1 + change``."""
         rows, stop = self.data.rows, self.data.stop
         rows = replace(rows, lower=rows.lower * (1 + change), upper=rows.upper * (1 + change))
@@ -116,7 +115,9 @@ def _plans(
         return np.asarray(fails * rng.integers(2, min(most, 150 // fails.size) + 1, fails.size))
 
     plans = [(scheme, failures(most), 0) for scheme in schemes for most in (5, 40)]
-    plans += [(censored[i % len(censored)], failures(r), m) for i, (r, m) in enumerate(_LADDER) if censored]
+    plans += [
+        (censored[i % len(censored)], failures(r), m) for i, (r, m) in enumerate(_CENSORED_COUNTS) if censored
+    ]
     for i, few in enumerate(_SMALL):
         for j in range(fails.size):
             counts = failures(6)
@@ -174,20 +175,15 @@ def _truth(model: Mixture, time: float | None, rng: np.random.Generator) -> Mixt
     known = [family.median() for family in model.families if family.fails and not family.unknown]
     time = time or (known[0] if known else float(10 ** rng.uniform(-0.5, 1.2)))
     weights = rng.dirichlet(np.full(len(model.causes), 5.0))
-    values = {
-        unknown.label: weights[unknown.component]
-        if unknown.name == "weight"
-        else _value(model.families[unknown.component], unknown.name, model.prior(unknown), time, rng)
-        for unknown in model.unknowns
-    }
+    values = {u.label: weights[u.component] if u.is_weight else _value(u, time, rng) for u in model.unknowns}
     return model.with_values(values)
 
 
-def _value(family: Family, name: str, prior: Prior | None, time: float, rng: np.random.Generator) -> float:
-    if prior is not None and prior.proper:
+def _value(unknown: Unknown, time: float, rng: np.random.Generator) -> float:
+    if not unknown.by_default and unknown.proper:
         with np.errstate(divide="ignore", over="ignore"):
-            middle = np.sort(prior.sample(rng, 100))[25:75]
+            middle = np.sort(unknown.prior.sample(rng, 100))[25:75]
         # A vague prior's draws span hundreds of orders of magnitude, and make no sensible life test.
-        if middle[-1] < 100 * middle[0] or prior.support != (0, np.inf):
+        if middle[-1] < 100 * middle[0] or unknown.transform != unknown.support:
             return float(rng.choice(middle))
-    return family.typical(name, time) * float(rng.lognormal(0, 0.3))
+    return unknown.typical(time) * float(rng.lognormal(0, 0.3))

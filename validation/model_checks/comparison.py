@@ -95,15 +95,31 @@ def compare_families(
 
     Parameters
     ----------
-    families
+    data : LifeTest
+        The life test that every candidate is fitted to.
+    families : Family, Mixture, or a list or dict of them, optional
         Families, which are given to every cause, or whole mixtures: one after another, in a list, or named in a
         dict. By default every built-in family. A class stands for the family with its default priors.
-    cured
+    *more : Family or Mixture
+        Further candidates.
+    cured : bool, default False
         Give each family a further component, ``"cured"``, that never fails.
-    method
+    method : {"auto", "exact", "nuts"}, default "auto"
         ``"auto"`` takes the exact route where it applies and converges, and NUTS elsewhere.
-    seed, draws, chains, progress
-        As in ``fit``.
+    seed : int or numpy.random.Generator, optional
+        Makes the fits repeatable.
+    draws : int, default 1000
+        The draws in each chain of each fit.
+    chains : int, default 4
+        The chains of each fit.
+    progress : bool, optional
+        Whether to show a progress bar, as in `fit`.
+
+    Returns
+    -------
+    Comparison
+        Its ``table`` has a row for each candidate, best first; ``best`` names the first, ``verdict`` says
+        whether its lead is clear, and ``posteriors`` holds the fits.
 
     Examples
     --------

@@ -39,9 +39,9 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
 
     Parameters
     ----------
-    family
+    family : Family
         A family with a number for every parameter.
-    reference
+    reference : scipy.stats distribution, optional
         A SciPy distribution that should be the same law. Only this can catch formulas that agree with each
         other but describe another law than was meant.
 
@@ -72,38 +72,33 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
         raise ModelError(f"reference must be a SciPy distribution such as expon(scale=5), not {reference!r}.")
     trial = _Trial(family, reference)
     rows, notes = {}, []
-    for name, clause in _CONTRACT.items():
-        if (worst := _worst(clause, trial)) is None:
+    for name, requirement in _CONTRACT.items():
+        if (worst := _worst(requirement, trial)) is None:
             continue
         error, place = worst
-        rows[name] = (error, clause.tolerance, error <= clause.tolerance)
-        if error > clause.tolerance:
-            notes.append(f"{name}: {place}. {clause.remedy}")
+        rows[name] = (error, requirement.tolerance, error <= requirement.tolerance)
+        if error > requirement.tolerance:
+            notes.append(f"{name}: {place}. {requirement.remedy}")
     if "time unit" not in rows:
         notes.append("Its parameters cannot follow a change of time unit, so each needs a prior of your own.")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["error", "tolerance", "passed"])
     failed = list(table.index[~table["passed"]])
     outcome = f"fails {quoted(failed)}" if failed else f"passes all {counted(len(table), 'check')}"
-    return Check(
-        passed=not failed,
-        verdict=f"{family!r} {outcome}.",
-        table=table.rename_axis("check"),
-        notes=tuple(notes),
-    )
+    return Check(not failed, f"{family!r} {outcome}.", table.rename_axis("check"), tuple(notes))
 
 
-def _worst(clause: "_Clause", trial: "_Trial") -> tuple[float, str] | None:
+def _worst(requirement: "_Requirement", trial: "_Trial") -> tuple[float, str] | None:
     try:
         found = [
             (float(np.max(np.where(np.isnan(errors), np.inf, errors), initial=0)), f"see {place}")
-            for place, errors in clause.errors(trial)
+            for place, errors in requirement.errors(trial)
         ]
     except Exception as problem:  # The formulas are the user's, and one that raises has failed its check.
         return np.inf, str(problem).rstrip(".") or type(problem).__name__
     return max(found, key=lambda pair: pair[0], default=None)
 
 
-def _gap(got: Tensor, expected: Tensor) -> Tensor:
+def _log_error(got: Tensor, expected: Tensor) -> Tensor:
     """The difference of two logs: absolute near 0, relative far from it."""
     return np.where(got == expected, 0.0, np.abs(got - expected) / np.maximum(1, np.abs(expected)))
 
@@ -118,7 +113,9 @@ class _Trial:
         return getattr(self.law.at(**parameters), formula)(t, NUMPY)
 
     def reaching(self, hazard: Tensor) -> Array:
-        return first_time(lambda t: ~(-self.value("log_survival", t) < hazard), *TIME_RANGE)
+        return first_time(
+            lambda t: np.nan_to_num(-self.value("log_survival", t) - hazard, nan=1.0), *TIME_RANGE
+        )
 
     @cached_property
     def median(self) -> float:
@@ -137,7 +134,7 @@ class _Trial:
     @cached_property
     def early(self) -> Array:
         levels = np.array([-10.0, -40, -100])
-        times = first_time(lambda t: self.value("log_cumulative", t) > levels, *TIME_RANGE)
+        times = first_time(lambda t: self.value("log_cumulative", t) - levels, *TIME_RANGE)
         return np.maximum(times, self.median / FAR)
 
     @cached_property
@@ -198,10 +195,8 @@ def _density(trial: _Trial) -> Errors:
         before, after = trial.value("log_survival", np.array(ends))
         expected = -np.exp(before) * np.expm1(after - before)
         area = integrate.quad(integrand, *np.log(ends), epsabs=0, epsrel=1e-9, full_output=True)[0]
-        yield (
-            f"t from {ends[0]:.4g} to {ends[1]:.4g}: {area:.7g} against {expected:.7g}",
-            abs(area / expected - 1),
-        )
+        place = f"t from {ends[0]:.4g} to {ends[1]:.4g}: {area:.7g} against {expected:.7g}"
+        yield place, abs(area / expected - 1)
 
 
 def _complement(trial: _Trial) -> Errors:
@@ -234,15 +229,13 @@ def _arrays(trial: _Trial) -> Errors:
         values = value * np.array([1, 0.99])
         for formula, ask in questions.items():
             one_by_one = np.array([ask(trial.law.at(**{name: each})) for each in values])
-            yield (
-                f"{formula} for several values of {name}",
-                _gap(ask(trial.law.at(**{name: values[:, None]})), one_by_one),
-            )
+            at_once = ask(trial.law.at(**{name: values[:, None]}))
+            yield f"{formula} for several values of {name}", _log_error(at_once, one_by_one)
 
 
 def _pytensor(trial: _Trial) -> Errors:
     for formula, (value, *_) in trial.symbolic_values.items():
-        yield formula, _gap(value, trial.value(formula, trial.times))
+        yield formula, _log_error(value, trial.value(formula, trial.times))
 
 
 def _gradients(trial: _Trial) -> Errors:
@@ -269,11 +262,8 @@ def _moments(trial: _Trial) -> Errors:
     u = np.log(trial.median) + trial.spread * np.sinh(x)
     log_density = trial.value("log_density", np.exp(u)) + u
     usable = np.isfinite(log_density)
-    u, log_density, log_width = (
-        u[usable],
-        log_density[usable],
-        np.log(trial.spread * np.cosh(x[usable]) * step),
-    )
+    u, log_density = u[usable], log_density[usable]
+    log_width = np.log(trial.spread * np.cosh(x[usable]) * step)
     for order in (-1, 0.5, 1, 2):
         terms = order * u + log_density
         expected = special.logsumexp(terms + log_width)
@@ -282,7 +272,7 @@ def _moments(trial: _Trial) -> Errors:
             if end < inner - 1e-6:
                 continue  # It converges too slowly for floating point to say to what.
             expected = np.inf
-        yield f"log_moment({order})", _gap(trial.law.log_moment(order), expected)
+        yield f"log_moment({order})", _log_error(trial.law.log_moment(order), expected)
 
 
 def _sampling(trial: _Trial) -> Errors:
@@ -305,13 +295,13 @@ def _statistics(trial: _Trial) -> Errors:
                 continue
             place = f"log_density_sum of {counted(failures.count, 'failure')}"
             expected = moved.log_density(failures.times, NUMPY) @ failures.counts
-            yield place, _gap(moved.log_density_sum(statistics, NUMPY), expected)
+            yield place, _log_error(moved.log_density_sum(statistics, NUMPY), expected)
             constants = {
                 name: pt.constant(value, dtype="float64") for name, value in moved.parameters.items()
             }
             vector = pt.dvector()
             total = law.at(**constants).log_density_sum(vector, symbolic())
-            yield f"{place} in PyTensor", _gap(_interpret([total], {vector: statistics})[0], expected)
+            yield f"{place} in PyTensor", _log_error(_interpret([total], {vector: statistics})[0], expected)
 
 
 def _time_unit(trial: _Trial) -> Errors:
@@ -325,19 +315,20 @@ def _time_unit(trial: _Trial) -> Errors:
         for formula in FORMULAS:
             jacobian = np.log(factor) if formula == "log_density" else 0
             got = trial.value(formula, factor * trial.body, **scaled) + jacobian
-            yield f"{formula} with times × {factor:g}", _gap(got, trial.value(formula, trial.body))
+            yield f"{formula} with times × {factor:g}", _log_error(got, trial.value(formula, trial.body))
 
 
 def _reference(trial: _Trial) -> Errors:
     if trial.reference is not None:
-        yield "the density", _gap(trial.value("log_density", trial.body), trial.reference.logpdf(trial.body))
         yield (
-            "the cdf",
-            np.abs(trial.reference.cdf(trial.body) + np.expm1(trial.value("log_survival", trial.body))),
+            "the density",
+            _log_error(trial.value("log_density", trial.body), trial.reference.logpdf(trial.body)),
         )
+        cdf = -np.expm1(trial.value("log_survival", trial.body))
+        yield "the cdf", np.abs(trial.reference.cdf(trial.body) - cdf)
 
 
-class _Clause(NamedTuple):
+class _Requirement(NamedTuple):
     errors: Callable[[_Trial], Errors]
     tolerance: float
     remedy: str
@@ -345,40 +336,40 @@ class _Clause(NamedTuple):
 
 _CLOSED_FORM = "Correct the closed form, or delete it to get the numerical default."
 _CONTRACT = {
-    "range": _Clause(
+    "range": _Requirement(
         _range, 1e-9, "It must fall from 1 to 0. For units that never fail, add a Cured() component."
     ),
-    "density": _Clause(
+    "density": _Requirement(
         _density, 1e-6, "The density must be minus the slope of S. Look for a lost factor or sign."
     ),
-    "cdf": _Clause(_complement, 1e-6, f"It must be log(1 - S). {_CLOSED_FORM}"),
-    "early tail": _Clause(
+    "cdf": _Requirement(_complement, 1e-6, f"It must be log(1 - S). {_CLOSED_FORM}"),
+    "early tail": _Requirement(
         lambda trial: _tail(trial, "log_cumulative", trial.early),
         1e-5,
         "If the density is right and above 0 from t = 0 on, digits are lost: use xp.log1p and xp.expm1, "
         "or write log_cumulative.",
     ),
-    "late tail": _Clause(
+    "late tail": _Requirement(
         lambda trial: _tail(trial, "log_survival", trial.late),
         1e-5,
         "If the density is right, digits are lost: write each log directly, never as the log of f, S or 1 - F.",
     ),
-    "arrays": _Clause(_arrays, 1e-9, "Parameters may be arrays, so use elementwise operations only."),
-    "PyTensor": _Clause(_pytensor, 1e-8, "NUTS needs one formula to serve both libraries."),
-    "gradients": _Clause(
+    "arrays": _Requirement(_arrays, 1e-9, "Parameters may be arrays, so use elementwise operations only."),
+    "PyTensor": _Requirement(_pytensor, 1e-8, "NUTS needs one formula to serve both libraries."),
+    "gradients": _Requirement(
         _gradients, 1e-4, "A NaN in either branch of xp.where spoils a gradient, so clip its input."
     ),
-    "quantiles": _Clause(_quantiles, 1e-6, _CLOSED_FORM),
-    "moments": _Clause(
+    "quantiles": _Requirement(_quantiles, 1e-6, _CLOSED_FORM),
+    "moments": _Requirement(
         _moments, 1e-5, "Write log_moment in closed form, with inf where the moment diverges."
     ),
     # By the Dvoretzky-Kiefer-Wolfowitz inequality, a right sampler strays further once in a billion trials.
-    "sampling": _Clause(
+    "sampling": _Requirement(
         _sampling, float(np.sqrt(np.log(2e9) / (2 * DRAWS))), "Lifetimes are drawn through time_at."
     ),
-    "statistics": _Clause(
+    "statistics": _Requirement(
         _statistics, 1e-8, "It must equal Σ log f, constants included. Or delete statistics."
     ),
-    "time unit": _Clause(_time_unit, 1e-6, "Correct time_powers, or delete it to have it worked out."),
-    "reference": _Clause(_reference, 1e-6, "Check how the two are parametrised."),
+    "time unit": _Requirement(_time_unit, 1e-6, "Correct time_powers, or delete it to have it worked out."),
+    "reference": _Requirement(_reference, 1e-6, "Check how the two are parametrised."),
 }

@@ -1,1 +1,5 @@
-"""Making sense of a table: which column is which, what its codes mean, and what cannot be told."""
+"""From a user's table to the rows of a life test: which column is which, and what each cell means.
+
+Start at ``interpretation.py``. ``columns.py`` finds the columns; ``times.py``, ``status.py`` and ``causes.py``
+read them.
+"""

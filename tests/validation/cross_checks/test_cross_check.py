@@ -7,8 +7,8 @@ from reference import CASES, build
 import censmix as cm
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
-from censmix.validation.cross_checks.questions import Questions
-from censmix.validation.cross_checks.verdict import judge
+from censmix.validation.cross_checks.summaries import SummaryPlan
+from censmix.validation.cross_checks.verdict import compare_summaries
 
 MODEL, DATA = build(CASES["radar_tubes_flat"])
 
@@ -93,10 +93,12 @@ def test_without_an_exact_posterior_it_offers_calibration():
 def test_it_wrongly_fails_at_most_two_percent_of_200_seeds(name):
     model, data = build(CASES[name])
     reference = cm.fit(model, data, "exact")
-    questions = Questions.about(reference)
-    expected, failures = questions.put_to(reference), 0
+    plan = SummaryPlan.about(reference)
+    expected, failures = plan.evaluate(reference), 0
     for seed in range(200):
         posterior = cm.fit(model, data, seed=seed)
-        failures += not judge(questions.put_to(posterior), expected, list(posterior.problems), []).passed
+        failures += not compare_summaries(
+            plan.evaluate(posterior), expected, list(posterior.problems), []
+        ).passed
     print(f"{name}: {failures} of 200 seeds failed")
     assert failures <= 4

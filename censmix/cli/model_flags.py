@@ -15,6 +15,7 @@ from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Cured, Family, Weibull
 from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
 from censmix.models.structures.mixture import MAX_COMPONENTS, Mixture
+from censmix.models.structures.unknowns import label_of
 from censmix.reading.decoding import decode
 
 MAX_MODEL_BYTES = 1_000_000
@@ -53,14 +54,12 @@ def model_from(options: Namespace, data: LifeTest) -> Mixture:
     priors = _priors(options.prior, parameters)
 
     def prior(name: str, cause: str) -> Any:
-        return next((priors[target] for target in (f"{name}[{cause}]", name, "") if target in priors), None)
+        return next(
+            (priors[target] for target in (label_of(name, cause), name, "") if target in priors), None
+        )
 
-    return Mixture(
-        {
-            cause: kind(**{name: prior(name, cause) for name in parameters[cause]})
-            for cause, kind in kinds.items()
-        }
-    )
+    families = {c: kind(**{name: prior(name, c) for name in parameters[c]}) for c, kind in kinds.items()}
+    return Mixture(families)
 
 
 def _causes(data: LifeTest, components: int | None) -> Sequence[str]:
@@ -97,7 +96,10 @@ def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, type[Fam
 def _priors(flags: Sequence[str], parameters: Mapping[str, Sequence[str]]) -> dict[str, Any]:
     """Each prior or known value, under a label, a parameter's name, or "" for every other parameter."""
     targets = {
-        target: None for cause, names in parameters.items() for n in names for target in (n, f"{n}[{cause}]")
+        target: None
+        for cause, names in parameters.items()
+        for n in names
+        for target in (n, label_of(n, cause))
     }
     chosen: dict[str, Any] = {}
     for flag in flags:

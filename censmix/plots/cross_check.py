@@ -1,12 +1,10 @@
 """The cross-check's differences, in Monte Carlo errors."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from censmix.models.errors import ModelError, counted
-from censmix.plots.canvas import GREY, RED, Canvas, look
+from censmix.plots.canvas import GREY, RED, Canvas, styled
 from censmix.validation.cross_checks.verdict import CrossCheck
 
 
@@ -15,6 +13,18 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
 
     One quantity's numbers come from the same draws, so they move together. A difference too large for the
     axis is drawn at its edge.
+
+    Parameters
+    ----------
+    check : Check
+        The result of ``censmix.crosscheck``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -46,13 +56,13 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color=GREY, linewidth=0.7, linestyle="-")
     for kind, words in enumerate(["estimates", "risks", "others"]):
         if (chosen := used & ~failed & (kinds == kind)).any():
-            style = look((0, 2, 3)[kind]).points(markersize=4, alpha=0.75, markeredgewidth=0)
-            canvas.key(words, *ax.plot(x[chosen], y[chosen], **style))
+            style = styled((0, 2, 3)[kind]).points(markersize=4, alpha=0.75, markeredgewidth=0)
+            canvas.label(words, *ax.plot(x[chosen], y[chosen], **style))
     if failed.any():
-        canvas.key("too far", *ax.plot(x[failed], y[failed], "x", color=RED, markersize=6))
+        canvas.label("too far", *ax.plot(x[failed], y[failed], "x", color=RED, markersize=6))
     for side in (-limit, limit):
-        line = ax.axvline(side, color=RED, linewidth=1, linestyle=look(0).dashes)
-    canvas.key(f"limit, ±{limit:.1f}", line)
+        line = ax.axvline(side, color=RED, linewidth=1, linestyle=styled(0).dashes)
+    canvas.label(f"limit, ±{limit:.1f}", line)
     for i in range(0, len(names), 2):
         ax.axhspan(i - 0.5, i + 0.5, color=GREY, alpha=0.07, linewidth=0)
     if beyond := int((np.abs(z) > edge).sum()):
@@ -63,12 +73,5 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     canvas.rows(names)
     ax.set_ylim(top=-2.0)
     title = f"Cross-check: {'passed' if check.passed else 'FAILED'}"
-    legend: dict[str, Any] = {
-        "loc": "upper center",
-        "ncols": 5,
-        "handlelength": 1.2,
-        "handletextpad": 0.3,
-        "columnspacing": 0.7,
-        "framealpha": 1,
-    }
-    return canvas.finish(title, "difference, in Monte Carlo errors", fontsize=8, **legend)
+    tight = {"handlelength": 1.2, "handletextpad": 0.3, "columnspacing": 0.7, "fontsize": 8, "framealpha": 1}
+    return canvas.finish(title, "difference, in Monte Carlo errors", loc="upper center", ncols=5, **tight)

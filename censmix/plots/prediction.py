@@ -28,12 +28,23 @@ def predictive(
 
     Parameters
     ----------
-    orders
+    posterior : Posterior
+        The result of `fit`.
+    size : int, default 5
+        The number of new units.
+    orders : sequence of int, optional
         Which failures; by default all, or seven from the first to the last if there are more than ten.
-    level
+    level : float, default 0.95
         The probability inside each interval, taken by itself.
-    observed
+    observed : array_like, optional
         The times of the first failures among such units, to set against the bounds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -70,16 +81,17 @@ def predictive(
     some = np.isfinite(lower)
     bars = ax.hlines(y[some], lower[some], np.minimum(upper, edge)[some], color=BLUE, linewidth=6, alpha=0.4)
     if some.any():
-        canvas.key(f"{percent(level)} interval", bars)
+        canvas.label(f"{percent(level)} interval", bars)
     if (placed := np.isfinite(median)).any():
-        canvas.key("median", *ax.plot(median[placed], y[placed], "o", color=INK, markersize=5))
+        canvas.label("median", *ax.plot(median[placed], y[placed], "o", color=INK, markersize=5))
     if (endless := y[some & np.isinf(upper)]).size:
-        canvas.key("no upper bound", *ax.plot([edge] * endless.size, endless, ">", color=BLUE, clip_on=False))
+        canvas.label(
+            "no upper bound", *ax.plot([edge] * endless.size, endless, ">", color=BLUE, clip_on=False)
+        )
     for i in y[~some]:
-        words = f"more than {percent(shares[2])} likely never to happen"
-        ax.text(0.02, i, words, transform=ax.get_yaxis_transform(), va="center", color=GREY, fontsize="small")
+        canvas.remark(i, f"more than {percent(shares[2])} likely never to happen", GREY)
     if marks:
-        canvas.key("observed", *ax.plot(*np.transpose(marks), "X", color=RED, markersize=7))
+        canvas.label("observed", *ax.plot(*np.transpose(marks), "X", color=RED, markersize=7))
     if log:
         ax.set_xscale("log")
         plain_numbers(ax.xaxis, np.log10(edge / low))

@@ -11,8 +11,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from censmix.inference.decisions.losses import Loss
 from censmix.models.errors import ModelError, quoted
-from censmix.plots.canvas import GREY, Canvas, look, percent
-from censmix.plots.lettering import short
+from censmix.plots.canvas import GREY, Canvas, percent, styled
+from censmix.plots.text import short
 
 type Setting = Literal["n", "stop", "failures"]
 
@@ -36,14 +36,23 @@ def risk(
 
     Parameters
     ----------
-    results
+    results : xarray.Dataset
         What ``censmix.study`` returned.
-    target, loss
-        By default the first of each.
-    x
-        The design's ``"n"``, ``"stop"`` or ``"failures"``.
-    kind
+    target : str, optional
+        What was estimated, such as ``"scale[seal]"``; by default the study's first target.
+    x : {"n", "stop", "failures"}, default "n"
+        The setting of the design that runs along the horizontal axis.
+    loss : Loss or str, optional
+        One of the study's losses, or its name; by default the first.
+    kind : {"posterior", "frequentist"}, default "posterior"
         The posterior expected loss, or the loss against the truth.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -77,8 +86,26 @@ def coverage(
 ) -> Axes:
     """How often a study's intervals hold the truth, against the level that they claim.
 
-    For ``kind="predictive"``, ``target`` is a future such as ``"1 of 5"``. ``level`` is by default the study's
-    first. The rest is as for `risk`.
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What ``censmix.study`` returned.
+    target : str, optional
+        What the intervals are for; by default the first. For ``kind="predictive"`` it is a future failure such
+        as ``"1 of 5"``.
+    x : {"n", "stop", "failures"}, default "n"
+        The setting of the design that runs along the horizontal axis.
+    level : float, optional
+        One of the study's levels; by default the first.
+    kind : {"credible", "confidence", "predictive"}, default "credible"
+        Which intervals: the posterior's, those of maximum likelihood, or those for a future failure.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -92,7 +119,7 @@ def coverage(
     about = "future" if kind == "predictive" else "target"
     results, picked = _chosen(results, f"{kind}_coverage", level=level, **{about: target})
     canvas = _draw(results, f"{kind}_coverage", f"{kind}_used", x, ax)
-    canvas.key(
+    canvas.label(
         "nominal", canvas.ax.axhline(picked["level"], color=GREY, linewidth=1, linestyle="-", zorder=0)
     )
     low, high = canvas.ax.get_ylim()
@@ -125,11 +152,8 @@ def _table(results: xr.Dataset, name: str, used: str, x: str) -> pd.DataFrame:
     if x not in _SETTINGS:
         raise ModelError(f"x must be one of {quoted(_SETTINGS)}, not {x!r}.")
     part = results[[name, f"{name}_error", used]]
-    frame = (
-        part.expand_dims([dim for dim in ("design", *_LINES) if dim not in part.dims])
-        .to_dataframe()
-        .reset_index()
-    )
+    part = part.expand_dims([dim for dim in ("design", *_LINES) if dim not in part.dims])
+    frame = part.to_dataframe().reset_index()
     if frame[x].isna().all():
         raise ModelError(f'no design of the study has a "{x}". Choose another x.')
     if frame[name].isna().all():
@@ -146,9 +170,8 @@ def _table(results: xr.Dataset, name: str, used: str, x: str) -> pd.DataFrame:
     varying = [column for column in words if column.nunique() > 1]
     frame["line"] = [", ".join(filter(None, each)) for each in zip(*varying, strict=True)] if varying else ""
     clash = frame.duplicated(["line", x], keep=False) & frame[x].notna()
-    frame.loc[clash, "line"] = (frame["line"] + ", " + frame["design"].astype(str)).str.removeprefix(", ")[
-        clash
-    ]
+    in_full = (frame["line"] + ", " + frame["design"].astype(str)).str.removeprefix(", ")
+    frame.loc[clash, "line"] = in_full[clash]
     return frame
 
 
@@ -163,20 +186,20 @@ def _draw(results: xr.Dataset, name: str, used: str, x: str, ax: Axes | None) ->
         at, values = line[x].to_numpy(), line[name].to_numpy()
         errors = 2 * line[f"{name}_error"].to_numpy()
         bars = canvas.ax.vlines(
-            at, values - errors, values + errors, color=look(i).colour, linewidth=1.2, alpha=0.6
+            at, values - errors, values + errors, color=styled(i).colour, linewidth=1.2, alpha=0.6
         )
-        drawn = canvas.ax.plot(at, values, **look(i).line(markersize=5.5, linewidth=1.4))
+        drawn = canvas.ax.plot(at, values, **styled(i).line(markersize=5.5, linewidth=1.4))
         # A few points sideways, on the page and not in the data, keep one line's bars from hiding another's.
         inches = (i - (len(lines) - 1) / 2) * min(3.0, 12 / len(lines)) / 72
         aside = canvas.ax.transData + ScaledTranslation(inches, 0, canvas.ax.figure.dpi_scale_trans)
         for artist in (bars, *drawn):
             artist.set_transform(aside)
         if words:
-            canvas.key(str(words), *drawn)
+            canvas.label(str(words), *drawn)
     partial = known[known[used] < results.attrs.get("replicates", known[used].max())]
     if len(partial):
         ring: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "color": GREY}
-        canvas.key("leaves replicates out", *canvas.ax.plot(partial[x], partial[name], "o", **ring))
+        canvas.label("leaves replicates out", *canvas.ax.plot(partial[x], partial[name], "o", **ring))
     canvas.notes.append("Bars span two Monte Carlo errors each way.")
     if missing := len(frame) - len(known):
         canvas.notes.append(

@@ -15,8 +15,19 @@ from censmix.inference.fitting import exactly
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
-from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, look, plain_numbers, require_posterior
-from censmix.plots.lettering import short
+from censmix.models.structures.unknowns import Unknown, Weight
+from censmix.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    Canvas,
+    add_axes,
+    plain_numbers,
+    require_posterior,
+    styled,
+)
+from censmix.plots.text import short
 
 _LOSSES = (
     known.Quadratic(),
@@ -28,7 +39,7 @@ _LOSSES = (
 )
 
 
-class _Span(NamedTuple):
+class _AxisRange(NamedTuple):
     """The values to show. A skewed law gets a logarithmic axis, and its density is then that of the log."""
 
     low: float
@@ -36,19 +47,19 @@ class _Span(NamedTuple):
     log: bool
 
     @classmethod
-    def of(cls, label: str, posteriors: Iterable[Posterior], also: Sequence[float] = ()) -> "_Span":
+    def of(
+        cls, unknown: Unknown, posteriors: Iterable[Posterior], also: Sequence[float] = ()
+    ) -> "_AxisRange":
+        label, support = unknown.label, unknown.support
         ends = np.concatenate([*(each.marginal(label).quantile([0.001, 0.999]) for each in posteriors), also])
         low, high = np.clip([np.nanmin(ends), np.nanmax(ends)], 1e-150, 1e150)
-        weight = label.startswith("weight[")
-        if high > 30 * low and not (weight and high > 0.2):
-            return cls(low / 1.2, min(high * 1.2, 1) if weight else high * 1.2, True)
+        if high > 30 * low and high <= 0.2 * support.upper:
+            return cls(low / 1.2, high * 1.2, True)
         margin = 0.06 * (high - low) or 0.01 * high
-        return cls(max(low - margin, 0), min(high + margin, 1) if weight else high + margin, False)
+        return cls(max(low - margin, support.lower), min(high + margin, support.upper), False)
 
     def points(self, count: int) -> Array:
-        return (
-            np.geomspace(self.low, self.high, count) if self.log else np.linspace(self.low, self.high, count)
-        )
+        return np.asarray((np.geomspace if self.log else np.linspace)(self.low, self.high, count))
 
     def curve(self, posterior: Posterior, label: str) -> tuple[Array, Array]:
         x = self.points(302)[1:-1]
@@ -63,41 +74,34 @@ class _Span(NamedTuple):
         ax.set_xlim(self.low, self.high)
 
 
-def _label(posterior: Posterior, label: str | None) -> str:
+def _unknown(posterior: Posterior, label: str | None) -> Unknown:
     require_posterior(posterior)
     labels = posterior.model.labels
     if label is not None and label not in labels:
         raise ModelError(f"there is no unknown {label!r}. Choose from {quoted(labels)}.")
-    return labels[0] if label is None else label
+    return posterior.model.unknowns[0 if label is None else labels.index(label)]
 
 
-def exact_twin(posterior: Posterior) -> Posterior | None:
+def exact_reference(posterior: Posterior) -> Posterior | None:
     """The exact posterior of the same model and data, if this one is sampled and there is one."""
     if posterior.method == "exact" or obstacle(posterior.observations):
         return None
     try:
-        twin = exactly(posterior.observations, posterior.seed, 4, 1000)
+        exact = exactly(posterior.observations, posterior.seed, 4, 1000)
     except ModelError:
         return None
-    return twin if twin.converged else None
+    return exact if exact.converged else None
 
 
 @quiet
-def _prior(posterior: Posterior, label: str, x: Array) -> tuple[Array, bool]:
-    """The log of the prior's density, and whether that is normalised."""
-    model = posterior.model
-    unknown = model.unknowns[model.labels.index(label)]
-    if unknown.name != "weight":
-        prior = model.prior(unknown)
-        assert prior is not None
-        return prior.logpdf(x), prior.proper
-    assert model.concentration is not None
-    own = model.concentration[unknown.component]
-    rest = model.concentration.sum() - own
-    proper = bool(own > 0 and rest > 0)
-    return (own - 1) * np.log(x) + (rest - 1) * np.log1p(-x) - (
-        special.betaln(own, rest) if proper else 0
-    ), proper
+def _prior(unknown: Unknown, x: Array) -> tuple[Array, bool]:
+    """The log of the prior's density, and whether that is normalised. A weight's is a beta density."""
+    if not isinstance(unknown, Weight):
+        return unknown.prior.logpdf(x), unknown.proper
+    own = unknown.dirichlet.concentration[unknown.component]
+    rest = sum(unknown.dirichlet.concentration) - own
+    kernel = (own - 1) * np.log(x) + (rest - 1) * np.log1p(-x)
+    return (kernel - special.betaln(own, rest), True) if own > 0 and rest > 0 else (kernel, False)
 
 
 def marginal(
@@ -114,12 +118,21 @@ def marginal(
 
     Parameters
     ----------
-    posterior
-        If it is exact, there are no draws to show unless ``reference`` has them.
-    label
+    posterior : Posterior
+        The result of `fit`. If it is exact, there are no draws to show unless ``reference`` has them.
+    label : str, optional
         Such as ``"scale[seal]"``; by default the first.
-    reference
+    reference : Posterior, optional
         A second posterior to draw. By default the exact one of the same model and data, where there is one.
+    prior : bool, default True
+        Whether to draw the prior too.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -128,41 +141,40 @@ def marginal(
     >>> marginal(posterior, "scale[a]").get_xlabel()
     'scale[a]'
     """
-    label = _label(posterior, label)
-    return _marginal(posterior, label, exact_twin(posterior) if reference is None else reference, prior, ax)
+    unknown = _unknown(posterior, label)
+    return _marginal(
+        posterior, unknown, exact_reference(posterior) if reference is None else reference, prior, ax
+    )
 
 
 def _marginal(
-    posterior: Posterior, label: str, reference: Posterior | None, prior: bool, ax: Axes | None
+    posterior: Posterior, unknown: Unknown, reference: Posterior | None, prior: bool, ax: Axes | None
 ) -> Axes:
-    shown = [posterior] if reference is None else [posterior, reference]
-    for each in shown:
-        _label(each, label)
-    span = _Span.of(label, shown)
+    label, shown = unknown.label, [posterior]
+    if reference is not None:
+        _unknown(reference, label)
+        shown.append(reference)
+    span = _AxisRange.of(unknown, shown)
     canvas = Canvas(ax, min(shown, key=lambda each: each.converged))
     ax, top = canvas.ax, 0.0
     for i, each in enumerate(shown):
         second = bool(i) and each.method == posterior.method
-        other = second or (each.model, each.data) != (posterior.model, posterior.data)
+        suffix = " (reference)" * (second or (each.model, each.data) != (posterior.model, posterior.data))
         if each.method == "exact":
             x, heights = span.curve(each, label)
-            style = (
-                {"color": RED, "linestyle": look(1).dashes} if second else {"color": INK, "linestyle": "-"}
-            )
-            canvas.key(
-                "exact" + " (reference)" * other, *ax.plot(x, heights, linewidth=1.6, zorder=3, **style)
-            )
+            colour, dashes = (RED, styled(1).dashes) if second else (INK, "-")
+            line = ax.plot(x, heights, color=colour, linestyle=dashes, linewidth=1.6, zorder=3)
+            canvas.label(f"exact{suffix}", *line)
         else:
             draws, edges = each.draws[label].ravel(), span.points(41)
-            heights = (
-                np.histogram(draws, edges)[0] / draws.size / np.diff(np.log(edges) if span.log else edges)
-            )
+            widths = np.diff(np.log(edges) if span.log else edges)
+            heights = np.histogram(draws, edges)[0] / draws.size / widths
             fill: dict[str, Any] = {"color": RED} if second else {"color": BLUE, "fill": True, "alpha": 0.35}
-            canvas.key("NUTS draws" + " (reference)" * other, ax.stairs(heights, edges, **fill))
+            canvas.label(f"NUTS draws{suffix}", ax.stairs(heights, edges, **fill))
         top = max(top, float(heights[np.isfinite(heights)].max(initial=0)))
     if prior:
         x = span.points(302)[1:-1]
-        logs, proper = _prior(posterior, label, x)
+        logs, proper = _prior(unknown, x)
         logs = logs + np.log(x) * span.log
         peak, words = float(logs.max()), "prior"
         if not proper:
@@ -170,8 +182,8 @@ def _marginal(
         elif -700 < peak < math.log(0.03 * top):
             factor = 10.0 ** math.floor(math.log10(0.3 * top) - peak / math.log(10))
             logs, words = logs + math.log(factor), f"prior × {factor:g}"
-        canvas.key(words, *ax.plot(x, np.exp(logs), color=GREY, linestyle=look(0).dashes, linewidth=1.3))
-    if all(each.method != "exact" for each in shown) and reference is None:
+        canvas.label(words, *ax.plot(x, np.exp(logs), color=GREY, linestyle=styled(0).dashes, linewidth=1.3))
+    if posterior.method != "exact" and reference is None:
         canvas.notes.append("There is no exact posterior to compare with.")
     span.apply(ax)
     ax.set_ylim(0, 1.3 * top or 1)
@@ -190,7 +202,25 @@ def marginals(
     prior: bool = True,
     ax: Any = None,
 ) -> Any:
-    """`marginal` for several unknowns, by default all. It takes and returns an array of axes, one for each.
+    """`marginal` for several unknowns, each on its own axes.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        The result of `fit`.
+    labels : sequence of str, optional
+        The unknowns to draw, from ``posterior.model.labels``; by default all.
+    reference : Posterior, optional
+        A second posterior to draw. By default the exact one of the same model and data, where there is one.
+    prior : bool, default True
+        Whether to draw the prior too.
+    ax : array_like of matplotlib.axes.Axes, optional
+        Axes for each unknown. By default a new figure is made.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        The axes that were drawn on, one for each unknown.
 
     Examples
     --------
@@ -202,23 +232,21 @@ def marginals(
     """
     require_posterior(posterior)
     labels = posterior.model.labels if labels is None else [labels] if isinstance(labels, str) else labels
-    if not (labels := [_label(posterior, label) for label in labels]):
+    if not (labels := [_unknown(posterior, label).label for label in labels]):
         raise ModelError("labels is empty. Leave it out to draw every unknown.")
-    reference = exact_twin(posterior) if reference is None else reference
+    reference = exact_reference(posterior) if reference is None else reference
     if ax is None:
         from matplotlib import pyplot
 
         columns = min(len(labels), 3 if len(labels) == 3 * len(posterior.model.causes) else 2)
         rows = -(-len(labels) // columns)
         figure = pyplot.figure(figsize=(3.9 * columns, 2.6 * rows), layout="constrained")
-        ax = [figure.add_subplot(rows, columns, i + 1) for i in range(len(labels))]
-        for each in ax:
-            each.spines[["top", "right"]].set_visible(False)
+        ax = [add_axes(figure, rows, columns, i + 1) for i in range(len(labels))]
     axes = np.asarray(ax, dtype=object).ravel()
     if axes.size < len(labels):
         raise ModelError(f"there are {len(labels)} unknowns to draw on {axes.size} axes. Give axes for each.")
     for label, each in zip(labels, axes, strict=False):
-        _marginal(posterior, label, reference, prior, each).set_title("")
+        _marginal(posterior, _unknown(posterior, label), reference, prior, each).set_title("")
     return axes[: len(labels)]
 
 
@@ -233,11 +261,20 @@ def losses(
 
     Parameters
     ----------
-    label
+    posterior : Posterior
+        The result of `fit`.
+    label : str, optional
         Such as ``"scale[seal]"``; by default the first.
-    losses
-        Losses or functions of ``(decision, truth)``, listed or named in a dict. By default the six that take
-        no argument. One whose estimate does not exist keeps its row, which says so.
+    losses : sequence or dict of Loss or callable, optional
+        Losses or functions of ``(decision, truth)``, listed or named in a dict. By default the six that take no
+        argument. One whose estimate does not exist keeps its row, which says so.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -247,7 +284,8 @@ def losses(
     >>> [text.get_text() for text in losses(posterior).texts]
     ['3', '4', '4.7689', '6', '8.4853', '12']
     """
-    label = _label(posterior, label)
+    unknown = _unknown(posterior, label)
+    label = unknown.label
     if isinstance(losses, Mapping):
         named = [(str(name), as_loss(loss)) for name, loss in losses.items()]
     else:
@@ -258,7 +296,7 @@ def losses(
         raise ModelError("losses is empty. Leave it out to draw the usual six.")
     found = [posterior.estimate(loss).loc[label] for _, loss in named]
     estimates = [float(row["estimate"]) for row in found]  # type: ignore[arg-type]
-    span = _Span.of(label, [posterior], [each for each in estimates if 0 < each < math.inf])
+    span = _AxisRange.of(unknown, [posterior], [each for each in estimates if 0 < each < math.inf])
     x, heights = span.curve(posterior, label)
     canvas = Canvas(ax, posterior)
     ax = canvas.ax
@@ -266,17 +304,14 @@ def losses(
     shape = ax.fill_between(
         x, heights, transform=ax.get_xaxis_transform(), color=GREY, alpha=0.16, linewidth=0
     )
-    canvas.key("posterior density" + " of the log" * span.log, shape)
+    canvas.label("posterior density" + " of the log" * span.log, shape)
     for i, (estimate, row) in enumerate(zip(estimates, found, strict=True)):
         note = str(row["note"])
         if not math.isfinite(estimate):
-            words = "does not exist" if "does not exist" in note else "could not be computed"
-            ax.text(
-                0.02, i, words, transform=ax.get_yaxis_transform(), va="center", color=RED, fontsize="small"
-            )
+            canvas.remark(i, "does not exist" if "does not exist" in note else "could not be computed", RED)
             continue
-        ax.vlines(estimate, i, len(named), color=look(i).colour, linewidth=0.7, alpha=0.7)
-        ax.plot([estimate], [i], **look(i).points(markersize=7))
+        ax.vlines(estimate, i, len(named), color=styled(i).colour, linewidth=0.7, alpha=0.7)
+        ax.plot([estimate], [i], **styled(i).points(markersize=7))
         words = f"{estimate:.5g}" + " (unreliable)" * ("estimate is unreliable" in note)
         ax.annotate(words, (estimate, i), (8, 4), textcoords="offset points", va="center", fontsize="small")
     span.apply(ax)

@@ -8,9 +8,9 @@ from censmix.inference.results.posterior import Posterior
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Rows
 from censmix.models.errors import whole
-from censmix.plots.canvas import GREY, Canvas, look
-from censmix.plots.lettering import short
+from censmix.plots.canvas import GREY, Canvas, styled
 from censmix.plots.nonparametric import last_time, timed
+from censmix.plots.text import short
 
 
 def _records(rows: Rows, most: int) -> tuple[pd.DataFrame, str]:
@@ -58,9 +58,18 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
 
     Parameters
     ----------
-    lines
-        With more units than this, equal ones share a line that shows their count. If there are still too
-        many, an even selection of each kind is drawn, and the plot says so.
+    data : LifeTest or Posterior
+        The life test, or a fit of it. It must hold times, not only a summary.
+    lines : int, default 40
+        With more units than this, equal ones share a line that shows their count. If there are still too many,
+        an even selection of each kind is drawn, and the plot says so.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -83,21 +92,20 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
             part = frame[(frame["alive"] == alive) & (frame["name"] == name)]
             if part.empty:
                 continue
-            colour = look(j).colour if name else GREY
+            colour = styled(j).colour if name else GREY
             ax.hlines(part["y"], part["entry"], part["lower"], color=colour, linewidth=0.9, alpha=0.6)
             if alive:
                 words = f"still working ({short(name)})" if name else "still working"
-                style = look(j).points(color=colour, marker=">", markerfacecolor="white", markersize=5.5)
-                canvas.key(words, *ax.plot(part["last"], part["y"], **style))
+                style = styled(j).points(color=colour, marker=">", markerfacecolor="white", markersize=5.5)
+                canvas.label(words, *ax.plot(part["last"], part["y"], **style))
                 continue
             vague = part[part["lower"] < part["upper"]]
             if len(vague):
                 ax.hlines(vague["y"], vague["lower"], vague["upper"], color=colour, linewidth=4, alpha=0.4)
-            style = look(j).points() if name else look(j).points(color=GREY, marker="X")
+            style = styled(j).points() if name else styled(j).points(color=GREY, marker="X")
             words = short(name) or ("failed, cause unknown" if causes else "failed")
-            canvas.key(
-                words, *ax.plot((part["lower"] + part["upper"]) / 2, part["y"], clip_on=False, **style)
-            )
+            middle = (part["lower"] + part["upper"]) / 2
+            canvas.label(words, *ax.plot(middle, part["y"], clip_on=False, **style))
     for last, y, count in frame.loc[frame["count"] > 1, ["last", "y", "count"]].to_numpy():
         ax.annotate(f"×{count:,.0f}", (last, y), (6, 0), textcoords="offset points", va="center", fontsize=7)
     if (rows.kind >= 2).any():
@@ -105,12 +113,8 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
     if selection:
         canvas.notes.append(selection)
     ax.set(xlim=(0, 1.12 * (data.stop or last_time(rows)) or 1), ylim=(len(frame) + 1, 0), yticks=[])
-    canvas.finish(
-        f"Life test of {data.n:,} unit{'s' * (data.n > 1)}",
-        "time",
-        "units, in order of time",
-        loc="upper right",
-    )
+    title = f"Life test of {data.n:,} unit{'s' * (data.n > 1)}"
+    canvas.finish(title, "time", "units, in order of time", loc="upper right")
     if data.stop and (legend := ax.get_legend()):
         # The line stops short of the legend, with room for a layout that shrinks the axes.
         top = 0.97 - 1.15 * legend.get_window_extent().height / ax.bbox.height

@@ -1,4 +1,4 @@
-"""The questions that a cross-check puts to both posteriors."""
+"""The posterior summaries that a cross-check compares."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 from censmix.inference.decisions import losses
 from censmix.inference.decisions.bayes_estimates import Figure, Quantity, decide
+from censmix.inference.decisions.losses import Linex
 from censmix.inference.distributions.order_statistic import OrderStatistic
 from censmix.inference.distributions.source import Source
 from censmix.inference.integration.error_estimates import Unresolved
@@ -22,7 +23,7 @@ _LOSSES = (*losses.PLAIN, losses.GeneralEntropy(0.5))
 _TAILS = (0.025, 0.975)
 
 
-class Answer(NamedTuple):
+class SummaryValue(NamedTuple):
     """A ``Figure``, with the standard deviation of one draw's influence on it where that is known."""
 
     value: float
@@ -32,7 +33,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Questions:
+class SummaryPlan:
     """The time at which to ask, and each unknown's Linex constant, both on the reference's own scale."""
 
     time: float
@@ -53,25 +54,19 @@ class Questions:
     def notes(self) -> list[str]:
         return ["Linex's c is a quarter of the reciprocal of each unknown's interquartile range."]
 
-    def put_to(self, posterior: Posterior) -> dict[Row, Answer]:
+    def evaluate(self, posterior: Posterior) -> dict[Row, SummaryValue]:
         source = posterior._source
-        answers = {
-            row: Answer(*figure)
-            for row, figure in (self._of_unknowns(posterior._quantities) | self._of_units(posterior)).items()
-        }
-        for row, figure in self._of_unknowns(
-            Quantities(_Independent(source), posterior._quantities.existence)
-        ).items():
-            answers[row] = answers[row]._replace(spread=figure.error * source.sample.size**0.5)
-        return answers
+        figures = self._of_unknowns(posterior._quantities) | self._of_units(posterior)
+        values = {row: SummaryValue(*figure) for row, figure in figures.items()}
+        independent = Quantities(_Independent(source), posterior._quantities.existence)
+        for row, figure in self._of_unknowns(independent).items():
+            values[row] = values[row]._replace(spread=figure.error * source.sample.size**0.5)
+        return values
 
     def _of_unknowns(self, quantities: Quantities) -> dict[Row, Figure]:
         asked = [
-            *(
-                (label, quantities.parameter(label), (*_LOSSES, losses.Linex(c)))
-                for label, c in self.linex.items()
-            ),
-            (f"R({self.time:g})", quantities.reliability(self.time), (*_LOSSES, losses.Linex(1))),
+            *((name, quantities.parameter(name), (*_LOSSES, Linex(c))) for name, c in self.linex.items()),
+            (f"R({self.time:g})", quantities.reliability(self.time), (*_LOSSES, Linex(1))),
             (f"hazard({self.time:g})", quantities.hazard(self.time), _LOSSES[:1]),
             ("mean life", quantities.mean_life(), _LOSSES[:1]),
             ("B10", quantities.life_quantile(0.1), _LOSSES[:1]),
@@ -94,11 +89,8 @@ class Questions:
             future = OrderStatistic(posterior._source, order, size)
             figures |= {(name, f"predictive bound {q:.1%}"): Figure(*future.quantile(q)) for q in _TAILS}
             if size == 1:
-                figures |= _decided(
-                    name,
-                    Quantity(future.law(_LOSSES[0]), posterior._quantities.existence.lifetime()),
-                    _LOSSES[0],
-                )
+                lifetime = Quantity(future.law(_LOSSES[0]), posterior._quantities.existence.lifetime())
+                figures |= _decided(name, lifetime, _LOSSES[0])
         if posterior.data.survivors:
             forecast = posterior.forecast(within=self.time)
             for label, mean, error in zip(forecast.index, forecast["mean"], forecast["error"], strict=True):
@@ -110,7 +102,7 @@ class Questions:
 
 
 def _decided(name: str, quantity: Quantity, loss: losses.Loss) -> dict[Row, Figure]:
-    title = type(loss).__name__ if isinstance(loss, losses.Linex) else loss.name
+    title = type(loss).__name__ if isinstance(loss, Linex) else loss.name
     estimate, risk = decide(quantity, loss)
     return {(name, f"{title} estimate"): estimate, (name, f"{title} risk"): risk}
 

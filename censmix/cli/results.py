@@ -18,7 +18,7 @@ class Section(NamedTuple):
     page: Page
 
 
-def answers(posterior: Posterior, loss: Loss, options: Namespace) -> list[Section]:
+def result_sections(posterior: Posterior, loss: Loss, options: Namespace) -> list[Section]:
     level = options.level
     interval = f"{100 * level:.10g}% interval"
 
@@ -29,9 +29,8 @@ def answers(posterior: Posterior, loss: Loss, options: Namespace) -> list[Sectio
     title = f"Estimates under {loss.name} loss, with their {interval}s"
     sections = [table("estimates", title, posterior.estimate(loss, level))]
     if options.at:
-        sections.append(
-            table("reliability", "Reliability", posterior.reliability(options.at, loss, level), "time")
-        )
+        found = posterior.reliability(options.at, loss, level)
+        sections.append(table("reliability", "Reliability", found, "time"))
     if options.life_quantile:
         found = posterior.life_quantile(options.life_quantile, loss, level)
         sections.append(table("life_quantiles", "Age by which a share of the units has failed", found, "q"))
@@ -46,17 +45,10 @@ def answers(posterior: Posterior, loss: Loss, options: Namespace) -> list[Sectio
 def _prediction(posterior: Posterior, loss: Loss, options: Namespace, interval: str) -> Section:
     future = posterior.predictive(order=options.order, size=options.size)
     point, (lower, upper) = future.estimate(loss), future.interval(options.level)
-    row: dict[str, Any] = {
-        "estimate": point.estimate,
-        "median": float(future.quantile(0.5)),
-        "lower": lower,
-        "upper": upper,
-    }
+    median = float(future.quantile(0.5))
+    row: dict[str, Any] = {"estimate": point.estimate, "median": median, "lower": lower, "upper": upper}
     row |= {"risk": point.risk, "error": point.error, "note": point.note}
-    what = (
-        "a new unit's life"
-        if options.size == 1
-        else f"failure {options.order} among {options.size} new units"
-    )
+    order, size = options.order, options.size
+    what = "a new unit's life" if size == 1 else f"failure {order} among {size} new units"
     page = Page(f"Prediction of {what}, with its {interval}", [pd.DataFrame([row], index=["time"])])
-    return Section("prediction", {"order": options.order, "size": options.size, **row}, page)
+    return Section("prediction", {"order": order, "size": size, **row}, page)

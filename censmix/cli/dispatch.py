@@ -21,9 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     That is 0 on success, 1 for a result that should not be trusted, and 2 for bad input.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # A cause's name need not fit the terminal's encoding.
+        # A cause's name need not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             return _run(argv)
