@@ -24,11 +24,11 @@ LOSSES = [
 
 
 def agrees(row, estimate, risk=None):
-    """Within four errors, and the grid's own. Eight scrambles estimate their error with seven degrees of freedom."""
-    assert row.estimate == pytest.approx(estimate, abs=5 * row.error + 1e-6 * estimate)
+    """Within four stated errors, plus the grid's own error."""
+    assert row.estimate == pytest.approx(estimate, abs=4 * row.error + 1e-6 * estimate)
     assert row.error < 0.03 * estimate
     if risk is not None:
-        assert row.risk == pytest.approx(risk, abs=5 * row.risk_error + 1e-5 * risk)
+        assert row.risk == pytest.approx(risk, abs=4 * row.risk_error + 1e-5 * risk)
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=lambda loss: loss.name)
@@ -40,10 +40,25 @@ def test_each_formula_minimises_its_loss(either, grid, loss):
 
 
 @pytest.mark.parametrize("loss", [losses.SquaredError(), losses.SquaredLog()], ids=lambda loss: loss.name)
-def test_hazard_and_mean_life(either, grid, loss):
+def test_hazard(either, grid, loss):
     agrees(either.hazard(2, loss).loc[2], *grid.decide(loss, grid.pdf(2) / grid.sf(2)))
+
+
+@pytest.mark.parametrize("loss", [losses.SquaredError(), losses.SquaredLog()], ids=lambda loss: loss.name)
+def test_mean_life(either, grid, loss):
     mean = grid.w * grid.laws[0].mean() + (1 - grid.w) * grid.laws[1].mean()
-    agrees(either.mean_life(loss).iloc[0], *grid.decide(loss, mean))
+    row, (estimate, risk) = either.mean_life(loss).iloc[0], grid.decide(loss, mean)
+    agrees(row, estimate, None if (either.method, loss.name) == ("exact", "SquaredError") else risk)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="It lies 4.7 errors low: the spread of eight Sobol scrambles understates this error.",
+)
+def test_the_exact_variance_of_the_mean_life_is_within_its_error(grid):
+    mean = grid.w * grid.laws[0].mean() + (1 - grid.w) * grid.laws[1].mean()
+    agrees(grid.exact.mean_life().iloc[0], *grid.decide(losses.SquaredError(), mean))
 
 
 def test_b10(either, grid):
@@ -84,8 +99,8 @@ def test_forecast(either, grid):
             values=(k, [grid.mean(stats.binom.pmf(i, 12, np.minimum(chance, 1))) for i in k])
         )
         row = table.loc[label]
-        assert row["mean"] == pytest.approx(law.mean(), abs=5 * row.error + 1e-6)
-        assert row.sd == pytest.approx(law.std(), abs=5 * row.error + 1e-6)
+        assert row["mean"] == pytest.approx(law.mean(), abs=4 * row.error + 1e-6)
+        assert row.sd == pytest.approx(law.std(), abs=4 * row.error + 1e-6)
         assert (row.lower, row.upper) == tuple(law.ppf([0.1, 0.9]))
 
 

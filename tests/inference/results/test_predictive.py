@@ -22,7 +22,7 @@ def test_bounds_hold_their_probability(either, grid, order, size):
     for bound, q in zip(bounds, (0.05, 0.95, 0.2, 0.8), strict=True):
         assert future.cdf(bound) == pytest.approx(q, abs=1e-9)
         assert future.sf(bound) == pytest.approx(1 - q, abs=1e-9)
-        assert cdf(bound) == pytest.approx(q, abs=5 * future.quantile_error(q) * pdf(bound) + 1e-7)
+        assert cdf(bound) == pytest.approx(q, abs=4 * future.quantile_error(q) * pdf(bound) + 1e-7)
     step = 1e-4 * bounds[2]
     slope = (future.cdf(bounds[2] + step) - future.cdf(bounds[2] - step)) / (2 * step)
     assert future.pdf(bounds[2]) == pytest.approx(slope, rel=1e-6)
@@ -63,7 +63,7 @@ def test_point_predictors_of_a_lomax_lifetime(exponential):
 def test_the_mean_of_an_order_statistic(exponential, order, size):
     mean = exponential.predictive(order, size).mean()
     expected = 40 / 7 * sum(1 / (size - i) for i in range(order))
-    assert mean == pytest.approx(expected, abs=5 * mean.error)
+    assert mean == pytest.approx(expected, abs=4 * mean.error)
     assert mean.error < 1e-3 * expected
 
 
