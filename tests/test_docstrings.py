@@ -80,7 +80,7 @@ def test_every_property_is_described():
 
 
 def test_the_search_reaches_every_kind_of_member():
-    assert {"fit", "LifeTest", "LifeTest.from_frame", "Marginal.mean"} <= set(CALLABLES.values())
+    assert {"fit", "LifeTest", "LifeTest.from_frame", "Marginal.pdf"} <= set(CALLABLES.values())
     assert "LifeTest.n" in PROPERTIES.values()
 
 
