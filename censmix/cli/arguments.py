@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -69,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "file", type=_path, metavar="FILE", help="CSV, TSV, whitespace table or Excel; - for stdin"
     )
-    for add in (_model, _fitting, _answers, _reading):
+    for add in (_model, _fitting, _results, _reading):
         add(fit)
 
     reproduce = command("reproduce", "compute the five papers' tables again")
@@ -93,12 +94,8 @@ def _model(fit: argparse.ArgumentParser) -> None:
     )
     add("--prior", action="append", default=[], metavar="[PARAMETER=]PRIOR", help=priors)
     add("--cured", action="store_true", help="add a subpopulation that never fails")
-    add(
-        "--components",
-        type=_whole(1),
-        metavar="K",
-        help="how many to fit to data without causes (default: 1)",
-    )
+    components = "how many to fit to data without causes (default: 1)"
+    add("--components", type=_whole(1), metavar="K", help=components)
     add("--ignore-causes", action="store_true", help="treat every failure's cause as unknown")
     add("--model", type=_path, metavar="FILE", help="a TOML model file, for what flags cannot say")
 
@@ -116,7 +113,7 @@ def _fitting(fit: argparse.ArgumentParser) -> None:
     add("--crosscheck", action=argparse.BooleanOptionalAction, help=check)
 
 
-def _answers(fit: argparse.ArgumentParser) -> None:
+def _results(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("the results").add_argument
     losses = (
         "squared-error (default), weighted-squared-error, precautionary, quadratic, degroot, squared-log, "
@@ -124,16 +121,10 @@ def _answers(fit: argparse.ArgumentParser) -> None:
     )
     add("--loss", default="squared-error", help=losses)
     add("--level", type=_fraction, default=0.95, metavar="P", help="of every interval (default: 0.95)")
-    add(
-        "--at",
-        type=_time,
-        nargs="+",
-        action="extend",
-        metavar="TIME",
-        help="give the reliability at these times",
-    )
+    add_list = partial(add, nargs="+", action="extend")
+    add_list("--at", type=_time, metavar="TIME", help="give the reliability at these times")
     quantiles = "give the age by which these shares fail: 0.1 for B10"
-    add("--life-quantile", type=_fraction, nargs="+", action="extend", metavar="P", help=quantiles)
+    add_list("--life-quantile", type=_fraction, metavar="P", help=quantiles)
     add("--order", type=_whole(1), default=1, metavar="K", help="predict the K-th failure ...")
     add("--size", type=_whole(1), default=1, metavar="N", help="... among N new units (default: 1 of 1)")
     add(

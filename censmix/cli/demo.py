@@ -33,7 +33,7 @@ def run(options: Namespace) -> int:
 def _beside_published(table: pd.DataFrame, sampled: Posterior, exact: Posterior, prior: str) -> pd.DataFrame:
     """A row for each number that the paper prints, which keeps its printed digits."""
     rows = {}
-    labels = dict(zip(censmix.papers.tahir(prior).labels, exact.model.labels, strict=True))
+    labels = dict(zip(censmix.papers.tahir().labels, exact.model.labels, strict=True))
     for cell in printed.cells("tahir"):
         row = cell.row
         if row["prior"] != prior or cell.alternative:

@@ -123,7 +123,7 @@ class Canvas:
         literal(ax.set_xlabel(x))
         literal(ax.set_ylabel(y))
         if self._entries:
-            style = _LEGEND | {"framealpha": 0.75, "ncols": 1 + len(self._entries) // 12}
+            style: dict[str, Any] = _LEGEND | {"framealpha": 0.75, "ncols": 1 + len(self._entries) // 12}
             made = ax.legend(list(self._entries.values()), ["-"] * len(self._entries), **style | legend)
             for text, words in zip(made.get_texts(), self._entries, strict=True):
                 literal(text, words)

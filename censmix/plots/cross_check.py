@@ -1,11 +1,16 @@
 """The cross-check's differences, in Monte Carlo errors."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from censmix.models.errors import ModelError, counted
 from censmix.plots.canvas import GREY, RED, Canvas, styled
 from censmix.validation.cross_checks.verdict import CrossCheck
+
+_LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 5, "fontsize": 8, "framealpha": 1}
+_LEGEND |= {"handlelength": 1.2, "handletextpad": 0.3, "columnspacing": 0.7}
 
 
 def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
@@ -73,5 +78,4 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     canvas.rows(names)
     ax.set_ylim(top=-2.0)
     title = f"Cross-check: {'passed' if check.passed else 'FAILED'}"
-    tight = {"handlelength": 1.2, "handletextpad": 0.3, "columnspacing": 0.7, "fontsize": 8, "framealpha": 1}
-    return canvas.finish(title, "difference, in Monte Carlo errors", loc="upper center", ncols=5, **tight)
+    return canvas.finish(title, "difference, in Monte Carlo errors", **_LEGEND)

@@ -289,9 +289,8 @@ def losses(
     if isinstance(losses, Mapping):
         named = [(str(name), as_loss(loss)) for name, loss in losses.items()]
     else:
-        named = [
-            (loss.name, loss) for loss in map(as_loss, losses if isinstance(losses, Iterable) else [losses])
-        ]
+        listed = losses if isinstance(losses, Iterable) else [losses]
+        named = [(loss.name, loss) for loss in map(as_loss, listed)]
     if not named:
         raise ModelError("losses is empty. Leave it out to draw the usual six.")
     found = [posterior.estimate(loss).loc[label] for _, loss in named]

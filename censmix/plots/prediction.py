@@ -12,6 +12,8 @@ from censmix.models.data.rows import numbers
 from censmix.models.errors import DataError, ModelError, counted, probability, whole
 from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, plain_numbers, require_posterior
 
+_LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
+
 
 def predictive(
     posterior: Posterior,
@@ -99,5 +101,4 @@ def predictive(
     canvas.rows([f"{order:,}" for order in chosen])
     ax.set_ylim(top=-1.5)
     title = f"Predicted failures among {counted(size, 'new unit')}"
-    legend: dict[str, Any] = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
-    return canvas.finish(title, "time", "failure number", **legend)
+    return canvas.finish(title, "time", "failure number", **_LEGEND)

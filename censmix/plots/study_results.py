@@ -63,16 +63,13 @@ def risk(
     """
     if kind not in ("posterior", "frequentist"):
         raise ModelError(f'kind must be "posterior" or "frequentist", not {kind!r}.')
-    results, picked = _chosen(
-        results, f"{kind}_risk", target=target, loss=loss.name if isinstance(loss, Loss) else loss
-    )
+    name = loss.name if isinstance(loss, Loss) else loss
+    results, picked = _chosen(results, f"{kind}_risk", target=target, loss=name)
     used = "posterior_risk_used" if kind == "posterior" else "used"
     canvas = _draw(results, f"{kind}_risk", used, x, ax)
     canvas.ax.set_ylim(bottom=0)
     title = f"Risk of {short(picked['target'])} under {short(picked['loss'])} loss"
-    return canvas.finish(
-        title, _SETTINGS[x], "mean posterior risk" if kind == "posterior" else "frequentist risk"
-    )
+    return canvas.finish(title, _SETTINGS[x], "mean " * (kind == "posterior") + f"{kind} risk")
 
 
 def coverage(
@@ -119,15 +116,12 @@ def coverage(
     about = "future" if kind == "predictive" else "target"
     results, picked = _chosen(results, f"{kind}_coverage", level=level, **{about: target})
     canvas = _draw(results, f"{kind}_coverage", f"{kind}_used", x, ax)
-    canvas.label(
-        "nominal", canvas.ax.axhline(picked["level"], color=GREY, linewidth=1, linestyle="-", zorder=0)
-    )
+    nominal, what = picked["level"], "failure " * (kind == "predictive") + short(picked[about])
+    canvas.label("nominal", canvas.ax.axhline(nominal, color=GREY, linewidth=1, linestyle="-", zorder=0))
     low, high = canvas.ax.get_ylim()
-    canvas.ax.set_ylim(min(low, picked["level"] - 0.05), min(max(high, picked["level"] + 0.03), 1.005))
-    what = "failure " * (kind == "predictive") + short(picked[about])
-    return canvas.finish(
-        f"Coverage of {percent(picked['level'])} {kind} intervals for {what}", _SETTINGS[x], "coverage"
-    )
+    canvas.ax.set_ylim(min(low, nominal - 0.05), min(max(high, nominal + 0.03), 1.005))
+    title = f"Coverage of {percent(nominal)} {kind} intervals for {what}"
+    return canvas.finish(title, _SETTINGS[x], "coverage")
 
 
 def _chosen(results: xr.Dataset, name: str, **wanted: Any) -> tuple[xr.Dataset, dict[str, Any]]:

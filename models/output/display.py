@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import pandas as pd
 
@@ -80,9 +81,9 @@ class LiteralFrame(pd.DataFrame):
 
 def literal_frame(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame itself, or a `LiteralFrame` if a label or a cell holds a ``$``. Pass every public table through it."""
-    words = [frame.index, frame.columns, *(column for _, column in frame.items())]
+    words: list[Any] = [frame.index, frame.columns, *(column for _, column in frame.items())]
     texts = [frame.index.names, frame.columns.names, *(w.tolist() for w in words if w.dtype.kind in "OU")]
-    return LiteralFrame(frame).__finalize__(frame) if "$" in str(texts) else frame
+    return LiteralFrame(frame).__finalize__(frame) if "$" in str(texts) else frame  # type: ignore[operator]
 
 
 @dataclass(frozen=True)

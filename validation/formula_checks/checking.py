@@ -215,13 +215,9 @@ def _report(results: TrialResults, attempt: Callable[[Trial], ClaimComparison]) 
         verdict += f"with {counted(data.survivors, 'survivor')} among {counted(data.n, 'unit')}."
         worst = furthest.discrepancy if len(differing) == len(wrong) else worst
     smallest = _smallest((differing or wrong)[0], attempt)
-    example = (
-        f"The smallest life test that shows it: the formula {smallest.finding()}",
-        Code(smallest.trial.code()),
-    )
-    return FormulaCheck(
-        False, verdict, table, notes, worst, smallest.trial.data, (*results.hints(),), example
-    )
+    finding, trial = f"The smallest life test that shows it: the formula {smallest.finding()}", smallest.trial
+    example = (finding, Code(trial.code()))
+    return FormulaCheck(False, verdict, table, notes, worst, trial.data, tuple(results.hints()), example)
 
 
 def _smallest(found: ClaimComparison, attempt: Callable[[Trial], ClaimComparison]) -> ClaimComparison:
@@ -265,9 +261,7 @@ def _notes(results: TrialResults) -> tuple[str, ...]:
         for outcome, opening in openings.items()
         if (found := results.having(outcome))
     ]
-    noise = max(
-        (ERRORS * c.exact.error / (abs(c.exact.value) or 1) for c in results.having("agrees")), default=0
-    )
+    noise = ERRORS * max((c.exact.relative_error for c in results.having("agrees")), default=0)
     if noise > results.tolerance:
         notes.append(
             f"Numerical error in the exact values could hide a relative discrepancy of up to {noise:.1g}."

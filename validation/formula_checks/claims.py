@@ -29,6 +29,10 @@ class ExactAnswer(NamedTuple):
     error: float
     note: str = ""
 
+    @property
+    def relative_error(self) -> float:
+        return self.error / (abs(self.value) or 1)
+
 
 @dataclass(frozen=True)
 class DecisionClaim:
@@ -148,12 +152,8 @@ def evaluate(function: UserFormula, data: LifeTest) -> tuple[float, str]:
             if isinstance(returned, np.ndarray) and returned.size == 1:
                 returned = returned.item()
             unreal = isinstance(returned, numbers.Complex) and not isinstance(returned, numbers.Real)
-            if (
-                unreal
-                or isinstance(returned, bool | np.bool_)
-                or not hasattr(returned, "__float__")
-                or np.ndim(returned)
-            ):
+            scalar = hasattr(returned, "__float__") and not np.ndim(returned)
+            if unreal or isinstance(returned, bool | np.bool_) or not scalar:
                 return math.nan, f"returned {returned!r:.60}, not a real number"
             value = float(returned)
     except Exception as problem:

@@ -29,6 +29,12 @@ _FACTORS = {
     "√(2π)": math.sqrt(2 * math.pi),
     "√(π/2)": math.sqrt(math.pi / 2),
 }
+_INVERSES: dict[str, Callable[[float], float]] = {
+    "the square of the exact value. A square root may be missing": lambda value: math.sqrt(abs(value)),
+    "the square root of the exact value": lambda value: value * value,
+    "the reciprocal of the exact value": lambda value: 1 / (value or math.nan),
+    "one minus the exact value": lambda value: 1 - value,
+}
 _ENOUGH = 3
 """Fewer life tests than this show no pattern."""
 
@@ -51,13 +57,8 @@ class TrialResults:
         """The first pattern that fits, from the most telling to the least."""
         if len(self.having("differs", "no number")) == 0:
             return []
-        for pattern in (
-            self._transformed,
-            self._another_claim,
-            self._rounding,
-            self._where,
-            self._large_sample,
-        ):
+        patterns = (self._transformed, self._another_claim, self._rounding, self._where, self._large_sample)
+        for pattern in patterns:
             # Two claims can be one formula, as a flat prior's mean is Jeffreys' under DeGroot's loss.
             if found := list(islice(pattern(), None if pattern == self._another_claim else 1)):
                 return found
@@ -67,9 +68,7 @@ class TrialResults:
         numbers = self.having("agrees", "differs")
         if len(self.having("differs")) < _ENOUGH:
             return
-        best = min(
-            numbers, key=lambda comparison: comparison.exact.error / (abs(comparison.exact.value) or 1)
-        )
+        best = min(numbers, key=lambda comparison: comparison.exact.relative_error)
 
         def undone_by(inverse: Callable[[float], float]) -> bool:
             return all(matches(inverse(c.value), c.exact, 2 * self.tolerance) for c in numbers)
@@ -79,18 +78,11 @@ class TrialResults:
             return
         factor, offset = best.value / (best.exact.value or math.nan), best.value - best.exact.value
         if factor and undone_by(lambda value: value / factor):
-            named = _named(factor, ERRORS * best.exact.error / abs(best.exact.value))
+            named = _named(factor, ERRORS * best.exact.relative_error)
             yield f"The formula is off by a constant factor: it is always {named} times the exact value."
         if undone_by(lambda value: value - offset):
             yield f"The formula is off by a constant: it is always the exact value {offset:+.6g}."
-        if undone_by(lambda value: math.sqrt(abs(value))):
-            yield "The formula is the square of the exact value. A square root may be missing."
-        if undone_by(lambda value: value * value):
-            yield "The formula is the square root of the exact value."
-        if undone_by(lambda value: 1 / (value or math.nan)):
-            yield "The formula is the reciprocal of the exact value."
-        if undone_by(lambda value: 1 - value):
-            yield "The formula is one minus the exact value."
+        yield from (f"The formula is {words}." for words, inverse in _INVERSES.items() if undone_by(inverse))
 
     def _another_claim(self) -> Iterator[str]:
         wrong = [comparison for comparison in self.having("differs") if comparison.trial.fewest > 2]
