@@ -11,12 +11,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from censmix.inference.batch.laws import BatchLaw, WeightLaw
-from censmix.inference.batch.parts import BatchComponent, ConjugateComponent, LifeTests, gamma_kernel, on_grid
+from censmix.inference.batch.parts import BatchComponent, ConjugateComponent, LifeTests, on_grid
 from censmix.inference.decisions.losses import Loss
 from censmix.inference.exact import allocation
 from censmix.inference.exact.conjugate import BetaWeight, log_rising
 from censmix.inference.integration.moments import Moment, Moments, moments_used
+from censmix.models.families.conjugacy import conjugate_kernel
 from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
+from censmix.models.numerics.support import POSITIVE
 from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.unknowns import Unknown
 
@@ -26,9 +28,8 @@ MOST_SURVIVORS = 300
 
 def suits(model: Mixture) -> bool:
     """Whether each component has at most one unknown, with a prior on all positive numbers."""
-    priors = [model.prior(unknown) for unknown in model.unknowns if unknown.name != "weight"]
-    whole_line = all(prior is None or prior.support == (0, math.inf) for prior in priors)
-    return whole_line and all(len(family.unknown) <= 1 for family in model.families)
+    positive = all(unknown.is_weight or unknown.transform == POSITIVE for unknown in model.unknowns)
+    return positive and all(len(family.unknown) <= 1 for family in model.families)
 
 
 class Batch:
@@ -50,27 +51,21 @@ class Batch:
     ) -> None:
         self.model, self.tests, self.finer = model, tests, finer
         closed = ahead == 1 and all(moment.kind != "cumulant" for moment in needs)
-        self.parts: list[BatchComponent] = [
+        self.components: list[BatchComponent] = [
             ConjugateComponent(family, kernel, tests, j)
-            if closed and (kernel := gamma_kernel(family))
+            if closed and (kernel := conjugate_kernel(family))
             else on_grid(family, tests, j, ahead, finer)
             for j, family in enumerate(model.families)
         ]
         self._doubted = np.zeros(len(tests.times), dtype=bool)
-        self.improper = np.any([part.improper for part in self.parts], axis=0)
+        self.improper = np.any([component.improper for component in self.components], axis=0)
         k, alpha = tests.k, model.concentration
-        own = [tests.failures(j)[:, None] for j in range(len(self.parts))]
-        if alpha is None:
-            self._known = np.array(model.weights)
-            self._counting = [
-                allocation.known_weight_factor(w, r, k) for w, r in zip(self._known, own, strict=True)
-            ]
-        else:
-            self.strength = [a + r for a, r in zip(alpha, own, strict=True)]
+        self._failures = [tests.failures(j)[:, None] for j in range(len(self.components))]
+        if alpha is not None:
+            self.strength = [a + r for a, r in zip(alpha, self._failures, strict=True)]
             self.total = alpha.sum() + tests.times.shape[1]
-            self._counting = [allocation.dirichlet_factor(strength, k) for strength in self.strength]
             self.improper |= np.any([strength[:, 0] <= 0 for strength in self.strength], axis=0)
-        self._factors = [self._factor(j) for j in range(len(self.parts))]
+        self._factors = [self._factor(j) for j in range(len(self.components))]
         left = tests.survivors[:, None] - k
         joint = [
             np.where(left >= 0, factor + np.take_along_axis(rest, np.maximum(left, 0), axis=1), -np.inf)
@@ -83,14 +78,11 @@ class Batch:
 
     def _factor(self, j: int, t: float = 1.0, power: int = 0) -> Array:
         """A component's factor in an allocation's weight, with ``(weight · S(t))^power`` under its integral."""
-        factor = self._counting[j] + self.parts[j].log_integral(t, power)
-        if power and self.model.concentration is None:
-            factor = factor + power * math.log(self._known[j])
-        elif power:
-            factor = factor + log_rising(self.strength[j] + self.tests.k, power)
+        weight = allocation.weight_factor(self.model, j, self._failures[j] + power, self.tests.k)
+        factor = weight + self.components[j].log_integral(t, power)
         possible = (self.tests.k <= self.tests.survivors[:, None]) & ~self.improper[:, None]
         # With one component, only the allocation of all survivors to it has to be integrable.
-        if len(self.parts) == 1:
+        if len(self.components) == 1:
             possible &= self.tests.k == self.tests.survivors[:, None]
         return np.where(possible, factor, -np.inf)
 
@@ -100,22 +92,21 @@ class Batch:
     @property
     def unsure(self) -> Array:
         """The life tests for which some answer given so far cannot be relied on."""
-        doubted = np.any([self._doubted, *(part.unsure for part in self.parts)], axis=0)
+        doubted = np.any([self._doubted, *(component.unsure for component in self.components)], axis=0)
         return np.asarray(doubted & ~self.improper)
 
     @quiet
     def law(self, unknown: Unknown) -> BatchLaw:
         j = unknown.component
-        if unknown.name == "weight":
+        if unknown.is_weight:
             return WeightLaw(self.log_p[j], BetaWeight(self.strength[j] + self.tests.k, self.total))
-        return self.parts[j].law(self.log_p[j])
+        return self.components[j].law(self.log_p[j])
 
     @quiet
     def log_share(self, j: int) -> Array:
         """For each ``k``, the log probability that component ``j`` holds ``k`` survivors and a new unit too."""
-        if self.model.concentration is None:
-            return np.asarray(self.log_p[j] + math.log(self._known[j]))
-        return np.asarray(self.log_p[j] + np.log((self.strength[j] + self.tests.k) / self.total))
+        held, units = self._failures[j] + self.tests.k, self.tests.times.shape[1]
+        return np.asarray(self.log_p[j] + allocation.log_mean_weight(self.model, j, held, units))
 
     @quiet
     def quantile(self, law: BatchLaw, q: float) -> Array:
@@ -132,8 +123,8 @@ class Batch:
         # E[R^power] is the probability that this many new units survive. Sum over whose they are.
         factor = cache(lambda j, units: self._factor(j, t, units) if units else self._factors[j])
         survivors, terms = self.tests.survivors, []
-        for owners in combinations_with_replacement(range(len(self.parts)), power):
-            units = [owners.count(j) for j in range(len(self.parts))]
+        for owners in combinations_with_replacement(range(len(self.components)), power):
+            units = [owners.count(j) for j in range(len(self.components))]
             held = allocation.partial_sums([factor(*each) for each in enumerate(units)], survivors.max())[-1]
             ways = math.factorial(power) / math.prod(map(math.factorial, units))
             terms.append(math.log(ways) + held[np.arange(survivors.size), survivors])
@@ -141,10 +132,10 @@ class Batch:
         found = log_sum(np.array(terms), axis=0) - self._log_total - normal
         # Far from the data the grids are too coarse, and close to 1 the variance is lost to rounding.
         self.doubt(~(found < -1e-3))
-        for part, log_p in zip(self.parts, self.log_p, strict=True):
-            if not isinstance(part, ConjugateComponent):
-                log_mass, family = part.lifetimes(log_p)
-                part.expect(log_mass, power * family.log_survival(np.array([t]), NUMPY))
+        for component, log_p in zip(self.components, self.log_p, strict=True):
+            if not isinstance(component, ConjugateComponent):
+                log_mass, family = component.lifetimes(log_p)
+                component.expect(log_mass, power * family.log_survival(np.array([t]), NUMPY))
         return np.asarray(found)
 
 

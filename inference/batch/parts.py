@@ -14,12 +14,11 @@ from censmix.inference.batch.laws import BatchLaw, GridLaw, ScaleLaw
 from censmix.inference.exact.conjugate import GammaScale
 from censmix.models.data.failures import Failures
 from censmix.models.families import Family
-from censmix.models.families.base import PowerHazard
 from censmix.models.likelihood.row_likelihood import CHUNK
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, log_sum
 from censmix.models.priors.base import GammaKernel
 
-REACH = 60.0
+HALF_WIDTH = 60.0
 """How far a grid extends on either side, in the log of the parameter."""
 NEGLIGIBLE = -25.0
 """The log of the share of an integral that a grid's last node may hold."""
@@ -64,14 +63,6 @@ class LifeTests:
         )
 
 
-def gamma_kernel(family: Family) -> GammaKernel | None:
-    """The prior of a family that has closed forms under it."""
-    if not isinstance(family, PowerHazard) or family.unknown != ("scale",) or family.scale is None:
-        return None
-    kernel: GammaKernel | None = family.scale.gamma_kernel(family.summary_power)
-    return kernel
-
-
 class ConjugateComponent:
     """A Rayleigh or exponential scale with a conjugate prior."""
 
@@ -110,7 +101,7 @@ class Grid:
 
     @cached_property
     def z(self) -> Array:
-        half = min(math.ceil(math.asinh(REACH / self.width) / self.step), MOST_NODES // 2)
+        half = min(math.ceil(math.asinh(HALF_WIDTH / self.width) / self.step), MOST_NODES // 2)
         return np.arange(-half, half + 1) * self.step
 
     def at(self, z: Tensor) -> Array:
@@ -130,12 +121,8 @@ class OnGrid:
     def __init__(self, family: Family, tests: LifeTests, j: int, grid: Grid) -> None:
         self.grid, self.tests = grid, tests
         self.u = grid.at(grid.z) if family.unknown else np.zeros(1)
-        self.family = family.at(
-            **{
-                name: np.exp(self.u) if name in family.unknown else np.float64(value)
-                for name, value in family.parameters.items()
-            }
-        )
+        known = {name: np.float64(x) for name, x in family.parameters.items() if name not in family.unknown}
+        self.family = family.at(**known, **dict.fromkeys(family.unknown, np.exp(self.u)))
         self.own = np.zeros((len(tests.times), self.u.size))
         for name in family.unknown:
             given = [family] if tests.models is None else [model.families[j] for model in tests.models]
@@ -219,7 +206,7 @@ def on_grid(family: Family, tests: LifeTests, j: int, ahead: int, finer: int) ->
     few = tests.only(slice(48))
     grid = Grid(math.log(family.typical(family.unknown[0], float(np.median(few.times)))), 2.0, 0.1)
     for _ in range(8):
-        mean, sd = _places(OnGrid(family, few, j, grid))
+        mean, sd = _mean_and_sd(OnGrid(family, few, j, grid))
         if not mean.size:
             break
         coarse = np.quantile(grid.spacing(mean) / sd, 0.9) > 1
@@ -229,14 +216,16 @@ def on_grid(family: Family, tests: LifeTests, j: int, ahead: int, finer: int) ->
         grid = Grid(centre, width, step)
         if not coarse:
             break
-    sharper = math.sqrt(1 + ahead / (1 + few.failures(j).mean())) / 1.5
-    return OnGrid(family, tests, j, Grid(grid.centre, grid.width, grid.step / max(sharper, 1) / finer))
+    narrowing = math.sqrt(1 + ahead / (1 + few.failures(j).mean())) / 1.5
+    return OnGrid(family, tests, j, Grid(grid.centre, grid.width, grid.step / max(narrowing, 1) / finer))
 
 
-def _places(part: OnGrid) -> tuple[Array, Array]:
+def _mean_and_sd(component: OnGrid) -> tuple[Array, Array]:
     """The mean and standard deviation of log θ, with none and with all of the survivors."""
-    terms = np.concatenate([part.own, part.given(np.arange(len(part.own)), part.tests.survivors[:, None])])
+    terms = np.concatenate(
+        [component.own, component.given(np.arange(len(component.own)), component.tests.survivors[:, None])]
+    )
     mass = special.softmax(terms[dies_away(terms)], axis=1)
-    mean = mass @ part.u
-    sd = np.sqrt((mass * (part.u - mean[:, None]) ** 2).sum(axis=1))
-    return mean, np.maximum(sd, part.grid.spacing(mean) / 4)
+    mean = mass @ component.u
+    sd = np.sqrt((mass * (component.u - mean[:, None]) ** 2).sum(axis=1))
+    return mean, np.maximum(sd, component.grid.spacing(mean) / 4)

@@ -24,14 +24,16 @@ class NewUnit:
     @quiet
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self.mixtures = [part.lifetimes(batch.log_share(j)) for j, part in enumerate(batch.parts)]
+        self.mixtures = [
+            component.lifetimes(batch.log_share(j)) for j, component in enumerate(batch.components)
+        ]
 
     @quiet
     def mean(self) -> Array:
         """NaN where it diverges."""
         terms = [
-            part.expect(log_weights, np.asarray(family.log_moment(1)))
-            for part, (log_weights, family) in zip(self.batch.parts, self.mixtures, strict=True)
+            component.expect(log_weights, np.asarray(family.log_moment(1)))
+            for component, (log_weights, family) in zip(self.batch.components, self.mixtures, strict=True)
         ]
         mean = np.exp(log_sum(np.array(terms), axis=0))
         return np.where(np.isfinite(mean), mean, np.nan)
@@ -83,17 +85,17 @@ class NewUnits:
         """The probability of each number of failures, for each life test and time."""
         row, k = np.nonzero(batch.log_p[0] > -30)
         held = [k, batch.tests.survivors[row] - k]
-        parts = [part for part in batch.parts if isinstance(part, OnGrid)]
+        components = [component for component in batch.components if isinstance(component, OnGrid)]
         split = self._split(row, held) * np.exp(batch.log_p[0][row, k])
         for start in range(0, row.size, ENTRIES):
             some = slice(start, start + ENTRIES)
             masses = [
-                special.softmax(part.given(row[some], own[some, None]), axis=1)
-                for part, own in zip(parts, held, strict=False)
+                special.softmax(component.given(row[some], own[some, None]), axis=1)
+                for component, own in zip(components, held, strict=False)
             ]
             rows, first = np.unique(row[some], return_index=True)
             self.counts[:, rows] += np.add.reduceat(
-                self._failed(list(map(self._binomials, parts, masses)), split[:, some]), first, axis=1
+                self._failed(list(map(self._binomials, components, masses)), split[:, some]), first, axis=1
             )
 
     def _split(self, row: Array, held: Sequence[Array]) -> Array:
@@ -105,7 +107,7 @@ class NewUnits:
         a, b = (strength[row, 0] + k for strength, k in zip(batch.strength, held, strict=True))
         return np.asarray(ways * np.exp(special.betaln(a + units, b + rest) - special.betaln(a, b)))
 
-    def _binomials(self, part: OnGrid, mass: Array) -> Callable[[int], Array]:
+    def _binomials(self, component: OnGrid, mass: Array) -> Callable[[int], Array]:
         """From a component's number of new units, the probability of each number of failures among them."""
         nodes, t = (mass > 1e-18).any(axis=0), np.exp(self.log_times)[:, None]
         mass = np.where(mass < 1e-100, 0.0, mass)[:, nodes]
@@ -115,7 +117,10 @@ class NewUnits:
             logs = np.arange(self.size + 1)[:, None, None] * logs
             return np.asarray(np.exp(np.maximum(logs, -200)))  # Subnormal products are slow.
 
-        cdf, sf = powers(part.family.log_cumulative(t, NUMPY)), powers(part.family.log_survival(t, NUMPY))
+        cdf, sf = (
+            powers(component.family.log_cumulative(t, NUMPY)),
+            powers(component.family.log_survival(t, NUMPY)),
+        )
 
         def binomials(units: int) -> Array:
             ways = special.comb(units, np.arange(units + 1))[:, None, None]

@@ -12,6 +12,7 @@ from scipy import fft, special
 
 from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
+from censmix.models.structures.mixture import Mixture
 
 _BAND = 300.0
 """Two numbers within this many nats of 1 have a product that neither overflows nor underflows."""
@@ -23,14 +24,21 @@ MAX_SECONDS = 4.0
 type _Band = tuple[int, float, Array]
 
 
-def dirichlet_factor(strength: Tensor, k: Array) -> Array:
-    """``log Γ(strength + k) / k!``, where ``strength`` is the concentration plus the component's own units."""
-    return np.asarray(special.gammaln(strength + k) - special.gammaln(k + 1))
+def weight_factor(model: Mixture, j: int, own: Tensor, k: Array) -> Array:
+    """The weight's part in the factor of component ``j``, which has ``own`` units and ``k`` survivors.
+
+    It is ``log weight^(own + k) / k!``, or ``log Γ(concentration + own + k) / k!`` for unknown weights.
+    """
+    if (alpha := model.concentration) is None:
+        return np.asarray((own + k) * np.log(np.array(model.weights)[j]) - special.gammaln(k + 1))
+    return np.asarray(special.gammaln(alpha[j] + own + k) - special.gammaln(k + 1))
 
 
-def known_weight_factor(weight: float, own: Tensor, k: Array) -> Array:
-    """``log weight^(own + k) / k!``"""
-    return np.asarray((own + k) * np.log(weight) - special.gammaln(k + 1))
+def log_mean_weight(model: Mixture, j: int, held: Array, units: float) -> Array:
+    """``log E[weight]`` for component ``j``, if it holds ``held`` of all the ``units``."""
+    if (alpha := model.concentration) is None:
+        return np.full(held.shape, np.log(np.array(model.weights)[j]))
+    return np.asarray(np.log((alpha[j] + held) / (alpha.sum() + units)))
 
 
 @quiet

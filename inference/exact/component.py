@@ -1,22 +1,20 @@
-"""One component's share of the exact posterior: its prior, its own observations, and its chance of surviving."""
+"""One component's factor in the exact posterior: its prior, its own observations, and its chance of surviving."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from censmix.inference.exact.conjugate import GammaScale
 from censmix.models.data.condensing import condense
-from censmix.models.data.rows import Kind
-from censmix.models.families import Exponential, Family, Rayleigh
+from censmix.models.families import Family
+from censmix.models.families.conjugacy import conjugate_kernel
 from censmix.models.families.intervals import log_between
-from censmix.models.likelihood.observations import Observations
-from censmix.models.likelihood.row_likelihood import CHUNK
+from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.likelihood.row_likelihood import CHUNK, width
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet
-from censmix.models.numerics.support import Support
-from censmix.models.priors import Prior
 
 CONDENSE_ABOVE = 1000
 """More distinct times than this are condensed, where that is found to leave the likelihood unchanged."""
-
-type Sum = tuple[Kind, dict[str, Array]]
 
 
 class Component:
@@ -25,59 +23,66 @@ class Component:
     def __init__(self, observations: Observations, index: int, stop: float | None) -> None:
         model = observations.model
         self.cause, self.family, self.stop = model.causes[index], model.families[index], stop
-        self.names = self.family.unknown
-        self.priors: list[Prior] = [self.family.parameters[name] for name in self.names]
-        self.axes = [Support(*prior.support) for prior in self.priors]
+        self.unknowns = [x for x in model.unknowns if x.component == index and not x.is_weight]
+        self.axes = [unknown.transform for unknown in self.unknowns]
         self.terms = observations.own(index)
         self.failures = observations.own_failures(index)
         self.typical_time = observations.data.typical_time()
-        known = {name: value for name, value in self.family.parameters.items() if name not in self.names}
-        self._known = self.family.at(**{name: np.float64(value) for name, value in known.items()})
-        self._complete: list[Sum] = [(term.kind, term.arrays) for term in self.terms]
-        self._sums = [(kind, _condensed(arrays)) for kind, arrays in self._complete]
+        self._known = model.population(dict.fromkeys(model.labels, 1.0)).families[index]
+        self._condensed = [
+            replace(term, group=condense(term.group, panels=48, nodes=5))
+            if term.statistics is None and term.group.count.size > CONDENSE_ABOVE
+            else term
+            for term in self.terms
+        ]
+        kinds = {term.kind for term in self.terms}
+        self._kernel = None if "entry" in kinds else conjugate_kernel(self.family, kinds)
 
     @property
     def cost(self) -> int:
         """How many evaluations of a formula one point takes."""
-        return _cost(self._sums)
+        return 2 + width(self._condensed)
 
     def values(self, points: Array) -> dict[str, Array]:
-        return {name: self.axes[i].value(points[..., i]) for i, name in enumerate(self.names)}
+        """The unknowns at these points, by label."""
+        return {x.label: self.axes[i].value(points[..., i]) for i, x in enumerate(self.unknowns)}
 
     def at(self, points: Array) -> Family:
         """The family at these points, with a last axis of length 1 for times to broadcast along."""
-        return self._known.at(**self.values(points[..., None, :]))
+        values = self.values(points[..., None, :])
+        return self._known.at(**{unknown.name: values[unknown.label] for unknown in self.unknowns})
 
     def evaluate(self, points: Array) -> Array:
         """The log of prior × own likelihood, and ``log S(stop)``, as two columns."""
-        return self._evaluate(points, self._sums)
+        return self._evaluate(points, self._condensed)
 
     @quiet
     def condensing_holds(self, points: Array) -> bool:
         """Compare with the sum over every time at these points; if it differs, use every time from now on."""
-        if self.cost == _cost(self._complete):
+        if width(self._condensed) == width(self.terms):
             return True
-        short, full = (self._evaluate(points, sums)[:, 0] for sums in (self._sums, self._complete))
+        short, full = (self._evaluate(points, terms)[:, 0] for terms in (self._condensed, self.terms))
         if np.allclose(short, full, rtol=1e-13, atol=1e-8):
             return True
-        self._sums = self._complete
+        self._condensed = self.terms
         return False
 
     @quiet
-    def _evaluate(self, points: Array, sums: list[Sum]) -> Array:
+    def _evaluate(self, points: Array, terms: list[Term]) -> Array:
         found = np.zeros((len(points), 2))
-        step = max(CHUNK // _cost(sums), 1)
+        step = max(CHUNK // (2 + width(terms)), 1)
         for start in range(0, len(points), step):
             part, total = points[start : start + step], found[start : start + step]
             family = self.at(part)
-            for i, (name, prior) in enumerate(zip(self.names, self.priors, strict=True)):
-                total[:, :1] += prior.log_density(getattr(family, name), NUMPY, *prior.hyperparameters)
+            for i, unknown in enumerate(self.unknowns):
+                prior, theta = unknown.prior, getattr(family, unknown.name)
+                total[:, :1] += prior.log_density(theta, NUMPY, *prior.hyperparameters)
                 total[:, 0] += self.axes[i].log_jacobian(part[:, i])
-            for kind, arrays in sums:
-                if "statistics" in arrays:
-                    total[:, :1] += family.log_density_sum(arrays["statistics"], NUMPY)
+            for term in terms:
+                if term.statistics is not None:
+                    total[:, :1] += family.log_density_sum(term.statistics, NUMPY)
                 else:
-                    total[:, 0] += _log_rows(family, kind, arrays) @ arrays["count"]
+                    total[:, 0] += _log_rows(family, term) @ term.group.count
             if self.stop is not None:
                 total[:, 1:] = family.log_survival(np.array([self.stop]), NUMPY)
         broken = ~np.isfinite(found[:, 0]) | np.isnan(found[:, 1])
@@ -87,9 +92,8 @@ class Component:
 
     def conjugate(self, k: Tensor) -> tuple[GammaScale, float] | None:
         """The scale's posterior given ``k`` more survivors, and the constant of ``I(k)``, if they have closed forms."""
-        power = self.family.summary_power if type(self.family) in (Exponential, Rayleigh) else None
-        kernel = self.priors[0].gamma_kernel(power) if power and self.priors else None
-        if not power or kernel is None or any(term.kind not in ("exact", "right") for term in self.terms):
+        kernel, power = self._kernel, self.family.summary_power or 1
+        if kernel is None:
             return None
         exposure, constant = k * (self.stop or 0.0) ** power, kernel.log_constant
         for term in self.terms:
@@ -102,18 +106,9 @@ class Component:
         return GammaScale.given(kernel, power, self.failures, exposure), constant
 
 
-def _condensed(arrays: dict[str, Array]) -> dict[str, Array]:
-    if "time" not in arrays or arrays["time"].size <= CONDENSE_ABOVE:
-        return arrays
-    return dict(zip(("time", "count"), condense(arrays["time"], arrays["count"]), strict=True))
-
-
-def _cost(sums: list[Sum]) -> int:
-    return 2 + sum(arrays["count"].size if "count" in arrays else 1 for _, arrays in sums)
-
-
-def _log_rows(family: Family, kind: Kind, arrays: dict[str, Array]) -> Tensor:
+def _log_rows(family: Family, term: Term) -> Tensor:
     """Written apart from the row likelihood on purpose, so that this route can check it."""
+    kind, arrays = term.kind, term.arrays
     if kind == "interval":
         return log_between(family, arrays["lower"], arrays["upper"], NUMPY)
     formula = {"exact": family.log_density, "left": family.log_cumulative}.get(kind, family.log_survival)

@@ -12,33 +12,32 @@ from censmix.models.numerics.backend import Array, quiet
 def dimension(solution: Solution) -> int:
     """How many uniforms one draw takes."""
     components = solution.components
-    return 2 * (len(components) - 1) + sum(len(component.names) for component in components)
+    return 2 * (len(components) - 1) + sum(len(component.unknowns) for component in components)
 
 
 @quiet
 def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
     """A draw of every unknown for each row of ``uniforms``, by label."""
-    sharing, count = solution.sharing, len(solution.components)
+    law, count = solution.allocations, len(solution.components)
     # An order that follows the data, so that listing the components differently gives the same draws.
-    shares = [float(np.exp(log_p[0]) @ k) for log_p, k in zip(sharing.log_p, sharing.k, strict=True)]
+    shares = [float(np.exp(log_p[0]) @ k) for log_p, k in zip(law.log_p, law.k, strict=True)]
     order = sorted(range(count), key=lambda j: (solution.observations.own_units[j], round(shares[j], 6)))
-    drawn = allocation.draw([sharing.factors[j][0] for j in order], sharing.spare, uniforms[:, : count - 1])
-    k = {j: drawn[:, place] + sharing.k[j][0] for place, j in enumerate(order)}
+    drawn = allocation.draw([law.factors[j][0] for j in order], law.spare, uniforms[:, : count - 1])
+    k = {j: drawn[:, place] + law.k[j][0] for place, j in enumerate(order)}
     columns = iter(uniforms[:, count - 1 :].T)
     values: dict[str, Array] = {}
     for j in order:
         component = solution.components[j]
         if closed := component.conjugate(k[j]):
-            values[f"scale[{component.cause}]"] = closed[0].quantile(next(columns))
-        elif component.names:
-            lattice = solution.density(j).with_nodes(600 if len(component.names) == 1 else 4000).lattice
-            points = _from_lattice(
-                lattice,
-                _pooled(k[j], component.failures),
-                np.column_stack([next(columns) for _ in component.names]),
+            values[component.unknowns[0].label] = closed[0].quantile(next(columns))
+        elif component.unknowns:
+            lattice = solution.density(j).with_nodes(600 if len(component.unknowns) == 1 else 4000).lattice
+            own_uniforms = np.column_stack([next(columns) for _ in component.unknowns])
+            values |= component.values(
+                _from_lattice(lattice, _rounded(k[j], component.failures), own_uniforms)
             )
-            values |= {f"{name}[{component.cause}]": x for name, x in component.values(points).items()}
     if solution.strengths is not None:
+        labels = [unknown.label for unknown in solution.model.unknowns if unknown.is_weight]
         left, rest = np.ones(len(uniforms)), solution.strengths.sum() + solution.survivors
         for j in order[:-1]:
             own = solution.strengths[j] + k[j]
@@ -47,13 +46,13 @@ def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
             # Each side is inverted in its own tail, so that neither rounds to 0.
             small = own < rest
             part = special.betaincinv(np.minimum(own, rest), np.maximum(own, rest), np.where(small, u, 1 - u))
-            values[f"weight[{solution.model.causes[j]}]"] = left * np.where(small, part, 1 - part)
+            values[labels[j]] = left * np.where(small, part, 1 - part)
             left = left * np.where(small, 1 - part, part)
-        values[f"weight[{solution.model.causes[order[-1]]}]"] = left
+        values[labels[order[-1]]] = left
     return {label: values[label] for label in solution.model.labels}
 
 
-def _pooled(k: Array, failures: int) -> Array:
+def _rounded(k: Array, failures: int) -> Array:
     """Round large ``k`` by so little that the component moves under a fortieth of its standard deviation."""
     ratio = 0.05 / np.sqrt(failures + 1)
     return np.where(k * ratio > 2, np.exp(np.round(np.log(k) / ratio) * ratio), k)

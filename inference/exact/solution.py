@@ -1,4 +1,4 @@
-"""The exact posterior: a mixture, over the ways to share the survivors, of independent components."""
+"""The exact posterior: a mixture, over the allocations of the survivors, of independent components."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,7 +9,7 @@ from scipy import special
 from censmix.inference.exact import allocation, power_sums
 from censmix.inference.exact.allocation_law import MAX_SURVIVORS, AllocationLaw, plausible
 from censmix.inference.exact.component import Component
-from censmix.inference.exact.laplace import Ladder, conjugate_sketch
+from censmix.inference.exact.laplace import LaplaceIntegrals, conjugate_normal_mixture
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.lattice import Lattice, NormalMixture, Score
 from censmix.inference.integration.lattice_density import LatticeDensity
@@ -65,28 +65,30 @@ class Solution:
         self.strengths = None if alpha is None else alpha + observations.own_units
         self.error = 0.0
         self._lattices: dict[int, Lattice] = {}
-        self._sketches: dict[int, NormalMixture] = {}
+        self._guesses: dict[int, NormalMixture] = {}
         self.density = cache(self._density)
-        ladders = {
-            j: Ladder(component, self.survivors)
+        laplaces = {
+            j: LaplaceIntegrals(component, self.survivors)
             for j, component in enumerate(self.components)
-            if component.names and component.conjugate(0) is None
+            if component.unknowns and component.conjugate(0) is None
         }
-        self.sharing = self._rough(ladders)
-        for _ in range(6):
-            moved = [
-                ladder.sharpen(self.sharing.k[j], self.sharing.log_p[j][0]) for j, ladder in ladders.items()
-            ]
-            if not any(moved):
+        for _ in range(7):
+            self.allocations = law = self._approximate_allocation(laplaces)
+            added = [laplace.add_knots(law.k[j], law.log_p[j][0]) for j, laplace in laplaces.items()]
+            if not any(added):
                 break
-            self.sharing = self._rough(ladders)
-        if ladders:
+        if laplaces:
             try:
-                self._integrate(ladders)
+                self._integrate(laplaces)
             except Unresolved as problem:
                 raise ModelError(
                     f'the exact posterior could not be computed: {problem}. Give firmer priors, or use method="nuts".'
                 ) from None
+
+    @property
+    def sharing(self) -> AllocationLaw:
+        """Another name for ``allocations``."""
+        return self.allocations
 
     @property
     def numerical(self) -> tuple[str, ...]:
@@ -100,7 +102,7 @@ class Solution:
     @property
     def log_evidence(self) -> Array:
         """Its approximations. It means nothing under an improper prior."""
-        total = self.sharing.log_total + special.gammaln(self.survivors + 1)
+        total = self.allocations.log_total + special.gammaln(self.survivors + 1)
         alpha = self.model.concentration
         if alpha is not None and self.strengths is not None:
             total += special.gammaln(alpha.sum()) - special.gammaln(alpha).sum()
@@ -109,35 +111,30 @@ class Solution:
 
     def log_mean_weight(self, j: int) -> Array:
         """``log E[weight | k]`` for each of the component's ``k``."""
-        k = self.sharing.k[j]
-        if self.strengths is None:
-            return np.full(k.size, np.log(np.array(self.model.weights)[j]))
-        return np.asarray(np.log((self.strengths[j] + k) / (self.strengths.sum() + self.survivors)))
+        own, k = self.observations.own_units, self.allocations.k[j]
+        return allocation.log_mean_weight(self.model, j, own[j] + k, own.sum() + self.survivors)
 
     def weight_deviations(self) -> dict[str, float]:
         """The posterior standard deviation of each unknown weight, by label."""
         if self.strengths is None:
             return {}
         found = {}
-        for j, cause in enumerate(self.model.causes):
-            p, mean = np.exp(self.sharing.log_p[j][0]), np.exp(self.log_mean_weight(j))
+        for weight in (unknown for unknown in self.model.unknowns if unknown.is_weight):
+            j = weight.component
+            p, mean = np.exp(self.allocations.log_p[j][0]), np.exp(self.log_mean_weight(j))
             within = mean * (1 - mean) / (self.strengths.sum() + self.survivors + 1)
-            found[f"weight[{cause}]"] = float(np.sqrt(p @ (within + (mean - p @ mean) ** 2)))
+            found[weight.label] = float(np.sqrt(p @ (within + (mean - p @ mean) ** 2)))
         return found
 
     @quiet
-    def _rough(self, ladders: dict[int, Ladder]) -> AllocationLaw:
+    def _approximate_allocation(self, laplaces: dict[int, LaplaceIntegrals]) -> AllocationLaw:
         """The allocation with closed forms where there are any, and Laplace's method elsewhere."""
         k = np.arange(self.survivors + 1)
         weights, integrals = [], []
         for j, component in enumerate(self.components):
-            if self.strengths is None:
-                known, own = np.array(self.model.weights)[j], self.observations.own_units[j]
-                weights.append(allocation.known_weight_factor(known, own, k))
-            else:
-                weights.append(allocation.dirichlet_factor(self.strengths[j], k))
-            if j in ladders:
-                integrals.append(ladders[j].rough(k))
+            weights.append(allocation.weight_factor(self.model, j, self.observations.own_units[j], k))
+            if j in laplaces:
+                integrals.append(laplaces[j].interpolate(k))
             elif closed := component.conjugate(k):
                 integrals.append(closed[0].log_integral() + closed[1])
             else:
@@ -161,33 +158,31 @@ class Solution:
 
     def _score(self, j: int) -> Score:
         """The component's posterior under the allocation as it now stands."""
-        sums = power_sums.OverCounts(self.sharing.cavities[j][:1], self.sharing.k[j])
+        sums = power_sums.OverCounts(self.allocations.cavities[j][:1], self.allocations.k[j])
         return lambda points, values: values[:, :1] + sums(values[:, 1])
 
     @quiet
-    def _integrate(self, ladders: dict[int, Ladder]) -> None:
+    def _integrate(self, laplaces: dict[int, LaplaceIntegrals]) -> None:
         """Replace Laplace's integrals by quadrature, refined until the allocation that it gives is settled."""
-        scores = {j: self._score(j) for j in ladders}
-        for j, ladder in ladders.items():
-            component = self.components[j]
-            self._sketches[j] = ladder.sketch(self.sharing.k[j], self.sharing.log_p[j][0])
-            self._lattices[j] = converged_lattice(
-                self._sketches[j], component.evaluate, scores[j], component.cost
-            )
-        integrals = [np.repeat(a, 2, axis=0) for a in self.sharing.log_integrals]
-        changed = list(ladders)
+        scores = {j: self._score(j) for j in laplaces}
+        for j, laplace in laplaces.items():
+            component, law = self.components[j], self.allocations
+            guess = self._guesses[j] = laplace.normal_mixture(law.k[j], law.log_p[j][0])
+            self._lattices[j] = converged_lattice(guess, component.evaluate, scores[j], component.cost)
+        integrals = [np.repeat(a, 2, axis=0) for a in self.allocations.log_integrals]
+        changed = list(laplaces)
         while changed:
             for j in changed:
-                lattice = self._lattices[j]
+                lattice, k = self._lattices[j], self.allocations.k[j]
                 masses = lattice.terms(lambda points, values: values[:, :1])[:, 0]
                 rules = (masses, masses + lattice.coarse)
                 integrals[j] = np.stack(
-                    [power_sums.over_nodes(rule, lattice.values[:, 1], self.sharing.k[j]) for rule in rules]
+                    [power_sums.over_nodes(rule, lattice.values[:, 1], k) for rule in rules]
                 )
-            self.sharing = replace(self.sharing, log_integrals=list(integrals))
-            changed, self.error, scores = [], 0.0, {j: self._score(j) for j in ladders}
+            self.allocations = replace(self.allocations, log_integrals=list(integrals))
+            changed, self.error, scores = [], 0.0, {j: self._score(j) for j in laplaces}
             for j, lattice in self._lattices.items():
-                log_p = self.sharing.log_p[j][0]
+                log_p = self.allocations.log_p[j][0]
                 gap = np.nansum(np.abs(np.exp(log_p + integrals[j][1] - integrals[j][0]) - np.exp(log_p)))
                 self.error += float(gap)
                 spill = lattice.spill(lattice.terms(scores[j]))[0]
@@ -204,10 +199,10 @@ class Solution:
 
     def _density(self, j: int) -> LatticeDensity:
         """The posterior of a component that has unknown parameters, in two approximations."""
-        component, sharing = self.components[j], self.sharing
-        cavity = sharing.cavities[j] - sharing.log_total[0]
+        component, law = self.components[j], self.allocations
+        cavity = law.cavities[j] - law.log_total[0]
         factors = np.stack([cavity[0], cavity[-1], cavity[0] + self.log_mean_weight(j)])
-        over_counts = power_sums.OverCounts(factors, sharing.k[j])
+        over_counts = power_sums.OverCounts(factors, law.k[j])
 
         @quiet
         def extended(values: Array) -> Array:
@@ -217,14 +212,10 @@ class Solution:
         def evaluate(points: Array) -> Array:
             return extended(component.evaluate(points))
 
-        rounding = 1e-14 * abs(float(sharing.log_total[0]))
+        rounding = 1e-14 * abs(float(law.log_total[0]))
         if j not in self._lattices:
-            sketch = conjugate_sketch(component, sharing.k[j], sharing.log_p[j][0])
-            return LatticeDensity.of(sketch, evaluate, 2, slack=rounding)
+            guess = conjugate_normal_mixture(component, law.k[j], law.log_p[j][0])
+            return LatticeDensity.of(guess, evaluate, 2, slack=rounding)
         lattice = self._lattices[j]
-        return LatticeDensity(
-            replace(lattice, evaluate=evaluate, values=extended(lattice.values)),
-            2,
-            self._sketches[j],
-            rounding,
-        )
+        lattice = replace(lattice, evaluate=evaluate, values=extended(lattice.values))
+        return LatticeDensity(lattice, 2, self._guesses[j], rounding)

@@ -21,7 +21,6 @@ from censmix.inference.integration.law import Law
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
-from censmix.models.numerics.support import Support
 from censmix.models.structures.unknowns import Unknown
 
 SCRAMBLES, POINTS = 8, 4096
@@ -36,6 +35,7 @@ class Exact(Source):
     def __init__(self, observations: Observations, seed: int, chains: int, length: int) -> None:
         super().__init__(observations, seed)
         self.shape = chains, length
+        self._laws: dict[Unknown, Law] = {}
 
     @cached_property
     def solution(self) -> Solution:
@@ -94,7 +94,7 @@ class Exact(Source):
         component = self.solution.components[self._sole]
 
         def logs(points: Array) -> Tensor:
-            values = {f"{name}[{component.cause}]": x[None] for name, x in component.values(points).items()}
+            values = {label: x[None] for label, x in component.values(points).items()}
             return formula(WeightedSample(self.model, values, markov=False))
 
         return Derived(partial(self.solution.density, self._sole), logs, drawn)
@@ -104,41 +104,37 @@ class Exact(Source):
             self._laws[unknown] = self._law(unknown)
         return self._laws[unknown]
 
-    @cached_property
-    def _laws(self) -> dict[Unknown, Law]:
-        return {}
-
     def _law(self, unknown: Unknown) -> Law:
         solution, j = self.solution, unknown.component
-        component, log_p = solution.components[j], solution.sharing.log_p[j]
+        component, log_p = solution.components[j], solution.allocations.log_p[j]
         likely = log_p[0] > -300
-        k, log_p = solution.sharing.k[j][likely], log_p[:, likely]
+        k, log_p = solution.allocations.k[j][likely], log_p[:, likely]
         if unknown.is_weight:
             assert solution.strengths is not None
             weight = BetaWeight(solution.strengths[j] + k, solution.strengths.sum() + solution.survivors)
             return Conjugate(
-                log_p, weight, partial(_weight_density, weight, log_p), Support(0.0, 1.0), self.error
+                log_p, weight, partial(_weight_density, weight, log_p), unknown.support, self.error
             )
         if closed := component.conjugate(k):
-            return Conjugate(log_p, closed[0], partial(solution.density, j), Support(), self.error)
-        i = component.names.index(unknown.name)
+            return Conjugate(log_p, closed[0], partial(solution.density, j), unknown.support, self.error)
+        i = component.unknowns.index(unknown)
         return Integrated(partial(solution.density, j), i, component.axes[i], self.error)
 
     @quiet
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:
         return reduce(
-            np.logaddexp, (self._share(j, formula, times, adapt) for j in range(len(self.model.causes)))
+            np.logaddexp, (self._log_term(j, formula, times, adapt) for j in range(len(self.model.causes)))
         )
 
-    def _share(self, j: int, formula: Formula, times: Array, adapt: bool) -> Array:
+    def _log_term(self, j: int, formula: Formula, times: Array, adapt: bool) -> Array:
         solution, component = self.solution, self.solution.components[j]
-        if not component.names:
-            weight = log_sum(solution.sharing.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j))
+        if not component.unknowns:
+            weight = log_sum(solution.allocations.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j))
             return np.asarray(
                 np.broadcast_to(formula(component.at(np.empty(0)), times), times.shape)[:, None] + weight
             )
-        if isinstance(formula, LogMoment) and (closed := component.conjugate(solution.sharing.k[j])):
-            terms = solution.sharing.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j)
+        if isinstance(formula, LogMoment) and (closed := component.conjugate(solution.allocations.k[j])):
+            terms = solution.allocations.log_p[j][[0, -1, 0]] + solution.log_mean_weight(j)
             at_unit_scale = formula(component.at(np.zeros(1)), times)
             return np.asarray(at_unit_scale[:, None] + log_sum(terms + closed[0].log_power(formula.order)))
         return solution.density(j).log_mean(
@@ -159,7 +155,7 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> LatticeDensity:
     a, b = own[chosen], weight.total - own[chosen]
     variance = np.minimum(special.polygamma(1, a) + special.polygamma(1, b), 25.0)
     # It is evaluated in logs, so a tiny concentration may take it far beyond the range of floats.
-    sketch = NormalMixture(np.log(a / b)[:, None], 1 / variance[:, None, None], weights, limit=1e30)
+    normal_mixture = NormalMixture(np.log(a / b)[:, None], 1 / variance[:, None, None], weights, limit=1e30)
 
     def evaluate(points: Array) -> Array:
         if own.size < 2000:
@@ -176,4 +172,4 @@ def _weight_density(weight: BetaWeight, log_p: Array) -> LatticeDensity:
             ]
         )
 
-    return LatticeDensity.of(sketch, evaluate, 2, slack=1e-14 * weight.total)
+    return LatticeDensity.of(normal_mixture, evaluate, 2, slack=1e-14 * weight.total)

@@ -21,6 +21,13 @@ def scale_moment_exists(shape: Tensor, rate: Tensor, power: int, c: float = 0.0)
         out the survivors, since all of them may belong to another component.
     power
         1 for an exponential scale and 2 for a Rayleigh scale.
+    c
+        The order of the moment. With 0, only propriety is asked.
+
+    Returns
+    -------
+    ndarray of bool
+        True where the moment is finite.
 
     Examples
     --------
@@ -35,7 +42,17 @@ def scale_moment_exists(shape: Tensor, rate: Tensor, power: int, c: float = 0.0)
 def weight_moment_exists(strength: Tensor, c: float = 0.0) -> Array:
     """Whether a weight's posterior is proper and ``E[weight^c]`` is finite: ``strength > max(-c, 0)``.
 
-    ``strength`` is the Dirichlet concentration plus the units known to belong to the component.
+    Parameters
+    ----------
+    strength
+        The Dirichlet concentration plus the units known to belong to the component.
+    c
+        The order of the moment. With 0, only propriety is asked.
+
+    Returns
+    -------
+    ndarray of bool
+        True where the moment is finite.
 
     Examples
     --------

@@ -1,30 +1,31 @@
 """One component's log posterior at points that lead to every edge of its parameter space.
 
 The integral over the logs of the parameters is finite if the marginal of each decays at both ends. So each
-parameter in turn steps outwards along a ladder, and at each rung another is integrated out over nodes that
+parameter in turn steps outwards to ever greater distances, and at each another is integrated out over nodes that
 follow its ridge. The points do not depend on the question, so each moment costs one pass over them.
 """
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from censmix.inference.existence.quantities import BUILT_IN, MODERATE, Growth, Points
-from censmix.inference.existence.ridges import GRID, find_peaks, is_smooth, nodes
-from censmix.inference.existence.tail_decay import RUNGS, climbs, decays, plunges
+from censmix.inference.existence.log_quantities import BUILT_IN, MODERATE, Points, Tilt
+from censmix.inference.existence.peak_quadrature import GRID, find_peaks, is_smooth, nodes
+from censmix.inference.existence.tail_decay import DISTANCES, decays, rises_linearly, rises_then_drops
+from censmix.models.data.condensing import condense, condense_with_entry
 from censmix.models.families import Family
 from censmix.models.likelihood.observations import Term
 from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood
 from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.numerics.support import Support
 from censmix.models.structures.population import Population
+from censmix.models.structures.unknowns import Unknown
 
-EXPLODED = 1e30
+OVERFLOWING = 1e30
 """A log integrand above this is on its way to infinity."""
 
 _SLICES = np.abs(GRID) < 20
@@ -44,57 +45,57 @@ class ProbePoints(NamedTuple):
     u: Array
     heights: Array
     points: Points
-    growths: dict[Growth, Array]
+    tilts: dict[Tilt, Array]
+
+
+def _condensed(terms: Sequence[Term]) -> list[Term]:
+    """Few observations with the same tails, so that a probe's cost does not grow with the data."""
+    summed = [replace(term, owners=(0,)) for term in terms if term.statistics is not None]
+    groups = [term.group for term in terms if term.statistics is None]
+    late = any(group.kind == "entry" for group in groups)
+    groups = condense_with_entry(groups, panels=100) if late else [condense(g, panels=13) for g in groups]
+    return summed + [Term((0,), group) for group in groups]
 
 
 class Probe:
     """``prior × likelihood`` of a family with these observations, whose times are near ``time``."""
 
-    def __init__(self, family: Family, terms: Sequence[Term], time: float) -> None:
-        self.family, self.time = family, time
-        self._seen_and_entered = [
-            [replace(term, owners=(0,)) for term in terms if (term.kind == "entry") == late]
-            for late in (False, True)
-        ]
-        self.names = family.unknown
-        self._known = {
-            name: np.float64(value) for name, value in family.parameters.items() if name not in self.names
-        }
+    def __init__(self, family: Family, unknowns: Sequence[Unknown], terms: list[Term], time: float) -> None:
+        self.unknowns, self.names, self.time = unknowns, [unknown.name for unknown in unknowns], time
+        known = {name: np.float64(x) for name, x in family.parameters.items() if name not in self.names}
+        self.family, terms = family.at(**known), _condensed(terms)
+        self._seen_and_entered = [[t for t in terms if (t.kind == "entry") == late] for late in (False, True)]
         size = len(self.names)
         pairs = list(itertools.permutations(range(size), 2)) or [(0, 0)] * size
         self._lines = [(outer, inner, side) for outer, inner in pairs for side in (1, -1)]
         self._chunk = max(CHUNK // max(sum(term.group.count.size for term in terms), 1), 1)
 
     @quiet
-    def escape(
-        self, growth: Growth | None = None, c: float = 1.0, *more: tuple[Growth, float]
-    ) -> Divergence | None:
-        """Where ``E[exp(c·growth + ...)]`` diverges; ``None`` if it is finite."""
-        factors = [] if growth is None else [(growth, c), *more]
+    def divergence(self, factors: Sequence[tuple[Tilt, float]]) -> Divergence | None:
+        """Where ``E[exp(Σ c·tilt)]`` diverges, for these pairs ``(tilt, c)``; ``None`` if it is finite."""
         if not self.names:
-            points = Points(self.family.at(**self._known), self.time, np.zeros(1))
+            points = Points(self.family, self.time, np.zeros(1))
             infinite = np.any(sum(power * each.at(points) for each, power in factors) == np.inf)
             return Divergence(None, 1) if infinite else None
         grid = self._grid
         total = self._tilted(grid, factors)
         if len(self.names) == 1:
-            found = self._explosion(grid, total) or self._first_not_decaying(
-                total, ~np.isnan(total), np.zeros(2)
-            )
+            known = ~np.isnan(total)
+            found = self._overflow(grid, total) or self._first_not_decaying(total, known, np.zeros(2))
             if found or type(self.family) in BUILT_IN:
                 return found
-            # A family whose support ends may make a quantity infinite between the two ladders.
-            return self._explosion(self._bulk, self._tilted(self._bulk, factors))
+            # A family whose support ends may make a quantity infinite near the typical value, where no step lands.
+            return self._overflow(self._bulk, self._tilted(self._bulk, factors))
         # With the others held fixed, a divergence shows that the marginal would reach only far beyond floats.
-        # But if other slices end in a cliff, these may too, and a marginal that clearly falls overrules them.
-        rising = climbs(total[..., _SLICES]).any(axis=(1, 2))
-        if (certain := rising & ~plunges(total[..., _SLICES]).any(axis=(1, 2))).any():
-            return self._escape_along(int(certain.argmax()))
-        if found := self._explosion(grid, total):
+        # But if other slices drop abruptly, these may too, and a marginal that clearly falls overrules them.
+        rising = rises_linearly(total[..., _SLICES]).any(axis=(1, 2))
+        if (certain := rising & ~rises_then_drops(total[..., _SLICES]).any(axis=(1, 2))).any():
+            return self._divergence_along(int(certain.argmax()))
+        if found := self._overflow(grid, total):
             return found
         ridge, log_weights, resolved = self._ridge
         total = self._tilted(ridge, factors)
-        if found := self._explosion(ridge, total):
+        if found := self._overflow(ridge, total):
             return found
         middle = total.shape[-1] // 2
         leading = ridge.heights[..., middle].argmax(axis=2)[..., None]
@@ -105,52 +106,52 @@ class Probe:
         marginal = np.where(top > -1e308, marginal, -np.inf)
         if (size := len(self.names)) > 2:
             # Each choice of the inner parameter sums the rest coarsely, and so misses some of the mass.
-            shape = size, size - 1, 2, RUNGS.size
+            shape = size, size - 1, 2, DISTANCES.size
             marginal = marginal.reshape(shape).max(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
             resolved = resolved.reshape(shape).all(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
         return self._first_not_decaying(marginal, resolved, rising)
 
-    def _escape_along(self, line: int) -> Divergence:
+    def _divergence_along(self, line: int) -> Divergence:
         outer, _, side = self._lines[line]
         return Divergence(self.names[outer], side)
 
     def _first_not_decaying(self, heights: Array, resolved: Array, strictly: Array) -> Divergence | None:
         lines = enumerate(zip(heights, resolved, strictly, strict=True))
-        return next((self._escape_along(i) for i, line in lines if not decays(*line)), None)
+        return next((self._divergence_along(i) for i, line in lines if not decays(*line)), None)
 
-    def _explosion(self, sheet: ProbePoints, total: Array) -> Divergence | None:
-        exploded = total > EXPLODED
-        if not exploded.any():
+    def _overflow(self, probed: ProbePoints, total: Array) -> Divergence | None:
+        overflowing = total > OVERFLOWING
+        if not overflowing.any():
             return None
-        if exploded[(sheet.heights > -1e290) & (sheet.points.distance < MODERATE)].all():
+        if overflowing[(probed.heights > -1e290) & (probed.points.distance < MODERATE)].all():
             return Divergence(None, 1)
         # The nearest such point has left behind the parameters that play no part.
-        u = sheet.u[exploded]
+        u = probed.u[overflowing]
         nearest = u[np.abs(u).sum(axis=-1).argmin()]
         axis = int(np.abs(nearest).argmax())
         return Divergence(self.names[axis], 1 if nearest[axis] > 0 else -1)
 
-    def _tilted(self, sheet: ProbePoints, factors: Sequence[tuple[Growth, float]]) -> Array:
+    def _tilted(self, probed: ProbePoints, factors: Sequence[tuple[Tilt, float]]) -> Array:
         """The log integrand; NaN where overflow or cancellation leaves it unknown."""
-        total, size = sheet.heights, np.abs(sheet.heights)
-        for growth, c in factors:
-            if growth not in sheet.growths:
-                if len(sheet.growths) >= _REMEMBERED:
-                    sheet.growths.clear()
-                sheet.growths[growth] = growth.at(sheet.points)
-            total = total + c * sheet.growths[growth]
+        total, size = probed.heights, np.abs(probed.heights)
+        for tilt, c in factors:
+            if tilt not in probed.tilts:
+                if len(probed.tilts) >= _REMEMBERED:
+                    probed.tilts.clear()
+                probed.tilts[tilt] = tilt.at(probed.points)
+            total = total + c * probed.tilts[tilt]
         lost = (size > 1e11) & ((np.abs(total) < 1e-10 * size) | ((size > 1e290) & (total > 0)))
         return np.where(lost & (total > -np.inf), np.nan, total)
 
     @cached_property
     def _starts(self) -> Array:
-        """Points by line, rung and the place of any third parameter, with the inner one at its typical value."""
+        """Points by line, distance and the place of any third parameter, with the inner one at its typical value."""
         size = len(self.names)
         levels = [-6.1, -2.1, -0.6, 0.45, 1.9, 5.9] if size == 3 else [-1.6, 0.1, 1.4] if size < 6 else [0.1]
         others = np.array(list(itertools.product(levels, repeat=max(size - 2, 0))))
-        u = np.zeros((len(self._lines), RUNGS.size, len(others), size))
+        u = np.zeros((len(self._lines), DISTANCES.size, len(others), size))
         for line, (outer, inner, side) in zip(u, self._lines, strict=True):
-            line[..., outer] = side * RUNGS[:, None]
+            line[..., outer] = side * DISTANCES[:, None]
             line[..., [axis for axis in range(size) if axis not in (outer, inner)]] = others
         return u
 
@@ -162,8 +163,8 @@ class Probe:
     @cached_property
     def _grid(self) -> ProbePoints:
         if len(self.names) == 1:
-            return self._sheet(self._starts[:, :, 0])
-        return self._sheet(self._starts[..., None, :] + GRID[:, None] * self._inner[..., None, :])
+            return self._points_at(self._starts[:, :, 0])
+        return self._points_at(self._starts[..., None, :] + GRID[:, None] * self._inner[..., None, :])
 
     @cached_property
     def _ridge(self) -> tuple[ProbePoints, Array, Array]:
@@ -175,9 +176,9 @@ class Probe:
 
         peaks = find_peaks(heights, self._grid.heights.reshape(-1, GRID.size))
         x, log_weights = nodes(peaks)
-        sheet = self._sheet((starts + x[..., None] * inner).reshape(*shape, -1, size))
+        probed = self._points_at((starts + x[..., None] * inner).reshape(*shape, -1, size))
         resolved = peaks.resolved & is_smooth(heights, peaks)
-        return sheet, log_weights.reshape(*shape, -1), resolved.reshape(shape)
+        return probed, log_weights.reshape(*shape, -1), resolved.reshape(shape)
 
     @cached_property
     def _bulk(self) -> ProbePoints:
@@ -185,37 +186,31 @@ class Probe:
             return self._evaluate(x[..., None])[1]
 
         x, _ = nodes(find_peaks(heights, heights(np.zeros(1), GRID[None])))
-        return self._sheet(x[..., None])
+        return self._points_at(x[..., None])
 
-    def _sheet(self, u: Array) -> ProbePoints:
+    def _points_at(self, u: Array) -> ProbePoints:
         values, heights = self._evaluate(u)
-        points = Points(self.family.at(**self._known, **values), self.time, np.abs(u).max(axis=-1))
+        points = Points(self.family.at(**values), self.time, np.abs(u).max(axis=-1))
         return ProbePoints(u, heights, points, {})
-
-    @cached_property
-    def _typical(self) -> list[float]:
-        return [self.family.typical(name, self.time) for name in self.names]
 
     def _evaluate(self, u: Array) -> tuple[dict[str, Array], Array]:
         """The parameters at these points, and the log posterior density of ``u``."""
         values, total = {}, np.zeros(u.shape[:-1])
-        for i, name in enumerate(self.names):
-            prior, x = getattr(self.family, name), u[..., i]
-            lower, upper = prior.support
-            if upper == math.inf:
-                theta, jacobian = lower + (lower or self._typical[i]) * np.exp(x), x
-            else:
-                theta = lower + (upper - lower) * special.expit(x)
-                jacobian = special.log_expit(x) + special.log_expit(-x)
-            if lower > 0 or upper < math.inf:  # A density may be 0 or infinite on its bound.
-                theta = np.clip(theta, lower * (1 + 1e-13), upper * (1 - 1e-13))
-            values[name] = theta
-            total += prior.log_density(theta, NUMPY, *prior.hyperparameters) + jacobian
+        for i, unknown in enumerate(self.unknowns):
+            prior, x, (lower, upper) = unknown.prior, u[..., i], unknown.prior.support
+            unit = lower if lower > 0 else unknown.typical(self.time)
+            axis = Support(lower / unit, upper / unit)
+            theta = unit * axis.value(x)
+            if unknown.transform != unknown.support:  # A density may be 0 or infinite on its bound.
+                inside = np.array([lower, upper]) * (1 + 1e-13 * np.sign([lower, -upper]))
+                theta = np.clip(theta, *inside)
+            values[unknown.name] = theta
+            total += prior.log_density(theta, NUMPY, *prior.hyperparameters) + axis.log_jacobian(x)
         flat = total.reshape(-1)
         for start in range(0, flat.size, self._chunk):
             part = slice(start, start + self._chunk)
             columns = {name: theta.reshape(-1, 1)[part] for name, theta in values.items()}
-            flat[part] += self._log_likelihood(self.family.at(**self._known, **columns))
+            flat[part] += self._log_likelihood(self.family.at(**columns))
         # No likelihood is as large as this, so a formula has lost its digits.
         return values, np.where(total < 1e15, total, -np.inf)
 

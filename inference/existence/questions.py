@@ -1,10 +1,9 @@
 """The questions that a fit asks before it reports a number, and the sentences that answer them."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
-from censmix.inference.existence.mixing import Fault, Mixing
+from censmix.inference.existence.mixture_tails import MixtureTails, Reason
 from censmix.inference.existence.probe import Divergence
 from censmix.inference.integration.moments import FiniteMoments, Tail
 from censmix.models.errors import ModelError, probability, quoted, whole
@@ -16,6 +15,11 @@ class Existence:
 
     Sampling and quadrature return a finite number either way, so this is decided from the tails of
     ``prior × likelihood``. Nothing is computed until it is asked for.
+
+    Parameters
+    ----------
+    observations : Observations
+        The model with its data.
 
     Examples
     --------
@@ -30,8 +34,8 @@ class Existence:
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
-        self._mixing = Mixing(observations)
-        self._reaches: dict[object, FiniteMoments] = {}
+        self._tails = MixtureTails(observations)
+        self._answers: dict[object, FiniteMoments] = {}
 
     def require_proper(self) -> None:
         """Raise a ``ModelError`` that names the cause and the remedy if the posterior is improper."""
@@ -40,22 +44,16 @@ class Existence:
 
     @cached_property
     def _improper(self) -> str | None:
-        mixing = self._mixing
-        start = (
-            "with late entry the posterior may be improper" if mixing.late else "the posterior is improper"
-        )
-        for each in mixing.components:
-            if escape := each.improper():
+        tails = self._tails
+        start = "with late entry the posterior may be improper" if tails.late else "the posterior is improper"
+        for each in tails.components:
+            if divergence := each.improper():
                 loose = [name for name, prior in each.priors.items() if not prior.proper]
-                if not loose:
-                    remedy = f"Give the {escape.name} a prior with a lighter tail"
-                else:
-                    remedy = f"Give its {' and '.join(loose)} a proper prior"
-                return (
-                    f"{start}: {each.explain(escape)}. {remedy}, or leave the prior out to get the default."
-                )
-        for each in mixing.components:
-            if mixing.weight(each, 0):
+                lighter = f"Give the {divergence.name} a prior with a lighter tail"
+                remedy = f"Give its {' and '.join(loose)} a proper prior" if loose else lighter
+                return f"{start}: {each.explain(divergence)}. {remedy}, or leave the prior out to get the default."
+        for each in tails.components:
+            if tails.weight(each, 0):
                 return (
                     f"{start}: {each.evidence}, and its weight has a Dirichlet concentration of 0. "
                     "Give it a concentration above 0, or leave the weights out to get the default."
@@ -69,34 +67,33 @@ class Existence:
         return tuple(
             f'"{each.cause}" has no failures, so the prior carries its {" and ".join(each.priors)}: the data say '
             "only that its units, if there are any, outlived the test."
-            for each in self._mixing.components
+            for each in self._tails.components
             if each.priors and not any(each.index in term.owners for term in terms)
         )
 
     def parameter(self, label: str) -> FiniteMoments:
         """A parameter or weight, by its label in ``model.labels``."""
-        return self._reaches.get(label) or self._reach(label, label, self._parameter_fault(label))
-
-    def _parameter_fault(self, label: str) -> Callable[[Tail], Fault | None]:
+        if label in self._answers:
+            return self._answers[label]
         model = self.observations.model
         unknown = next((unknown for unknown in model.unknowns if unknown.label == label), None)
         if unknown is None:
             raise ModelError(f'the model has no unknown "{label}". It has {quoted(model.labels)}.')
-        component, name = self._mixing.components[unknown.component], unknown.name
+        component = self._tails.components[unknown.component]
 
-        def fault(tail: Tail) -> Fault | None:
-            if name == "weight":
-                return self._mixing.weight(component, tail.c) if tail[:2] == (-1, "power") else None
-            escape = component.parameter_escape(name, *tail)
-            return escape and Fault(component, escape)
+        def reason(tail: Tail) -> Reason | None:
+            if unknown.is_weight:
+                return self._tails.weight(component, tail.c) if tail[:2] == (-1, "power") else None
+            divergence = component.parameter_divergence(unknown.name, *tail)
+            return divergence and Reason(component, divergence)
 
-        return fault
+        return self._moments(label, label, reason)
 
     def reliability(self, t: float) -> FiniteMoments:
         """The mixture's probability of surviving past ``t``."""
         t = float(t)
-        fault = partial(self._mixing.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
-        return self._reach(("reliability", t), f"R({t:g})", fault)
+        reason = partial(self._tails.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
+        return self._moments(("reliability", t), f"R({t:g})", reason)
 
     def hazard(self, t: float) -> FiniteMoments:
         """The mixture's hazard at ``t``."""
@@ -105,49 +102,51 @@ class Existence:
             return FiniteMoments(
                 f"h({t:g})", lambda tail: None if tail.side > 0 else "does not exist: it is 0 before time 0."
             )
-        return self._reach(("hazard", t), f"h({t:g})", partial(self._mixing.hazard, t))
+        return self._moments(("hazard", t), f"h({t:g})", partial(self._tails.hazard, t))
 
     def mean_life(self) -> FiniteMoments:
         """The mixture's mean lifetime."""
-        cured = next((each for each in self._mixing.components if not each.family.fails), None)
-        fault = self._mixing.mean_life if cured is None else lambda tail: Fault(cured, Divergence(None, 1))
-        return self._reach(("mean life",), "MTTF", fault)
+        cured = next((each for each in self._tails.components if not each.family.fails), None)
+        reason = self._tails.mean_life if cured is None else lambda tail: Reason(cured, Divergence(None, 1))
+        return self._moments(("mean life",), "MTTF", reason)
 
     def life_quantile(self, q: float) -> FiniteMoments:
         """The time by which a fraction ``q`` of the mixture has failed."""
         q = probability(q, "a life quantile's q")
-        return self._reach(("quantile", q), f"B{100 * q:g}", partial(self._mixing.life_quantile, q))
+        return self._moments(("quantile", q), f"B{100 * q:g}", partial(self._tails.life_quantile, q))
 
     def lifetime(self, order: int = 1, size: int = 1) -> FiniteMoments:
         """The ``order``-th failure time among ``size`` new units."""
         order = whole(order, "order")
         size = whole(size, "size, which counts the unit of that order too,", order)
         symbol = "T" if size == 1 else f"T({order}:{size})"
-        return self._reach(("lifetime", order, size), symbol, partial(self._mixing.lifetime, order, size))
+        return self._moments(("lifetime", order, size), symbol, partial(self._tails.lifetime, order, size))
 
-    def _reach(self, key: object, symbol: str, fault: Callable[[Tail], Fault | None]) -> FiniteMoments:
+    def _moments(self, key: object, symbol: str, reason: Callable[[Tail], Reason | None]) -> FiniteMoments:
         def why(tail: Tail) -> str | None:
             if self._improper:
                 return f"does not exist, since {self._improper}"
-            found = fault(tail)
+            found = reason(tail)
             return found and self._explain(found, tail)
 
-        return self._reaches.setdefault(key, FiniteMoments(symbol, why))
+        return self._answers.setdefault(key, FiniteMoments(symbol, why))
 
-    def _explain(self, fault: Fault, tail: Tail) -> str:
-        component, escape = fault
-        certain = not self._mixing.late or not component.family.fails
+    def _explain(self, reason: Reason, tail: Tail) -> str:
+        component, divergence = reason
+        certain = not self._tails.late or not component.family.fails
         start = "does not exist" if certain else "may not exist with late entry"
         other = "an interval" if tail.level == "log" else "an interval or another loss"
-        if escape is None:
+        if divergence is None:
             cause = f"{component.evidence}, which leaves too much probability on a weight near 0"
             return f"{start}: {cause}. Raise its Dirichlet concentration, or use {other}."
-        if escape.name is None:
-            return f"{start}: {component.explain(escape)}. Use {other}."
-        prior = component.priors[escape.name]
-        bounded = prior.support[1] < math.inf if escape.side > 0 else prior.support[0] > 0
+        if divergence.name is None:
+            return f"{start}: {component.explain(divergence)}. Use {other}."
         other_prior = (
-            "bounded or lighter-tailed prior" if escape.side > 0 else "prior with less weight near 0"
+            "bounded or lighter-tailed prior" if divergence.side > 0 else "prior with less weight near 0"
         )
-        remedy = "Narrow that prior" if bounded else f"Give it a {other_prior}"
-        return f"{start}: {component.explain(escape)}. {remedy}, or use {other}."
+        remedy = (
+            "Narrow that prior"
+            if component.bounded(divergence.name, divergence.side)
+            else f"Give it a {other_prior}"
+        )
+        return f"{start}: {component.explain(divergence)}. {remedy}, or use {other}."

@@ -1,4 +1,4 @@
-"""Whether ``∫ exp(m(v)) dv`` converges at infinity, from ``m`` at a geometric ladder of distances."""
+"""Whether ``∫ exp(m(v)) dv`` converges at infinity, from ``m`` at a geometric sequence of distances."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from censmix.models.numerics.backend import Array
 
 RATIO = 1.5
-RUNGS = 200 / RATIO ** np.arange(11, -1, -1)
+DISTANCES = 200 / RATIO ** np.arange(11, -1, -1)
 """Distances in a parameter's log. The cube of the last is still a float."""
 
 STEEP_ENOUGH = -1.15
@@ -18,7 +18,7 @@ CUT_OFF = 30.0
 
 
 def _leading(*powers: int) -> Array:
-    """Weights on consecutive rungs that give the last term of ``b·log v + Σ a·v^power`` at the last rung."""
+    """Weights on consecutive distances that give the last term of ``b·log v + Σ a·v^power`` at the last distance."""
     v = RATIO ** np.arange(-len(powers), 1.0)
     return np.asarray(np.linalg.inv(np.column_stack([np.log(v), *(v**power for power in powers)]))[-1])
 
@@ -41,11 +41,11 @@ def _steady(m: Array, fits: tuple[Array, ...], degree: int) -> float:
 def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
     """Whether the tail is integrable; with ``strictly``, whether it falls at least along a straight line.
 
-    Rungs from the first that is not ``resolved`` onwards are ignored.
+    Distances from the first that is not ``resolved`` onwards are ignored.
     """
     usable = resolved & (heights > -np.inf)
-    count = RUNGS.size if usable.all() else int(usable.argmin())
-    if count < 2 or (count < RUNGS.size and resolved[count] and RUNGS[count] < CUT_OFF):
+    count = DISTANCES.size if usable.all() else int(usable.argmin())
+    if count < 2 or (count < DISTANCES.size and resolved[count] and DISTANCES[count] < CUT_OFF):
         return True
     m = heights[:count]
     if _steady(m, _QUADRATIC, 2) < 0:
@@ -54,27 +54,29 @@ def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
         return trend < 0
     slope = (m[-1] - m[-2]) / math.log(RATIO)
     longer = (m[-1] - m[-3]) / (2 * math.log(RATIO)) if count > 2 else slope
-    if strictly:  # Over three rungs a straight line's fall grows 3.4 times, that of √v 1.8 times.
+    if strictly:  # Over three distances a straight line's fall grows 3.4 times, that of √v 1.8 times.
         return bool(count > 6 and m[-1] - m[-4] < min(2.3 * (m[-4] - m[-7]), -100))
     if slope < -3 or max(slope, longer) < STEEP_ENOUGH:
         return True
     # A log-normal prior on the spread of log life makes m a parabola in log v.
     bends = np.diff(m[-5:], 2)
-    return bool(count == RUNGS.size and bends[-1] < -0.01 and np.ptp(bends) < -0.2 * bends[-1])
+    return bool(count == DISTANCES.size and bends[-1] < -0.01 and np.ptp(bends) < -0.2 * bends[-1])
 
 
-def climbs(heights: Array) -> Array:
-    """Whether ``m`` rises along a straight line over the last three rungs, in two neighbouring slices.
+def rises_linearly(heights: Array) -> Array:
+    """Whether ``m`` rises along a straight line over the last three distances, in two neighbouring slices.
 
-    Rungs lie along axis 1, and slices along the last.
+    Distances lie along axis 1, and slices along the last.
     """
-    first, second = ((heights[:, i] - heights[:, i - 1]) / (RUNGS[i] - RUNGS[i - 1]) for i in (-2, -1))
+    first, second = (
+        (heights[:, i] - heights[:, i - 1]) / (DISTANCES[i] - DISTANCES[i - 1]) for i in (-2, -1)
+    )
     straight = (second > 1e-4) & (np.abs(second - first) < 1e-4 * second)
     # A slope that vanishes with the other parameter is the near side of a far peak.
     steady = np.abs(np.diff(second)) < 0.1 * second[..., 1:]
     return np.asarray(straight[..., 1:] & straight[..., :-1] & steady)
 
 
-def plunges(heights: Array) -> Array:
-    """Whether ``m`` is still rising half way up the ladder, along axis 1, and then falls off a cliff."""
+def rises_then_drops(heights: Array) -> Array:
+    """Whether ``m`` is still rising half way out, along axis 1, and then drops abruptly."""
     return np.asarray((heights[:, 6] > heights[:, 5]) & ~(heights[:, -1] > heights[:, 6] - 1e12))

@@ -1,39 +1,30 @@
-"""Starting points for a climb: one for each plausible way to share out the units of unknown subpopulation.
+"""Starting points for an optimiser: one for each plausible way to allocate the units of unknown subpopulation.
 
-Each start maximises the likelihood that the data would have if they were shared out that way. That
+Each start maximises the likelihood that the data would have if they were allocated that way. That
 likelihood has a factor for each component and no rival peaks, so the start lands in the basin that it stands for.
 """
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from censmix.inference.search.newton import maximise
 from censmix.inference.search.space import Space
-from censmix.models.data.rows import Group
+from censmix.models.data.condensing import condense
 from censmix.models.likelihood.observations import Term
 from censmix.models.likelihood.row_likelihood import CHUNK, log_rows, term_log_likelihood, width
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 
-ROWS = 200
-"""Longer terms are pooled into this many rows, which is close enough for a start."""
+PANELS = 193
+"""Longer terms are condensed to 200 rows with their extremes, which is close enough for a start."""
 
 SPLITS = 40
 """The most ways in which failures of unknown cause are split by age."""
 
-type Shares = dict[Term, Array]
+type Responsibilities = dict[Term, Array]
 """For each term, the fraction of each row (last axis) that goes to each of its owners."""
-
-
-def _pooled(term: Term) -> Term:
-    group = term.group
-    if term.statistics is not None or group.count.size <= ROWS:
-        return term
-    edges = np.linspace(0, group.count.size, ROWS + 1).astype(int)
-    middle = (edges[:-1] + edges[1:]) // 2
-    count = np.add.reduceat(group.count, edges[:-1])
-    return Term(term.owners, Group(group.kind, group.causes, group.lower[middle], group.upper[middle], count))
 
 
 def _in_proportion(term: Term, sizes: Array) -> Array:
@@ -69,13 +60,13 @@ def _splits(owners: list[int], alike: bool) -> list[tuple[Array, Array]]:
     return [(order, np.cumsum(rng.dirichlet(np.full(order.size, 2.0)))[:-1]) for order in orders]
 
 
-def _allocations(space: Space, shared: list[Term]) -> list[Shares]:
+def _allocations(space: Space, shared: list[Term]) -> list[Responsibilities]:
     sizes = space.observations.own_units
     failed, alive = [t for t in shared if t.group.failed], [t for t in shared if not t.group.failed]
-    failures: list[Shares] = [{term: _in_proportion(term, sizes) for term in failed}]
-    keepers = sorted({j for term in alive for j in term.owners})
-    survivors: list[Shares] = [{term: _in_proportion(term, sizes) for term in alive}]
-    survivors += [{term: _all_to(term, j, sizes) for term in alive} for j in keepers]
+    failures: list[Responsibilities] = [{term: _in_proportion(term, sizes) for term in failed}]
+    survivor_owners = sorted({j for term in alive for j in term.owners})
+    survivors: list[Responsibilities] = [{term: _in_proportion(term, sizes) for term in alive}]
+    survivors += [{term: _all_to(term, j, sizes) for term in alive} for j in survivor_owners]
     ways = [failures[0] | each for each in survivors]
     owners = sorted({j for term in failed for j in term.owners})
     # A few masked failures among many of known cause cannot move a component far enough to make a new mode.
@@ -84,7 +75,7 @@ def _allocations(space: Space, shared: list[Term]) -> list[Shares]:
         failures = [{term: _by_age(term, *split) for term in failed} for split in splits]
         failures += [{term: _all_to(term, j, sizes) for term in failed} for j in owners if sizes.all()]
         pairs = list(itertools.product(failures, survivors[1:] or survivors))
-        ways += [first | second for first, second in pairs[:: _stride(len(pairs), len(keepers))]]
+        ways += [first | second for first, second in pairs[:: _stride(len(pairs), len(survivor_owners))]]
     return ways
 
 
@@ -95,7 +86,7 @@ def _stride(count: int, cycle: int) -> int:
     )
 
 
-def _guess(space: Space, terms: list[Term], shares: Shares) -> Array:
+def _guess(space: Space, terms: list[Term], shares: Responsibilities) -> Array:
     """Each component near its time on test for each failure, with weights as the units fall."""
     model = space.model
     units, failures, exposure = np.zeros((3, len(model.causes)))
@@ -113,14 +104,15 @@ def _guess(space: Space, terms: list[Term], shares: Shares) -> Array:
     values = {x.label: x.typical(times[x.component]) for x in space.parameters}
     guess = space.free(values | {x.label: units[x.component] + 0.5 for x in space.weights})
     # Outside a prior's range, start in its middle, or as far above its lower end as that is above zero.
-    inside = [math.log(x.lower) if x.lower and x.upper == math.inf else 0.0 for x in space.axes]
+    inside = [math.log(x.lower) if x.lower > 0 and x.upper == math.inf else 0.0 for x in space.axes]
     return np.where(np.isfinite(guess), guess, np.pad(inside, (0, space.size - len(inside))))
 
 
 @quiet
 def starts(space: Space, *, priors: bool = True) -> Array:
-    """Points ``(n, space.size)`` from which climbs reach the peaks of the posterior, or of the likelihood."""
-    terms = [_pooled(term) for term in space.observations.terms if term.group.size and term.kind != "entry"]
+    """Points ``(n, space.size)`` from which Newton's method reaches the peaks of the posterior, or of the likelihood."""
+    terms = [term for term in space.observations.terms if term.group.size and term.kind != "entry"]
+    terms = [replace(t, group=condense(t.group, PANELS)) if t.statistics is None else t for t in terms]
     shared = [term for term in terms if len(term.owners) > 1]
     ways = _allocations(space, shared)
     guesses = np.array([_guess(space, terms, shares) for shares in ways])
@@ -131,7 +123,7 @@ def starts(space: Space, *, priors: bool = True) -> Array:
         if u.shape[1] > step:
             return np.hstack([completed(u[:, i : i + step]) for i in range(0, u.shape[1], step)])
         population = space.population(u)
-        # The tether holds a component to which nothing was given.
+        # A weak penalty holds a component to which nothing was given.
         total = -((u - guesses[:, None]) ** 2).sum(axis=-1) / 50 + (space.log_prior(u) if priors else 0)
         for term in terms:
             if term not in counts:

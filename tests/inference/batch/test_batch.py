@@ -1,5 +1,7 @@
 """Many posteriors at once, against brute force with SciPy's distributions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -82,6 +84,29 @@ def test_quantiles_of_a_complete_sample_are_scipys(q):
     assert weight == pytest.approx(stats.beta(6, 6).ppf(q), rel=1e-9)
 
 
+@dataclass(frozen=True)
+class HalfLife(cm.Exponential):
+    """An exponential whose scale is its median, so the closed forms of its parent are wrong for it."""
+
+    def log_density(self, t, xp):
+        return xp.log(np.log(2) / self.scale) + self.log_survival(t, xp)
+
+    def log_survival(self, t, xp):
+        return -np.log(2) * t / self.scale
+
+    def statistics(self, failures):
+        return None
+
+
+def test_a_subclass_is_not_given_the_closed_forms_of_its_parent():
+    model = cm.Mixture({"a": HalfLife(Jeffreys()), "b": HalfLife(Jeffreys())})
+    mean = Batch(model, TESTS, finer=2).law(model.unknowns[0]).power(1)[1]
+    assert mean == pytest.approx(
+        stats.invgamma(5, scale=np.log(2) * TESTS.power_sum(0, 1)[1]).mean(), rel=1e-7
+    )
+    assert not maximum.suits(model)
+
+
 def few_failures(count):
     """The first cause has ``count`` failures, and almost surely holds some of the many survivors."""
     times = np.concatenate([np.full(count, 0.9), np.linspace(0.01, 0.1, 40 - count), np.ones(60)])
@@ -119,7 +144,7 @@ def test_an_improper_posterior_on_a_grid_is_left_to_fit():
 
 def test_em_finds_the_maximum_that_a_general_optimiser_finds():
     model = cm.Mixture({"a": cm.Rayleigh(), "b": cm.Exponential()})
-    found, values, _ = maximum.maximise(model, TESTS)
+    found, values, *_ = maximum.maximise(model, TESTS)
     t, owner = TIMES[0], OWNERS[0]
 
     def cost(x):

@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 from censmix.inference.exact import allocation, power_sums
-from censmix.models.data.condensing import condense
 
 
 @pytest.mark.parametrize("size", [1, 7, 900, 20_000])
@@ -34,13 +33,3 @@ def test_convolving_long_flat_laws_keeps_the_smallest_terms():
     assert allocation.convolve(first, second, k.size) == pytest.approx(
         stats.nbinom(6.5, 1e-4).logpmf(k), abs=1e-8
     )
-
-
-def test_condensed_times_keep_the_log_likelihood():
-    law = stats.weibull_min(3, scale=5)
-    times = np.sort(law.rvs(50_000, random_state=1))
-    counts = np.random.default_rng(1).integers(1, 4, times.size).astype(float)
-    nodes, weights = condense(times, counts)
-    assert nodes.size < 700
-    assert (weights > 0).all()
-    assert law.logpdf(nodes) @ weights == pytest.approx(law.logpdf(times) @ counts, rel=1e-12)

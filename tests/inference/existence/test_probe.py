@@ -66,6 +66,8 @@ def test_log_location_scale_families_follow_their_general_rule(seed):
         if isinstance(scale, Jeffreys) and r <= 5:
             # Here the mass can lie at scales beyond the range of floats, and the answer errs towards infinite.
             assert all(np.less_equal(finite, expected))
+            # That doubt concerns a large spread only, so every moment that a large spread shrinks is found.
+            assert all(known for known, c in zip(finite, POWERS, strict=True) if side * c < 0)
         else:
             assert finite == expected
         assert found.mean_life().power(1)
@@ -73,11 +75,11 @@ def test_log_location_scale_families_follow_their_general_rule(seed):
 
 
 def answers(found, unit):
-    reaches = [found.parameter(label) for label in found.observations.model.labels]
-    reaches += [curve(t * unit) for curve in (found.reliability, found.hazard) for t in (0.8, 3)]
-    reaches += [found.mean_life(), found.life_quantile(0.1), found.lifetime(2, 4)]
+    quantities = [found.parameter(label) for label in found.observations.model.labels]
+    quantities += [curve(t * unit) for curve in (found.reliability, found.hazard) for t in (0.8, 3)]
+    quantities += [found.mean_life(), found.life_quantile(0.1), found.lifetime(2, 4)]
     return np.array(
-        [[r.power(c) is None for c in POWERS] + [r.log(n) is None for n in (1, 2)] for r in reaches]
+        [[r.power(c) is None for c in POWERS] + [r.log(n) is None for n in (1, 2)] for r in quantities]
     )
 
 
@@ -95,7 +97,11 @@ def test_the_time_unit_changes_nothing_and_higher_moments_fail_first(seed):
                 )
             components[cause], failures[cause] = kind(**priors), unit * rng.weibull(2, rng.choice([3, 6, 40]))
         data = cm.LifeTest.from_failures(failures, sum(map(len, failures.values())) + rng.choice([0, 3, 500]))
-        return answers(Existence(Observations(cm.Mixture(components), data)), unit)
+        model = cm.Mixture(components)
+        found = answers(Existence(Observations(model, data)), unit)
+        # Proper priors give a proper posterior here, and a reliability, being at most 1, has every positive power.
+        assert model.improper or found[len(model.labels) : len(model.labels) + 2, 4:8].all()
+        return found
 
     finite = generated(1.0)
     np.testing.assert_array_equal(generated(1e7 if seed % 2 else 1e-7), finite)
@@ -109,19 +115,19 @@ def test_default_priors_and_ordinary_data_have_the_ordinary_moments(name):
     data = cm.LifeTest.from_failures({"a": rng.weibull(1.5, 15), "b": 2 * rng.weibull(3, 20)}, 60)
     model = cm.Mixture(dict.fromkeys("ab", getattr(families, name)()))
     found = Existence(Observations(model, data))
-    reaches = [*map(found.parameter, model.labels), found.reliability(1), found.hazard(1)]
-    assert {reach.power(c) for reach in reaches for c in POWERS} == {None}
-    reaches += [found.life_quantile(0.1), found.lifetime()]
-    assert {reach.log(4) for reach in reaches} == {None}
+    quantities = [*map(found.parameter, model.labels), found.reliability(1), found.hazard(1)]
+    assert {quantity.power(c) for quantity in quantities for c in POWERS} == {None}
+    quantities += [found.life_quantile(0.1), found.lifetime()]
+    assert {quantity.log(4) for quantity in quantities} == {None}
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "BurrXII"])
 def test_a_copy_of_a_family_gets_the_same_answers_without_its_closed_rules(name):
     kind, times = getattr(families, name), [0.4, 0.7, 0.8, 1.1, 1.3, 1.9, 2.0, 2.6]
     copy = type(name, (kind,), {})
-    np.testing.assert_array_equal(
-        answers(existence_of(copy(), times), 0.7), answers(existence_of(kind(), times), 0.7)
-    )
+    expected = answers(existence_of(kind(), times), 0.7)
+    assert expected[0].all()  # Under default priors a parameter has every moment.
+    np.testing.assert_array_equal(answers(existence_of(copy(), times), 0.7), expected)
 
 
 def settles(integrand, edges=(20, 40, 80)):

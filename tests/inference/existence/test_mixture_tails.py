@@ -30,7 +30,7 @@ class TestCurves:
         limit = np.log(6 / np.array(TIMES)).sum() / np.log(12 / 6)
         turns_infinite_at(existence.reliability(12).log, limit, on_the_limit=False)
         assert existence.hazard(12).power(1.02 * limit)
-        # A formula that overflows hides the far rungs, and the answer then errs towards infinite.
+        # A formula that overflows hides the far steps, and the answer then errs towards infinite.
         assert existence.hazard(12).power((0.98 if weibull is cm.Weibull else 0.8) * limit) is None
         # Within the data, c must stay below Σ (x/t)^k for every k.
         limit = ((np.array(TIMES)[:, None] / 4.5) ** np.linspace(0, 20, 2001)).sum(axis=0).min()

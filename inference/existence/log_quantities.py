@@ -32,8 +32,11 @@ class Points(NamedTuple):
     distance: Array
 
 
-class Growth(NamedTuple):
-    """The function ``g`` for which ``E[exp(c·g)]`` is a moment of ``x^side``; ``quantity`` gives ``log x``."""
+class Tilt(NamedTuple):
+    """The function ``g`` for which ``E[exp(c·g)]`` is a moment of ``x^side``, as in exponential tilting.
+
+    ``quantity`` gives ``log x``.
+    """
 
     quantity: Callable[..., Tensor]
     arguments: tuple[Any, ...] = ()
@@ -41,7 +44,7 @@ class Growth(NamedTuple):
     level: Level = "power"
 
     @classmethod
-    def of(cls, tail: Tail, quantity: Callable[..., Tensor], *arguments: object) -> "Growth":
+    def of(cls, tail: Tail, quantity: Callable[..., Tensor], *arguments: object) -> "Tilt":
         return cls(quantity, arguments, tail.side, tail.level)
 
     def at(self, points: Points) -> Array:
@@ -137,7 +140,7 @@ def _log_tail(family: Family, log_time: Tensor, side: float) -> Tensor:
     return (family.log_survival if side > 0 else family.log_cumulative)(np.exp(log_time), NUMPY)
 
 
-def _outruns(family: Family, side: float, units: int, gain: Callable[[float], float]) -> Array:
+def _rises_for_ever(family: Family, side: float, units: int, gain: Callable[[float], float]) -> Array:
     """Whether ``gain(|log t|) + units · log tail(t)`` still rises at the furthest time that can be evaluated."""
     slope = np.array(np.nan)
     for depth in (700.0, 300.0, 100.0, 30.0, 12.0):
@@ -163,7 +166,7 @@ def extreme_power(points: Points, c: float, units: int) -> Tensor:
     best = c * quantile(points, LOG_2)
     for log_time in (-3.0, 0.0, 2.0):
         best = np.fmax(best, c * (shift + log_time) + units * _log_tail(family, log_time, side))
-    endless = _outruns(family, side, units, lambda depth: abs(c) * depth)
+    endless = _rises_for_ever(family, side, units, lambda depth: abs(c) * depth)
     return np.where(endless & (points.distance < MODERATE), np.inf, best)
 
 
@@ -184,7 +187,7 @@ def extreme_log(points: Points, order: float, units: int, side: int) -> Tensor:
     value = order * np.log(np.maximum(_unless_overflowed(y, points), 1))
     if type(points.family) in BUILT_IN:
         return value
-    endless = _outruns(_standard(points)[0], side, units, lambda depth: order * math.log(depth))
+    endless = _rises_for_ever(_standard(points)[0], side, units, lambda depth: order * math.log(depth))
     return np.where(endless & (points.distance < NEAR), np.inf, value)
 
 

@@ -1,4 +1,4 @@
-"""One component on its own: the observations that it cannot escape, and what they leave open."""
+"""One component on its own: the observations that can only be its, and the tails that they leave its posterior."""
 
 import math
 from collections.abc import Sequence
@@ -7,21 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from censmix.inference.existence.conjugate import scale_moment_exists
+from censmix.inference.existence.log_quantities import BUILT_IN, Tilt, parameter, survival
 from censmix.inference.existence.probe import Divergence, Probe
-from censmix.inference.existence.quantities import BUILT_IN, Growth, parameter, survival
-from censmix.inference.existence.thinning import thinned
 from censmix.inference.integration.moments import Level
 from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import counted
-from censmix.models.families import BurrXII, Exponential, InverseWeibull, LogNormal, Rayleigh, Weibull
+from censmix.models.families import BurrXII, InverseWeibull, LogNormal, Weibull
+from censmix.models.families.conjugacy import conjugate_kernel
 from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.numerics.backend import Array
-from censmix.models.priors import InverseGamma, Prior, SqrtInverseGamma
+from censmix.models.numerics.support import POSITIVE
+from censmix.models.priors import InverseGamma, SqrtInverseGamma
 
 PARETO_LIMITS = Weibull, InverseWeibull, LogNormal, BurrXII
 
-type Load = tuple[Term, ...]
-"""Shared observations that a component is given on top of its own."""
+type Terms = tuple[Term, ...]
 
 
 def term_at(kind: Kind, times: Array, counts: Array) -> Term:
@@ -44,15 +44,13 @@ class ComponentTails:
     def __init__(self, observations: Observations, index: int) -> None:
         self.observations, self.index = observations, index
         self.cause, self.family = observations.model.causes[index], observations.model.families[index]
-        self.priors: dict[str, Prior] = {name: getattr(self.family, name) for name in self.family.unknown}
-        self.terms = observations.own(index)
-        self.entries = np.empty(0), np.empty(0)
-        """The ages and counts of its own late entries, if it is one of several components."""
-        if any(term.kind == "entry" for term in observations.shared):
-            self.entries = late_entries(observations, (index,))
-            if self.entries[0].size:
-                self.terms.append(term_at("entry", *self.entries))
-        self._probes: dict[Load, Probe] = {}
+        unknowns = observations.model.unknowns
+        self.unknowns = {x.name: x for x in unknowns if x.component == index and not x.is_weight}
+        self.priors = {name: unknown.prior for name, unknown in self.unknowns.items()}
+        self.entries = late_entries(observations, (index,))
+        """Its own late entries, if it is one of several components."""
+        self.terms = [*observations.own(index), *self.entries]
+        self._probes: dict[Terms, Probe] = {}
         self._answers: dict[object, Divergence | None] = {}
 
     @cached_property
@@ -68,7 +66,7 @@ class ComponentTails:
         return next((term.group.lower for term in self.terms if term.kind == "exact"), np.empty(0))
 
     @cached_property
-    def _spikes(self) -> list[Load]:
+    def _possible_ties(self) -> list[Terms]:
         """The shared failures that could pile up with its own on one time."""
         own = self._failure_times
         shared = [t.group for t in self.observations.shared if t.kind == "exact" and self.index in t.owners]
@@ -84,24 +82,16 @@ class ComponentTails:
     @cached_property
     def _gamma(self) -> tuple[float, float, int] | None:
         """The shape, rate and power of a conjugate posterior."""
-        if type(self.family) not in (Exponential, Rayleigh) or not self.priors or self._spikes:
+        kernel = conjugate_kernel(self.family, {term.kind for term in self.terms})
+        if kernel is None or self._possible_ties:
             return None
-        power = self.family.summary_power or 1
-        kernel = self.priors["scale"].gamma_kernel(power)
-        if kernel is None or any(term.kind in ("left", "interval") for term in self.terms):
-            return None
+        groups = [term.group for term in self.terms]
+        shape = kernel.shape + sum(group.size for group in groups if group.failed)
         # Only the sign of the rate matters, so any measure of exposure will do.
-        shape, exposure, entered = kernel.shape, 0.0, 0.0
-        for term in self.terms:
-            group = term.group
-            if group.failures is not None:
-                shape += group.size
-                exposure += group.size * group.failures.mean_time(1)
-            elif term.kind == "entry":
-                entered += group.lower @ group.count
-            else:
-                exposure += group.lower @ group.count
-        return shape, kernel.rate + (exposure > entered * (1 + 1e-12)), power
+        totals = [g.size * g.failures.mean_time(1) if g.failures else g.lower @ g.count for g in groups]
+        entered = sum(total for total, group in zip(totals, groups, strict=True) if group.kind == "entry")
+        exposed = sum(totals) - entered > entered * (1 + 1e-12)
+        return shape, kernel.rate + exposed, self.family.summary_power or 1
 
     def _prior_suffices(self, name: str | None, c: float) -> bool:
         """Whether the likelihood is too tame to spoil a moment that the prior has."""
@@ -113,25 +103,25 @@ class ComponentTails:
             return True
         # Probabilities are bounded, and so are the densities of two distinct failures taken together.
         spread = built_in and np.count_nonzero(self._failure_times) > 1
-        if "entry" in kinds or not (spread or ("exact" not in kinds and not self._spikes)):
+        if "entry" in kinds or not (spread or ("exact" not in kinds and not self._possible_ties)):
             return False
         return name is None or self.priors[name].finite_powers[0] < c < self.priors[name].finite_powers[1]
 
     def improper(self) -> Divergence | None:
         """Where its posterior has infinite mass."""
         if self._gamma is not None:
-            shape, rate, power = self._gamma
-            return (
-                None
-                if scale_moment_exists(shape, rate, power)
-                else Divergence("scale", 1 if shape <= 0 else -1)
-            )
-        return None if not self.priors or self._prior_suffices(None, 0) else self.escape(None)
+            side = 1 if self._gamma[0] <= 0 else -1
+            return None if scale_moment_exists(*self._gamma) else Divergence("scale", side)
+        return None if not self.priors or self._prior_suffices(None, 0) else self.divergence(None)
 
-    def parameter_escape(self, name: str, side: int, level: Level, c: float) -> Divergence | None:
+    def bounded(self, name: str, side: int) -> bool:
+        """Whether a parameter's prior stops short of the upper (``side`` 1) or lower (-1) end of its range."""
+        allowed, possible = self.unknowns[name].transform, self.unknowns[name].support
+        return allowed.upper < possible.upper if side > 0 else allowed.lower > possible.lower
+
+    def parameter_divergence(self, name: str, side: int, level: Level, c: float) -> Divergence | None:
         """Where a moment of a parameter diverges, if the posterior is proper."""
-        lower, upper = self.priors[name].support
-        if (upper < math.inf) if side > 0 else (lower > 0):
+        if self.bounded(name, side):
             return None
         if self._gamma is not None:
             finite = level == "log" or (level == "power" and scale_moment_exists(*self._gamma, side * c))
@@ -139,57 +129,47 @@ class ComponentTails:
         if level != "cumulant" and self._prior_suffices(name, side * (c if level == "power" else 1e-9)):
             return None
         if level == "cumulant":
-            c *= self.family.typical(name, self.time)
-        return self.escape(Growth(parameter, (name,), side, level), c)
+            c *= self.unknowns[name].typical(self.time)
+        return self.divergence(Tilt(parameter, (name,), side, level), c)
 
     @cached_property
     def time(self) -> float:
         return self.observations.data.typical_time()
 
-    def escape(
-        self, growth: Growth | None, c: float = 1.0, *more: tuple[Growth, float], load: Load = ()
+    def divergence(
+        self, tilt: Tilt | None, c: float = 1.0, *more: tuple[Tilt, float], extra: Terms = ()
     ) -> Divergence | None:
-        """Where ``E[exp(c·growth + ...)]`` diverges; ``None`` if it is finite."""
-        key = growth, c, more, load
+        """Where ``E[exp(c·tilt + ...)]`` diverges; ``None`` if it is finite."""
+        key = tilt, c, more, extra
         if key not in self._answers:
-            loads = [load] if load else [(), *self._spikes]
-            found = (self._probe(each).escape(growth, c, *more) for each in loads)
+            extras = [extra] if extra else [(), *self._possible_ties]
+            found = (self._probe(each).divergence([(tilt, c), *more] if tilt else []) for each in extras)
             self._answers[key] = next(filter(None, found), None)
-            if growth and not more and self._dies_before_entry(growth, c, load):
+            if tilt and not more and self._dies_before_entry(tilt, c, extra):
                 self._answers[key] = Divergence("scale", -1)
         return self._answers[key]
 
-    def _dies_before_entry(self, growth: Growth, c: float, load: Load) -> bool:
+    def _dies_before_entry(self, tilt: Tilt, c: float, extra: Terms) -> bool:
         """Whether ``E[S^-c]`` diverges because late units cannot tell how few survived to enter.
 
         These families then tend to a Pareto law as the scale shrinks. With many units the divergence
         begins beyond the range of floats, where no probe sees it.
         """
-        terms = [*self.terms, *load]
-        if (growth.quantity, growth.side, growth.level) != (survival, -1, "power") or c < units(terms) + 0.01:
+        terms = [*self.terms, *extra]
+        if (tilt.quantity, tilt.side, tilt.level) != (survival, -1, "power") or c < units(terms) + 0.01:
             return False
         if type(self.family) not in PARETO_LIMITS or not {"shape", "scale"} <= set(self.priors):
             return False
-        shape, scale = self.priors["shape"], self.priors["scale"]
-        held = scale.support[0] > 0 or isinstance(scale, InverseGamma | SqrtInverseGamma)
-        return shape.support == (0, math.inf) and not held and any(term.kind == "entry" for term in terms)
+        held = self.bounded("scale", -1) or isinstance(self.priors["scale"], InverseGamma | SqrtInverseGamma)
+        free = self.unknowns["shape"].transform == POSITIVE
+        return free and not held and any(term.kind == "entry" for term in terms)
 
-    def exponent(self, growth: Growth, most: float, load: Load = ()) -> float:
-        """The ``c`` at which ``E[exp(c·growth)]`` turns infinite, from just below; inf if it is above ``most``."""
-        if not self.escape(growth, most, load=load):
-            return math.inf
-        low, high = most / 4096, most
-        if self.escape(growth, low, load=load):
-            return 0.0
-        for _ in range(12):
-            middle = math.sqrt(low * high)
-            low, high = (low, middle) if self.escape(growth, middle, load=load) else (middle, high)
-        return low
-
-    def _probe(self, load: Load) -> Probe:
-        if load not in self._probes:
-            self._probes[load] = Probe(self.family, thinned([*self.terms, *load]), self.time)
-        return self._probes[load]
+    def _probe(self, extra: Terms) -> Probe:
+        if extra not in self._probes:
+            self._probes[extra] = Probe(
+                self.family, [*self.unknowns.values()], [*self.terms, *extra], self.time
+            )
+        return self._probes[extra]
 
     @property
     def evidence(self) -> str:
@@ -198,34 +178,34 @@ class ComponentTails:
         text = f'"{self.cause}" has {counted(failures, "failure") if failures else "no failures"}'
         if any(term.group.failed and self.index in term.owners for term in self.observations.shared):
             text += " of its own"
-        return text + (", all at one time" if failures > 1 and self._tied(failures) else "")
+        tied = any(t.group.failed and t.group.count.tolist() == [failures] for t in self.terms)
+        return text + (", all at one time" if failures > 1 and tied else "")
 
-    def _tied(self, failures: int) -> bool:
-        return any(t.group.failed and t.group.count.tolist() == [failures] for t in self.terms)
-
-    def explain(self, escape: Divergence) -> str:
+    def explain(self, divergence: Divergence) -> str:
         """The cause of a divergence, as a clause."""
         if not self.family.fails:
             return f'units of "{self.cause}" never fail'
-        if escape.name is None:
+        name, side = divergence
+        if name is None:
             return f'the {type(self.family).__name__} law of "{self.cause}" makes it so whatever the data'
-        prior = self.priors[escape.name]
-        default = self.observations.given.families[self.index].parameters[escape.name] is None
+        prior, default = (
+            self.priors[name],
+            self.observations.given.families[self.index].parameters[name] is None,
+        )
         described = "default" if default else repr(prior).removesuffix("()")
         lower, upper = prior.support
-        if escape.side > 0:
-            where = f"a very large {escape.name}" if upper == math.inf else f"a {escape.name} up to {upper:g}"
-        else:
-            where = f"a {escape.name} near {lower:g}"
+        large = f"a very large {name}" if upper == math.inf else f"a {name} up to {upper:g}"
+        where = large if side > 0 else f"a {name} near {lower:g}"
         return f"{self.evidence}, and its {described} prior leaves too much weight on {where}"
 
 
-def late_entries(observations: Observations, owners: tuple[int, ...]) -> tuple[Array, Array]:
-    """The ages at entry, in order, and the counts of the late units that have these possible owners."""
+def late_entries(observations: Observations, owners: tuple[int, ...]) -> Terms:
+    """The part of a mixture's term of late entries, if it has one, whose units have these possible owners."""
+    if not any(term.kind == "entry" for term in observations.shared):
+        return ()
     rows = observations.data.rows
     chosen = np.zeros(rows.entry.size, dtype=bool)
     for (kind, causes), part in rows.places.items():
         chosen[part] = observations.owners(kind, causes) == owners
     late = np.flatnonzero(chosen & (rows.entry > 0) & (rows.count > 0))
-    late = late[np.argsort(rows.entry[late])]
-    return rows.entry[late], rows.count[late]
+    return (term_at("entry", rows.entry[late], rows.count[late]),) if late.size else ()
