@@ -20,9 +20,9 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from censmix.inference.nuts.unrolling import Program, Value
 from censmix.models.likelihood import pymc_model
 from censmix.models.likelihood.observations import Observations
-from censmix.models.numerics.backend import Array
+from censmix.models.numerics.backend import Array, double_precision
 
-KEPT = 64
+CACHE_SIZE = 64
 """How many compiled structures a process keeps. Numba keeps all of them on disk, in PyTensor's cache."""
 
 _compiled: OrderedDict[Hashable, "CompiledDensity"] = OrderedDict()
@@ -35,20 +35,20 @@ DENSITY_SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOU
 # nutpie's calling convention. It moves z, and the model sees u = centre + factor · z. The factor is lower
 # triangular, so one array can hold u, then the gradient in u, and then the gradient in z.
 _DENSITY = """
-def log_density(size, z, slope, height, data):
-    u = slope
+def log_density(size, z, gradient, logp, data):
+    u = gradient
     for j in range({size}):
         u[j] = data[j]
         for k in range(j + 1):
             u[j] += data[{size} * (j + 1) + k] * z[k]
     {body}
     for k in range({size}):
-        slope[k] *= data[{size} * (k + 1) + k]
+        gradient[k] *= data[{size} * (k + 1) + k]
         for j in range(k + 1, {size}):
-            slope[k] += data[{size} * (j + 1) + k] * slope[j]
-        if not math.isfinite(slope[k]):
+            gradient[k] += data[{size} * (j + 1) + k] * gradient[j]
+        if not math.isfinite(gradient[k]):
             return 3
-    return 0 if math.isfinite(height[0]) else 4
+    return 0 if math.isfinite(logp[0]) else 4
 """
 _RECORD = """
 def record(size, stored, z, out, data):
@@ -72,7 +72,6 @@ class CompiledDensity:
     extra: int
     """The place in the array that says where the extra numbers start."""
     function: Any
-    record: Any
 
     def packed(self, observations: Observations, centre: Array, factor: Array, *extra: Array) -> Array:
         """The array that ``function`` reads."""
@@ -91,12 +90,13 @@ def density(observations: Observations) -> CompiledDensity:
     with _locks.setdefault(os.getpid(), threading.Lock()):
         if key not in _compiled:
             _compiled[key] = _compile(pymc_model.build(observations))
-            if len(_compiled) > KEPT:
+            if len(_compiled) > CACHE_SIZE:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
         return _compiled[key]
 
 
+@double_precision()
 def _compile(model: Any) -> CompiledDensity:
     program, logp = Program(), model.logp()
     gradient = pytensor.grad(logp, model.value_vars, disconnected_inputs="ignore")
@@ -124,20 +124,17 @@ def _compile(model: Any) -> CompiledDensity:
     outputs = np.concatenate(
         [program.indices(each).ravel() for each in program.run([logp, *gradient], given)]
     )
-    names = ["height[0]", *(f"slope[{j}]" for j in range(size))]
+    names = ["logp[0]", *(f"gradient[{j}]" for j in range(size))]
     body = program.lines(dict(zip(names, outputs.tolist(), strict=True)), loops)
-    function = _machine_code(
-        _DENSITY.format(size=size, body="\n    ".join(body)),
-        "log_density",
-        DENSITY_SIGNATURE,
-        program,
-    )
+    source = _DENSITY.format(size=size, body="\n    ".join(body))
+    function = _machine_code(source, "log_density", DENSITY_SIGNATURE, program)
     fixed_names, row_names = (tuple(data.name for data in each) for each in (fixed, rows))
-    return CompiledDensity(size, fixed_names, row_names, at + 2 * len(rows), function, _record())
+    return CompiledDensity(size, fixed_names, row_names, at + 2 * len(rows), function)
 
 
 @cache
-def _record() -> Any:
+def record_function() -> Any:
+    """The compiled function with which nutpie stores a draw: it copies ``z``."""
     signature = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
     return _machine_code(_RECORD, "record", signature, Program())
 
@@ -151,15 +148,10 @@ def _select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 def _machine_code(source: str, name: str, signature: Any, program: Program) -> Any:
-    identity = repr((__name__, source, program.operations, pytensor.__version__))
-    names = {
-        "math": math,
-        "inf": math.inf,
-        "nan": math.nan,
-        "select": intrinsic(_select),
-        **program.functions,
-    }
-    names["__name__"] = __name__  # Numba imports this module when it loads the cached code.
+    identity = repr((__name__, source, [f"{op}{types}" for op, types in program.names], pytensor.__version__))
+    names = {"math": math, "inf": math.inf, "nan": math.nan, "select": intrinsic(_select)}
+    # Numba imports the module of this name when it loads the cached code.
+    names |= {"__name__": __name__, **program.functions}
     function = compile_numba_function_src(
         source, name, names, cache_key=hashlib.sha256(identity.encode()).hexdigest()
     )

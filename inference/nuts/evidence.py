@@ -1,4 +1,4 @@
-"""Draws set against independent proposals: the evidence by Meng and Wong's bridge, and a second opinion."""
+"""Draws set against independent proposals: the evidence by Meng and Wong's bridge, and a check by importance sampling."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ from censmix.models.numerics.backend import Array, quiet
 PROPOSALS = 4000
 
 
-def enough(space: Space) -> int:
+def least_draws(space: Space) -> int:
     """How many draws it takes to learn a mode's shape."""
     return 20 + 5 * space.size
 
@@ -34,16 +34,18 @@ def _proposed(
 ) -> tuple[Array, Array]:
     """Independent points with their log importance weights. Of mirror images, only the ordered one counts."""
     counts = rng.multinomial(count, shares(proposal))
-    fresh = np.concatenate([mode.sample(rng, own) for mode, own in zip(proposal, counts, strict=True)])
-    return fresh, np.where(space.in_order(fresh), _log_ratio(space, proposal, fresh), -np.inf)
+    independent = np.concatenate([mode.sample(rng, own) for mode, own in zip(proposal, counts, strict=True)])
+    return independent, np.where(
+        space.in_order(independent), _log_ratio(space, proposal, independent), -np.inf
+    )
 
 
-def _shaped(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
+def _fitted_proposal(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
     """A proposal with the shape and the share that each mode has among these points."""
     region, proposal = nearest(modes, points), []
     for k, mode in enumerate(modes):
         own = points[region == k]
-        shaped = Mode.fitted(own) if len(own) >= enough(space) else mode
+        shaped = Mode.fitted(own) if len(own) >= least_draws(space) else mode
         proposal.append(Mode(shaped.centre, shaped.factor, math.log(len(own) + 1)))
     return proposal
 
@@ -54,14 +56,14 @@ def confirmed(space: Space, modes: Sequence[Mode], points: Array, rng: np.random
 
     It uses no gradients and reaches twice as far as the chains did, so it sees mass that NUTS could not enter.
     """
-    near = _shaped(space, modes, points.reshape(-1, space.size))
+    near = _fitted_proposal(space, modes, points.reshape(-1, space.size))
     far = [Mode(mode.centre, 2 * mode.factor, mode.log_mass) for mode in near]
-    fresh, logs = _proposed(space, near + far, 10 * PROPOSALS, rng)
+    independent, logs = _proposed(space, near + far, 10 * PROPOSALS, rng)
     weights, centre = special.softmax(logs), points.mean(axis=(0, 1))
     if not weights @ weights < 1 / 1000:
         return False
     for j, power in itertools.product(range(space.size), (1, 2)):
-        drawn, proposed = (points[..., j] - centre[j]) ** power, (fresh[:, j] - centre[j]) ** power
+        drawn, proposed = (points[..., j] - centre[j]) ** power, (independent[:, j] - centre[j]) ** power
         mean = weights @ proposed
         variance = drawn.var() / effective_size(drawn) + weights**2 @ (proposed - mean) ** 2
         if not (drawn.mean() - mean) ** 2 < 3.5**2 * variance:
@@ -81,9 +83,9 @@ def bridge(
 
     ``points`` are ``(chain, draw, size)`` from that region, and did not shape the ``proposal``.
     """
-    fresh, proposed = _proposed(space, proposal, PROPOSALS, rng)
+    independent, proposed = _proposed(space, proposal, PROPOSALS, rng)
     if inside is not None:
-        proposed[~inside(fresh)] = -np.inf
+        proposed[~inside(independent)] = -np.inf
     drawn = _log_ratio(space, proposal, points)
     value = float(np.median(drawn))
     odds = math.log(min(effective_size(special.expit(drawn - value)), drawn.size) / PROPOSALS)
@@ -115,6 +117,6 @@ def log_evidence(observations: Observations, draws: Mapping[str, Array], seed: i
             'computed from them. Use a less extreme prior, or method="exact".'
         )
     half = points.shape[1] // 2
-    proposal = _shaped(space, find_modes(space), points[:, :half].reshape(-1, space.size))
+    proposal = _fitted_proposal(space, find_modes(space), points[:, :half].reshape(-1, space.size))
     value, error = bridge(space, proposal, points[:, half:], np.random.default_rng([seed, 1]))
     return value + space.mirrors(), error

@@ -1,16 +1,16 @@
 """The posterior by NUTS: find the modes, sample each, combine them, and check the result."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numba import NumbaError
 
 from censmix.inference.integration.diagnostics import diagnose
-from censmix.inference.nuts.chains import Chains, NutsSettings, run
+from censmix.inference.nuts.chains import Chains, NutsSettings
 from censmix.inference.nuts.combination import REMEDY, Combined, combine
-from censmix.inference.nuts.compiled import density
-from censmix.inference.nuts.evidence import confirmed, enough
+from censmix.inference.nuts.evidence import confirmed, least_draws
 from censmix.inference.runtime import progress as bars
 from censmix.inference.search.modes import Mode, find_modes, nearest, shares
 from censmix.inference.search.space import Space
@@ -26,7 +26,7 @@ RETRIES = ((600, 0.97, 2), (1000, 0.995, 4))
 RETRY_WORK = 1.5e9
 """No run is repeated if that might take more evaluations of a row than this: a minute or so."""
 
-RARE = 2e-3
+TOLERATED_DIVERGENCES = 2e-3
 """Up to this fraction of a repeated run may diverge, if importance sampling confirms the draws."""
 
 R_HAT = 1.01
@@ -44,8 +44,6 @@ class Sample:
     """``(chain, draw)`` by label."""
     stats: dict[str, Array]
     """``(chain, draw)`` by ArviZ's names for sample statistics."""
-    diagnostics: pd.DataFrame
-    """``r_hat``, ``ess_bulk`` and ``ess_tail`` by label."""
     problems: tuple[str, ...]
     """Empty if the chains converged."""
     notes: tuple[str, ...]
@@ -80,40 +78,58 @@ def sample(
             f"{MOST_VALUES / (space.size + 30):.0f} over all chains."
         )
     modes = find_modes(space)
-    with bars.progress("Compiling the model", None, progress):
-        density(observations)
-    result, last = _attempt(space, modes, settings, rng, progress)
     # With fewer draws than this, the effective sample size would fail however well the chains mixed.
-    hopeful = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
-    for longer, careful, thin in RETRIES if hopeful else ():
-        if not result.problems or _overflows(result.draws):
-            break
-        modes = _learned(space, last)
-        settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
-        work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
-        if work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
-            break
-        note = (
-            f"The first run failed its checks, so it was repeated with tune={longer} and target_accept={careful}, "
-            f"keeping one draw in {thin}."
-        )
-        result, last = _attempt(space, modes, settings, rng, progress, note)
-    return result
+    may_repeat = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
+
+    def until_converged(run: Callable[..., Chains], modes: Sequence[Mode], settings: NutsSettings) -> Sample:
+        result, last = _attempt(run, space, modes, settings, rng, progress)
+        for longer, careful, thin in RETRIES if may_repeat else ():
+            if not result.problems or _overflows(result.draws):
+                break
+            modes = _refitted_modes(space, last)
+            settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
+            work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
+            if work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
+                break
+            note = (
+                f"The first run failed its checks, so it was repeated with tune={longer} and "
+                f"target_accept={careful}, keeping one draw in {thin}."
+            )
+            result, last = _attempt(run, space, modes, settings, rng, progress, note)
+        return result
+
+    try:
+        # These use internals of nutpie and PyTensor, so even importing them may fail.
+        from censmix.inference.nuts import compiled, nutpie_chains
+
+        with bars.progress("Compiling the model", None, progress):
+            compiled.density(observations)
+        return until_converged(nutpie_chains.run, modes, settings)
+    except (ImportError, AttributeError, KeyError, TypeError, NotImplementedError, NumbaError) as problem:
+        reason = f"{type(problem).__name__}: {problem}".splitlines()[0]
+    from censmix.inference.nuts import pymc_chains
+
+    result = until_converged(pymc_chains.run, modes, settings)
+    note = (
+        f"The slower pm.sample made these draws, because the compiled sampler could not be used ({reason})."
+    )
+    return replace(result, notes=(*result.notes, note))
 
 
-def _learned(space: Space, chains: Chains) -> list[Mode]:
+def _refitted_modes(space: Space, chains: Chains) -> list[Mode]:
     """The modes again, with any that the chains came upon, each in the shape of its draws."""
     points = chains.points.reshape(-1, space.size)
     extremes = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
     modes = find_modes(space, np.concatenate([points[:: len(points) // 16], points[extremes]]))
     region = nearest(modes, points)
     for k, mode in enumerate(modes):
-        if len(np.unique(points[region == k, 0])) >= 4 * enough(space):
+        if len(np.unique(points[region == k, 0])) >= 4 * least_draws(space):
             modes[k] = Mode(mode.centre, Mode.fitted(points[region == k]).factor, mode.log_mass)
     return modes
 
 
 def _attempt(
+    run: Callable[..., Chains],
     space: Space,
     modes: Sequence[Mode],
     settings: NutsSettings,
@@ -125,15 +141,17 @@ def _attempt(
     title = "Sampling" + " again" * bool(repeat) + f" {len(modes)} modes" * (len(modes) > 1)
     with bars.progress(title, len(modes) * settings.steps, progress) as advance:
 
-        def around(mode: Mode, rivals: Sequence[Mode]) -> Chains:
-            chains = run(space.observations, mode, settings, int(rng.integers(2**63)), advance, rivals)
-            if not rivals:  # A fence changes the density on purpose.
+        def around(mode: Mode, others: Sequence[Mode]) -> Chains:
+            chains = run(space.observations, mode, settings, int(rng.integers(2**63)), advance, others)
+            if not others:  # Suppressing other modes changes the density on purpose.
                 _require_same_density(space, chains)
             return chains
 
         combined = combine(space, modes, around, settings.chains * settings.draws, rng)
     notes = [*_labelling(space.observations), *combined.notes, *[repeat] * bool(repeat)]
-    rare = 0 < combined.divergences <= RARE * settings.chains * settings.draws * settings.thin
+    rare = (
+        0 < combined.divergences <= TOLERATED_DIVERGENCES * settings.chains * settings.draws * settings.thin
+    )
     if repeat and rare and confirmed(space, modes, combined.chains.points, rng):
         notes.append(
             f"NUTS still had {counted(combined.divergences, 'divergence')}, but importance sampling, which uses no "
@@ -141,14 +159,13 @@ def _attempt(
         )
         combined = combined._replace(divergences=0)
     values = space.values(combined.chains.points)
-    diagnostics = diagnose(values)
-    problems = [*combined.problems, *_problems(combined, diagnostics, settings), *_overflows(values)]
+    problems = [*combined.problems, *_problems(combined, diagnose(values), settings), *_overflows(values)]
     if left_out > 1e-3:
         problems.append(
             f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "
             f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
         )
-    return Sample(values, combined.chains.stats, diagnostics, tuple(problems), tuple(notes)), combined.chains
+    return Sample(values, combined.chains.stats, tuple(problems), tuple(notes)), combined.chains
 
 
 def _require_same_density(space: Space, chains: Chains) -> None:

@@ -3,6 +3,7 @@
 PyTensor's own Numba backend compiles each array operation apart and allocates each result. These models hold
 hundreds of operations on two or three numbers, so that costs ten seconds or more for each model. Here the same
 graph is unrolled instead: short arrays become named scalars, and the data's rows become plain loops.
+An operation that is not handled raises ``NotImplementedError``, and the sampler then turns to ``pm.sample``.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,6 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import basic, elemwise, subtensor
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 
-from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import Array
 
 BEFORE, AFTER = "", "after the loops"
@@ -36,7 +36,7 @@ _CALLS |= {"Switch": "select"}
 _ZERO, _ONE = "0.0", "1.0"
 
 # These only move numbers about, so running them on the scalars' indices shows where each one goes.
-_MOVES = (
+_REARRANGING_OPS = (
     elemwise.DimShuffle,
     subtensor.Subtensor,
     basic.Join,
@@ -45,7 +45,7 @@ _MOVES = (
     basic.Alloc,
     Reshape,
 )
-_PASSES = (CheckAndRaise, TypeCastingOp, SpecifyShape, basic.ScalarFromTensor, basic.TensorFromScalar)
+_IDENTITY_OPS = (CheckAndRaise, TypeCastingOp, SpecifyShape, basic.ScalarFromTensor, basic.TensorFromScalar)
 
 
 class Scalar(NamedTuple):
@@ -73,10 +73,9 @@ class Program:
     scalars: list[Scalar] = field(default_factory=list)
     functions: dict[str, Any] = field(default_factory=dict)
     """PyTensor's Numba versions of the operations that ``math`` lacks."""
-    operations: list[str] = field(default_factory=list)
-    """What each of the ``functions`` is."""
+    names: dict[tuple[Any, tuple[str, ...]], str] = field(default_factory=dict)
+    """The name among the ``functions`` of each operation, with the types of its arguments."""
     _known: dict[Scalar, int] = field(default_factory=dict)
-    _names: dict[Any, str] = field(default_factory=dict)
 
     def inputs(self, formulas: Iterable[str], size: tuple[int, ...], place: str = BEFORE) -> Unrolled:
         """A tensor whose entries are read by these expressions."""
@@ -89,7 +88,7 @@ class Program:
         def needs(variable: Any) -> list[Any]:
             if variable in given or variable.owner is None:
                 return []
-            return list(variable.owner.inputs[: 1 if isinstance(variable.owner.op, _PASSES) else None])
+            return list(variable.owner.inputs[: 1 if isinstance(variable.owner.op, _IDENTITY_OPS) else None])
 
         for variable in general_toposort(outputs, needs):
             if isinstance(variable, Constant):
@@ -137,12 +136,12 @@ class Program:
     def _place(self, arguments: Sequence[int]) -> str:
         places = {self.scalars[each].place for each in arguments} - {BEFORE}
         if len(places) > 1:
-            raise _unsupported("a sum over the units")
+            raise NotImplementedError("a sum over the units cannot be unrolled")
         return places.pop() if places else BEFORE
 
     def _apply(self, node: Any, inputs: list[Value]) -> Sequence[Value]:
         op = node.op
-        if isinstance(op, _PASSES):
+        if isinstance(op, _IDENTITY_OPS):
             return inputs
         if isinstance(op, OpFromGraph):
             return self.run(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
@@ -150,7 +149,7 @@ class Program:
             return _perform(node, inputs)
         if isinstance(op, Shape | Shape_i):
             return _perform(node, [self.indices(inputs[0])])
-        if isinstance(op, _MOVES):
+        if isinstance(op, _REARRANGING_OPS):
             moved = [
                 self.indices(value).astype(float)
                 if isinstance(value, Unrolled) or getattr(variable.type, "dtype", "").startswith("float")
@@ -177,12 +176,12 @@ class Program:
                 lambda a, k: self._assign(Scalar(f"{{}}[{k}]", (a,), self._place([a]))), 2, 1
             )
             return [Unrolled(item(found, k)) for k in range(len(node.outputs))]
-        raise _unsupported(str(op))
+        raise NotImplementedError(f"{op} cannot be unrolled")
 
     def _reduce(self, op: Any, indices: Array) -> Unrolled:
         if indices.size == 1 and self._place([indices.item()]) not in (BEFORE, AFTER) and op.axis != ():
             if not isinstance(op.scalar_op, ps.Add):
-                raise _unsupported(str(op))
+                raise NotImplementedError(f"{op} cannot be unrolled")
             total = self._assign(Scalar("sum", (indices.item(),), AFTER))
             return Unrolled(np.full_like(indices, total).sum(axis=op.axis))
         pair = np.frompyfunc(lambda a, b: self._scalar(op.scalar_op, (a, b)), 2, 1)
@@ -190,10 +189,10 @@ class Program:
         return Unrolled(reduce(pair.reduce, axes, indices.astype(object)))
 
     def _scalar(self, op: Any, arguments: tuple[int, ...], types: tuple[str, ...] = ()) -> int:
-        name, place = (
-            type(op).__name__,
-            self._place(arguments[-1:] if self._fills(op, arguments) else arguments),
-        )
+        name = type(op).__name__
+        # Second takes only a shape from its first argument, which then need not be computed first.
+        shape_only = name == "Second" and self.scalars[arguments[0]].place == AFTER
+        place = self._place(arguments[-1:] if shape_only else arguments)
         formulas = [self.scalars[each].formula for each in arguments]
         if name in ("Second", "Identity"):
             return self._at(arguments[-1], place)
@@ -223,10 +222,6 @@ class Program:
             formula = f"{_CALLS.get(name) or self._function(op, types)}({', '.join(slots)})"
         return self._assign(Scalar(formula, arguments, place))
 
-    def _fills(self, op: Any, arguments: tuple[int, ...]) -> bool:
-        """Whether the op takes only a shape from its first argument, which then need not be computed first."""
-        return isinstance(op, ps.Second) and self.scalars[arguments[0]].place == AFTER
-
     def _at(self, index: int, place: str) -> int:
         """The same value, repeated for each row if ``place`` is a loop."""
         scalar = self.scalars[index]
@@ -236,16 +231,12 @@ class Program:
         return self._assign(scalar._replace(place=place) if constant else Scalar("{}", (index,), place))
 
     def _function(self, op: Any, types: tuple[str, ...]) -> str:
-        if (op, types) not in self._names:
+        if (op, types) not in self.names:
             node = op.make_node(*(ps.get_scalar_type(dtype)() for dtype in types))
-            try:
-                function = numba_funcify(op, node=node)
-            except NotImplementedError:
-                raise _unsupported(str(op)) from None
-            name = self._names[op, types] = f"f{len(self._names)}"
+            function = numba_funcify(op, node=node)
+            name = self.names[op, types] = f"f{len(self.names)}"
             self.functions[name] = function[0] if isinstance(function, tuple) else function
-            self.operations.append(f"{op}{types}")
-        return self._names[op, types]
+        return self.names[op, types]
 
 
 def _perform(node: Any, inputs: Sequence[Any]) -> list[Array]:
@@ -253,10 +244,3 @@ def _perform(node: Any, inputs: Sequence[Any]) -> list[Array]:
     with np.errstate(all="ignore"):
         node.op.perform(node, list(inputs), outputs)
     return [output[0] for output in outputs]
-
-
-def _unsupported(what: str) -> ModelError:
-    return ModelError(
-        f"a formula or a prior uses {what}, which cannot be compiled. Write it for one unit at a time with the "
-        "functions of xp, or sample model.to_pymc(data) with PyMC."
-    )

@@ -5,7 +5,7 @@ same ``structure`` therefore differ only in ``model_data``, and one compiled mod
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from censmix.models.families.definition import unwritable
 from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.likelihood.row_likelihood import term_log_likelihood
-from censmix.models.numerics.backend import Array, Tensor, symbolic
+from censmix.models.numerics.backend import Array, Tensor, double_precision, symbolic
 from censmix.models.priors import Prior
 from censmix.models.priors.preliz_prior import PreliZ
 from censmix.models.structures.mixture import Mixture
@@ -45,7 +45,7 @@ def by_name(model: Mixture) -> dict[str, list[Unknown]]:
     return names
 
 
-def dimension(model: Mixture, name: str, members: list[Unknown] | tuple[Unknown, ...]) -> str:
+def dimension(model: Mixture, name: str, members: Sequence[Unknown]) -> str:
     """``"cause"`` for a variable that every component has; otherwise a dimension of its own."""
     return "cause" if len(members) == len(model.causes) else f"{name}_cause"
 
@@ -106,8 +106,9 @@ def model_data(observations: Observations) -> dict[str, Array]:
     return {name: np.asarray(value, dtype=np.float64) for name, value in values.items()}
 
 
+@double_precision()
 def build(observations: Observations) -> Any:
-    """The ``pm.Model``."""
+    """The ``pm.Model``, in double precision."""
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -120,13 +121,11 @@ def build(observations: Observations) -> Any:
     }
     with pm.Model(coords={"cause": model.causes}, model=None) as built:
         data = {
-            name: pm.Data(name, value, dims=rows[name])
-            if name in rows
-            else pm.Data(name, value, shape=value.shape)
+            name: pm.Data(name, value, dims=rows.get(name), shape=None if name in rows else value.shape)
             for name, value in model_data(observations).items()
         }
 
-        def dims(name: str, members: list[Unknown] | tuple[Unknown, ...]) -> str:
+        def dims(name: str, members: Sequence[Unknown]) -> str:
             dim = dimension(model, name, members)
             if dim not in built.coords:
                 built.add_coord(dim, [unknown.cause for unknown in members])
@@ -145,11 +144,8 @@ def build(observations: Observations) -> Any:
             }
         for name, members in by_name(model).items():
             if not members[0].is_weight and name not in built.named_vars:
-                pm.Deterministic(
-                    name,
-                    pt.stack([values[unknown.component, name] for unknown in members]),
-                    dims=dims(name, members),
-                )
+                stacked = pt.stack([values[unknown.component, name] for unknown in members])
+                pm.Deterministic(name, stacked, dims=dims(name, members))
         families = [
             family.at(
                 **{

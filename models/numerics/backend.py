@@ -1,7 +1,8 @@
 """The functions that formulas are written in, so that one formula serves both NumPy and PyTensor."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
@@ -137,27 +138,13 @@ def _log1mexp(x: Tensor) -> Tensor:
     return np.where(x > -LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+# PyTensor gives each of these functions the name that NumPy or SciPy does.
+_FROM_NUMPY = "log log1p exp expm1 sqrt power abs minimum maximum sinh cosh tanh arctan where"
+_FROM_SCIPY = "erf erfc erfcx gammaln gammainc gammaincc"
+
 NUMPY = Backend(
-    log=np.log,
-    log1p=np.log1p,
-    exp=np.exp,
-    expm1=np.expm1,
-    sqrt=np.sqrt,
-    power=np.power,
-    abs=np.abs,
-    minimum=np.minimum,
-    maximum=np.maximum,
-    sinh=np.sinh,
-    cosh=np.cosh,
-    tanh=np.tanh,
-    arctan=np.arctan,
-    where=np.where,
-    erf=special.erf,
-    erfc=special.erfc,
-    erfcx=special.erfcx,
-    gammaln=special.gammaln,
-    gammainc=special.gammainc,
-    gammaincc=special.gammaincc,
+    **{name: getattr(np, name) for name in _FROM_NUMPY.split()},
+    **{name: getattr(special, name) for name in _FROM_SCIPY.split()},
     softplus=lambda x: np.logaddexp(0.0, x),
     log1mexp=_log1mexp,
     logsumexp=lambda terms: reduce(np.logaddexp, terms),
@@ -167,6 +154,15 @@ NUMPY = Backend(
 def quiet[F: Callable[..., Any]](function: F) -> F:
     """Silence NumPy's floating-point warnings in a function whose tails overflow to ±inf by design."""
     return np.errstate(all="ignore")(function)
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Build PyTensor graphs in float64, whatever ``floatX`` is in the user's settings. Also a decorator."""
+    import pytensor
+
+    with pytensor.config.change_flags(floatX="float64"):
+        yield
 
 
 @cache
@@ -195,30 +191,8 @@ def symbolic() -> Backend:
         top = disconnected_grad(reduce(pt.maximum, terms))
         return top + pt.log(pt.add(*(pt.exp(term - top) for term in terms)))
 
-    functions: dict[str, Callable[..., Tensor]] = {
-        "log": pt.log,
-        "log1p": pt.log1p,
-        "exp": lambda x: pt.exp(capped(x)),
-        "expm1": lambda x: pt.expm1(capped(x)),
-        "sqrt": pt.sqrt,
-        "power": pt.power,
-        "abs": pt.abs,
-        "minimum": pt.minimum,
-        "maximum": pt.maximum,
-        "sinh": pt.sinh,
-        "cosh": pt.cosh,
-        "tanh": pt.tanh,
-        "arctan": pt.arctan,
-        "where": pt.switch,
-        "erf": pt.erf,
-        "erfc": pt.erfc,
-        "erfcx": pt.erfcx,
-        "gammaln": pt.gammaln,
-        "gammainc": pt.gammainc,
-        "gammaincc": pt.gammaincc,
-        "softplus": pt.softplus,
-        "log1mexp": pt.log1mexp,
-    }
+    functions = {name: getattr(pt, name) for name in f"{_FROM_NUMPY} {_FROM_SCIPY} softplus log1mexp".split()}
+    functions |= {"exp": lambda x: pt.exp(capped(x)), "expm1": lambda x: pt.expm1(capped(x))}
     return Backend(
         **{name: on_tensors(function) for name, function in functions.items()},
         logsumexp=lambda terms: logsumexp([tensor(term) for term in terms]),

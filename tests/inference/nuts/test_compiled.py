@@ -2,11 +2,12 @@ import ctypes
 from dataclasses import dataclass
 
 import numpy as np
+import pytensor
 import pytest
 
 import censmix as cm
 from censmix.inference.nuts import compiled
-from censmix.inference.nuts.mode_boundary import fenced, posts
+from censmix.inference.nuts.mode_boundary import boundary_data, confined
 from censmix.inference.search.modes import Mode
 from censmix.inference.search.space import Space
 from censmix.models.likelihood.observations import Observations
@@ -35,22 +36,22 @@ class Gamma(cm.Family):
 
 
 def evaluate(function, data, z):
-    slope, height = np.empty(z.size), np.empty(1)
+    gradient, logp = np.empty(z.size), np.empty(1)
     function.ctypes(
-        z.size, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (z, slope, height, data))
+        z.size, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (z, gradient, logp, data))
     )
-    return height[0], slope
+    return logp[0], gradient
 
 
 def agrees_with_numpy(model, data=EVERY_KIND):
     observations = Observations(model, data)
     space, density = Space(observations), compiled.density(observations)
     for u in np.random.default_rng(0).normal(0.3, 0.5, (5, space.size)):
-        height, slope = evaluate(density.function, density.packed(observations, 0 * u, np.eye(u.size)), u)
+        logp, gradient = evaluate(density.function, density.packed(observations, 0 * u, np.eye(u.size)), u)
         steps = 1e-5 * np.eye(space.size)
-        assert height == pytest.approx(space.log_posterior(u), rel=1e-10)
+        assert logp == pytest.approx(space.log_posterior(u), rel=1e-10)
         differences = (space.log_posterior(u + steps) - space.log_posterior(u - steps)) / 2e-5
-        assert slope == pytest.approx(differences, rel=1e-6, abs=1e-6 * max(1, abs(height)))
+        assert gradient == pytest.approx(differences, rel=1e-6, abs=1e-6 * max(1, abs(logp)))
 
 
 SLOW = [cm.BurrXII, cm.GeneralizedExponential, cm.Gompertz, cm.HalfNormal, cm.InverseWeibull, cm.Rayleigh]
@@ -89,14 +90,14 @@ def test_preliz_priors_with_bounds_and_known_weights():
     agrees_with_numpy(cm.Mixture({"a": first, "b": second}, [0.4, 0.6]), data)
 
 
-def test_a_fence_lowers_the_density_only_outside_its_region():
+def test_a_mode_boundary_lowers_the_density_only_outside_its_region():
     observations, rng = (
         Observations(cm.Mixture({"a": cm.LogNormal(), "b": cm.Cured()}), EVERY_KIND),
         np.random.default_rng(0),
     )
     space, density = Space(observations), compiled.density(observations)
-    modes = own, *rivals = [Mode.fitted(rng.normal(k / 4, 0.4, (9, 3)), -k / 2) for k in range(3)]
-    data = density.packed(observations, own.centre, own.factor, posts(own, rivals))
+    modes = own, *others = [Mode.fitted(rng.normal(k / 4, 0.4, (9, 3)), -k / 2) for k in range(3)]
+    data = density.packed(observations, own.centre, own.factor, boundary_data(own, others))
 
     def drop(z):
         heights = [mode.log_mass + mode.log_density(own.centre + z @ own.factor.T) for mode in modes]
@@ -108,13 +109,13 @@ def test_a_fence_lowers_the_density_only_outside_its_region():
     points, steps = rng.normal(size=(20, 3)), 1e-6 * np.eye(3)
     assert 0 < np.count_nonzero(drop(points)) < 20
     for z in points:
-        height, slope = evaluate(fenced(density), data, z)
-        assert height == pytest.approx(expected(z), rel=1e-10)
-        assert slope == pytest.approx((expected(z + steps) - expected(z - steps)) / 2e-6, abs=1e-5)
+        logp, gradient = evaluate(confined(density), data, z)
+        assert logp == pytest.approx(expected(z), rel=1e-10)
+        assert gradient == pytest.approx((expected(z + steps) - expected(z - steps)) / 2e-6, abs=1e-5)
 
 
 def test_new_data_reuse_the_code_and_old_structures_are_dropped(monkeypatch):
-    monkeypatch.setattr(compiled, "KEPT", 1)
+    monkeypatch.setattr(compiled, "CACHE_SIZE", 1)
     monkeypatch.setattr(compiled, "_compiled", type(compiled._compiled)())
     model = cm.Mixture({"a": cm.Exponential()})
     small, large = (cm.LifeTest.from_failures({"a": np.arange(1, n)}, n=n, stop=n) for n in (3, 300))
@@ -122,7 +123,20 @@ def test_new_data_reuse_the_code_and_old_structures_are_dropped(monkeypatch):
     assert compiled.density(Observations(model, large)) is first
     agrees_with_numpy(model, large)
     compiled.density(Observations(cm.Mixture({"a": cm.Weibull()}), small))
+    assert len(compiled._compiled) == 1
     assert first not in compiled._compiled.values()
+
+
+def test_single_precision_settings_give_the_same_fit(monkeypatch):
+    model = cm.Mixture({"a": cm.LogNormal(), "b": cm.Cured()})
+    double = cm.fit(model, EVERY_KIND, seed=1)
+    monkeypatch.setattr(compiled, "_compiled", type(compiled._compiled)())
+    with pytensor.config.change_flags(floatX="float32"):
+        agrees_with_numpy(model)
+        single = cm.fit(model, EVERY_KIND, seed=1)
+        assert pytensor.config.floatX == "float32"
+    assert single.notes == double.notes
+    assert single.estimate().equals(double.estimate())
 
 
 def test_a_formula_that_couples_units_is_refused():
@@ -138,7 +152,7 @@ def test_a_formula_that_couples_units_is_refused():
 
     model = cm.Mixture({"a": Coupled(cm.priors.Gamma(2, 1))})
     with pytest.raises(cm.ModelError, match="one unit at a time"):
-        compiled.density(Observations(model, cm.LifeTest.from_failures({"a": [1, 2]})))
+        cm.fit(model, cm.LifeTest.from_failures({"a": [1, 2]}), seed=1)
 
 
 def test_code_compiled_for_a_formula_that_has_since_changed_is_refused():

@@ -55,6 +55,7 @@ def test_the_reference_posteriors_are_met(name):
     observations, expected = Observations(*build(CASES[name])), CASES[name]["expected"]
     found = sample(observations, seed=1)
     assert found.problems == ()
+    assert "pm.sample" not in " ".join(found.notes)
     for label, (mean, variance) in expected["estimates"]["SquaredError"].items():
         assert z(found.draws[label], mean) < 4
         assert z((found.draws[label] - mean) ** 2, variance) < 4
@@ -123,7 +124,8 @@ def test_a_short_run_is_never_called_converged(draws):
     for observations in RADAR, Observations(*build(CASES["two_modes"])):
         found = sample(observations, seed=1, draws=draws, chains=2)
         assert found.draws["weight[a]" if observations is not RADAR else "weight[V600]"].shape == (2, draws)
-        assert found.problems
+        expected = "cannot be checked" if draws < 4 else "effective sample size"
+        assert expected in " ".join(found.problems)
 
 
 def test_divergences_are_a_problem_unless_a_careful_run_has_none(monkeypatch):
@@ -146,7 +148,7 @@ def test_importance_sampling_confirms_draws_but_not_draws_that_lack_a_tail():
     assert not confirmed(space, modes, clipped[None], rng)
 
 
-def test_a_cause_without_failures_is_carried_by_its_prior():
+def test_a_cause_without_failures_follows_its_prior():
     data = cm.LifeTest.from_failures({"a": [1, 2, 2.2, 3], "b": []}, 10, 4)
     model = cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()})
     found = sample(Observations(model, data), seed=1)
@@ -160,7 +162,8 @@ def test_any_time_unit_will_do(unit):
     observations, means = two_rayleighs((100 * unit**2, 102 * unit**2), 6 * unit)
     found = sample(observations, seed=1)
     assert found.problems == ()
-    assert all(z(found.draws[label], mean) < 4 for label, mean in means.items())
+    for label, mean in means.items():
+        assert z(found.draws[label], mean) < 4
 
 
 def test_a_hundred_million_units():
@@ -168,7 +171,7 @@ def test_a_hundred_million_units():
     found = sample(Observations(RAYLEIGHS, data), seed=1)
     assert found.problems == ()
     assert z(found.draws["scale[b]"], 2) < 4
-    assert found.draws["scale[b]"].std() == pytest.approx(6e7**-0.5, rel=0.1)
+    assert z((found.draws["scale[b]"] - 2) ** 2, 1 / 6e7) < 4
 
 
 def on_a_grid(log_posterior, *axes):

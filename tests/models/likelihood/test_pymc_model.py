@@ -1,5 +1,6 @@
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 from scipy import stats
@@ -76,6 +77,18 @@ def test_the_log_posterior_is_scipys_unit_by_unit(kind):
     assert built.logp(jacobian=False).eval(point, mode=PYTHON) == pytest.approx(expected, rel=1e-11)
 
 
+def test_single_precision_settings_leave_the_model_in_double():
+    data = life_test(KINDS["all at once"])
+    double = MODEL.to_pymc(data)
+    point = {value.name: np.full(value.type.shape, 0.1) for value in double.value_vars}
+    expected = double.compile_logp(mode=PYTHON)(point)
+    with pytensor.config.change_flags(floatX="float32"):
+        built = MODEL.to_pymc(data)
+        assert {each.dtype for each in (*built.value_vars, *built.data_vars)} == {"float64"}
+        # PyMC writes the priors' constants when it is asked for the density, in the user's precision.
+        assert built.compile_logp(mode=PYTHON)(point) == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_model_is_plain_and_named():
     built = MODEL.to_pymc(life_test(KINDS["failures"]))
     assert type(built) is pm.Model
@@ -105,11 +118,13 @@ def test_structure_ignores_numbers_and_names_but_not_kinds_of_prior():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_users_can_sample_it_themselves():
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_users_can_sample_it_themselves(precision):
     import arviz as az
 
     data = cm.datasets.radar_tubes()
-    with cm.Mixture({tube: cm.Rayleigh(cm.priors.Flat()) for tube in data.causes}).to_pymc(data):
+    model = cm.Mixture({tube: cm.Rayleigh(cm.priors.Flat()) for tube in data.causes})
+    with pytensor.config.change_flags(floatX=precision), model.to_pymc(data):
         tree = pm.sample(random_seed=1, chains=2, progressbar=False)
     scale = tree.posterior["scale"].sel(cause="V600")
     assert float(scale.mean()) == pytest.approx(17.81106, abs=4 * float(az.mcse(scale.values)))
