@@ -1,17 +1,17 @@
 """How many cores one fit may use."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+import joblib
 
 _ONE = ContextVar("one core", default=False)
 
 
 def available() -> int:
-    if _ONE.get():
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within a container's quota."""
+    return 1 if _ONE.get() else int(joblib.cpu_count())
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Independent tasks run in this process, on local cores or on a Dask cluster."""
 
+import multiprocessing
 import os
 import threading
 import time
@@ -8,12 +9,16 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, Protocol, runtime_checkable
 
-from censmix.inference.runtime.cores import one_core
+import cloudpickle
+import joblib
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from censmix.inference.runtime.cores import available, one_core
 from censmix.models.errors import ModelError, whole
 
-PATIENCE = 3.0
+SERIAL_SECONDS = 3.0
 """Seconds of work done here before processes are considered."""
-WORTHWHILE = 8.0
+LEAST_SECONDS_LEFT = 8.0
 """Seconds of work that must seem to be left for processes to repay their imports."""
 
 
@@ -33,7 +38,8 @@ class Runner:
 
     Tasks travel by cloudpickle, so they may hold lambdas and classes from a notebook. Processes do not
     import the caller's script, so it needs no ``__main__`` guard. Each task has one core
-    wherever it runs, so that workers do not compete and sums are taken in one order.
+    wherever it runs, so that workers do not compete and sums are taken in one order. If a worker is
+    killed, the error ends with ``remedy``.
 
     Examples
     --------
@@ -41,7 +47,7 @@ class Runner:
     {'a': 1, 'b': 2}
     """
 
-    def __init__(self, workers: Workers = None) -> None:
+    def __init__(self, workers: Workers = None, remedy: str = "Run it again with fewer workers.") -> None:
         if not (workers is None or isinstance(workers, Client)):
             try:
                 workers = whole(workers, "workers")
@@ -50,84 +56,77 @@ class Runner:
                     f"workers must be a number of processes, a dask.distributed.Client or None, not {workers!r}."
                 ) from None
         self.workers = workers
+        self._if_killed = f"a worker process was killed, most often for lack of memory. {remedy}"
+        self._cores = workers if isinstance(workers, int) else available()
         self._spent = 0.0
         self._started = False
 
     def run[K, R](self, tasks: Mapping[K, Callable[[], R]]) -> Iterator[tuple[K, R]]:
         """Each task's key and result, in the order in which they finish."""
         if isinstance(self.workers, Client):
-            yield from _on_cluster(self.workers, tasks)
+            yield from self._on_cluster(self.workers, tasks)
             return
         waiting = deque(tasks.items())
         taken: list[float] = []
-        while waiting and not self._shares_out(len(waiting), taken):
+        while waiting and not self._uses_processes(len(waiting), taken):
             key, task = waiting.popleft()
             start = time.perf_counter()
-            result = _alone(task)
+            with one_core():
+                result = task()
             taken.append(time.perf_counter() - start)
             self._spent += taken[-1]
             yield key, result
         if waiting:
-            from joblib import Parallel, delayed
-
             self._started = True
-            pool = Parallel(
-                self._cores(), backend="loky", return_as="generator_unordered", batch_size=1, max_nbytes=None
-            )
-            yield from pool(delayed(_keyed)(key, task, os.getpid()) for key, task in waiting)
+            count = min(self._cores, max(len(waiting), available()))
+            calls = (joblib.delayed(_in_worker)(cloudpickle.dumps(pair), os.getpid()) for pair in waiting)
+            try:
+                yield from joblib.Parallel(count, "loky", return_as="generator_unordered", batch_size=1)(
+                    calls
+                )
+            except TerminatedWorkerError as problem:
+                raise ChildProcessError(self._if_killed) from problem
 
-    def _cores(self) -> int:
-        from joblib import cpu_count
+    def _on_cluster[K, R](self, client: Client, tasks: Mapping[K, Callable[[], R]]) -> Iterator[tuple[K, R]]:
+        from distributed import KilledWorker, as_completed
 
-        return self.workers if isinstance(self.workers, int) else int(cpu_count())
+        futures = {client.submit(_in_worker, cloudpickle.dumps(pair), pure=False) for pair in tasks.items()}
+        try:
+            for future in as_completed(list(futures), loop=getattr(client, "loop", None)):
+                yield future.result()
+                futures.remove(future)
+        except KilledWorker as problem:
+            raise ChildProcessError(self._if_killed) from problem
+        finally:
+            for future in futures:
+                future.cancel()
 
-    def _shares_out(self, left: int, taken: list[float]) -> bool:
-        if self.workers is not None or self._started:
-            return left > 1 and self._cores() > 1
+    def _uses_processes(self, left: int, taken: list[float]) -> bool:
         # The quicker of two tasks, since the first of a kind also imports and compiles.
         ahead = left * min(taken[-2:]) if len(taken) > 1 else 0.0
-        return self._spent > PATIENCE and ahead > WORTHWHILE and left > 1 and self._cores() > 1
+        pays = self._spent > SERIAL_SECONDS and ahead > LEAST_SECONDS_LEFT
+        return (self.workers is not None or self._started or pays) and left > 1 and self._cores > 1
 
 
-def _alone[R](task: Callable[[], R]) -> R:
-    with one_core():
-        return task()
-
-
-def _keyed[K, R](key: K, task: Callable[[], R], caller: int) -> tuple[K, R]:
+def _in_worker(packed: bytes, caller: int | None = None) -> tuple[Any, Any]:
+    """A key and its task's result. They come as bytes, since Dask would take dataclasses apart and rebuild them."""
     _end_with(caller)
-    return key, _alone(task)
+    key, task = cloudpickle.loads(packed)
+    with one_core():
+        return key, task()
 
 
 @cache
-def _end_with(caller: int) -> None:
+def _end_with(caller: int | None) -> None:
     """A caller that is killed cannot stop its workers, which would hold their memory for minutes."""
 
-    def watch() -> None:
-        while os.getppid() == caller:
+    def watch(parent: Any) -> None:
+        # On Windows getppid never changes, and joblib gives a handle to wait on. Elsewhere it gives none.
+        if parent.sentinel is not None:
+            parent.join()
+        while parent.sentinel is None and os.getppid() == caller:
             time.sleep(1)
         os._exit(1)
 
-    if os.getppid() == caller:
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def _unpacked(task: bytes) -> Any:
-    import pickle
-
-    return _alone(pickle.loads(task))
-
-
-def _on_cluster[K, R](client: Client, tasks: Mapping[K, Callable[[], R]]) -> Iterator[tuple[K, R]]:
-    import cloudpickle
-    from distributed import as_completed
-
-    # As bytes, since Dask would take a task's dataclasses apart and build them again.
-    keys = {client.submit(_unpacked, cloudpickle.dumps(task), pure=False): key for key, task in tasks.items()}
-    try:
-        for future in as_completed(list(keys), loop=getattr(client, "loop", None)):
-            yield keys[future], future.result()
-            del keys[future]
-    finally:
-        for future in keys:
-            future.cancel()
+    if (parent := multiprocessing.parent_process()) and parent.pid == caller:
+        threading.Thread(target=watch, args=[parent], daemon=True).start()

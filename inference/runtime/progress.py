@@ -5,19 +5,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-def wanted(show: bool | None) -> bool:
-    """``show``, or if that is ``None``, whether someone is watching: on a terminal or in Jupyter."""
-    if show is not None:
-        return show
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-
-
 @contextmanager
 def progress(
     description: str, total: float | None, show: bool | None = None
 ) -> Iterator[Callable[..., None]]:
-    """Yield ``advance(steps=1)``. The bar goes away when the work is done; without ``total`` it pulses."""
-    if not wanted(show):
+    """Yield ``advance(steps=1)``. The bar goes away when the work is done; without ``total`` it pulses.
+
+    If ``show`` is ``None``, it is drawn when someone is watching: on a terminal or in Jupyter.
+    """
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    if not (watched if show is None else show):
         yield lambda steps=1: None
         return
     from importlib.util import find_spec

@@ -64,13 +64,11 @@ class CalibrationTask:
         return [self._attempt(replicate) for replicate in replicates]
 
     def _attempt(self, replicate: int) -> RankedReplicate:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The calibration counts them.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # They are counted.
             try:
                 return self._ranked(replicate)
-            except (
-                Exception
-            ) as problem:  # A fit that crashes on some data is a finding, not the end of the run.
+            # A fit that crashes on some data is a finding, not the end of the run.
+            except Exception as problem:
                 note = f"{type(problem).__name__}: {problem}"
                 return RankedReplicate("failed", note, np.full(len(self.model.labels) + 1, np.nan))
 
@@ -92,9 +90,9 @@ class CalibrationTask:
         logs = np.broadcast_to(log_likelihood(population, observations.terms), (KEPT + 1, 1))[:, 0]
         table = np.array([*values.values(), np.where(np.isnan(logs), -np.inf, logs)])
         below, ties = (table[:, 1:] < table[:, :1]).sum(axis=1), (table[:, 1:] == table[:, :1]).sum(axis=1)
-        ranks = (below + rng.integers(ties + 1)).astype(float)
+        status: Literal["fitted", "unconverged"] = "unconverged" if problems else "fitted"
         return RankedReplicate(
-            "unconverged" if problems else "fitted", problems[0] if problems else "", ranks
+            status, next(iter(problems), ""), (below + rng.integers(ties + 1)).astype(float)
         )
 
 

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from censmix.inference.fitting import MOST_DRAWS
 from censmix.inference.results.idata import storable
 from censmix.inference.results.replication import ObservationScheme
+from censmix.inference.runtime.limits import at_most
 from censmix.inference.runtime.parallel import Runner, Workers
 from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.inference.runtime.seeds import as_seed
@@ -35,7 +37,7 @@ FALSE_ALARMS = 0.01
 """The chance of failing a correct method, shared among the quantities by Bonferroni's rule."""
 MOST_TROUBLE = 0.05
 """The share of replicates that may fail or not converge."""
-LEAST_REPLICATES = 20
+LEAST_REPLICATES, MOST_REPLICATES = 20, 100_000
 _PER_TASK = 10
 
 
@@ -48,29 +50,59 @@ class Calibration(Check):
 
     Attributes
     ----------
-    ranks
+    ranks : DataFrame
         By replicate and quantity, how many of 99 draws lay below the truth. NaN where the replicate failed.
-    replicates
+    replicates : DataFrame
         Each one's ``status`` (``"fitted"``, ``"unconverged"`` or ``"failed"``) and ``note``.
-    threshold
+    threshold : float
         The smallest p-value that passes.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 20))})
+    >>> check = cm.calibrate(model, cm.designs.Complete(5), "exact", replicates=20, seed=1)
+    >>> check.ranks.shape
+    (20, 2)
     """
 
     ranks: pd.DataFrame
     replicates: pd.DataFrame
     threshold: float
-    _trial: CalibrationTask = field(repr=False)
+    _task: CalibrationTask = field(repr=False)
 
     @property
     def seed(self) -> int:
         """The seed that repeats the calibration, even if none was given."""
-        return self._trial.seed
+        return self._task.seed
 
     def replicate(self, number: int) -> tuple[dict[str, float], LifeTest]:
-        """The true values and the life test of one replicate, to look into its trouble."""
+        """The true values and the life test of one replicate, to look into its trouble.
+
+        Parameters
+        ----------
+        number : int
+            A row of ``ranks``, counted from 0.
+
+        Returns
+        -------
+        truth : dict
+            The true values by label.
+        data : LifeTest
+            What was simulated from them.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 20))})
+        >>> check = cm.calibrate(model, cm.designs.Complete(5), "exact", replicates=20, seed=1)
+        >>> truth, data = check.replicate(3)
+        >>> list(truth), data.n
+        (['scale[a]'], 5)
+        """
         if whole(number, "a replicate's number", 0) >= len(self.ranks):
             raise ModelError(f"the replicates are numbered from 0 to {len(self.ranks) - 1}, not {number}.")
-        return self._trial.simulate(int(number))
+        return self._task.simulate(int(number))
 
     @property
     def idata(self) -> Any:
@@ -87,7 +119,26 @@ class Calibration(Check):
         return xr.DataTree.from_dict({"prior_sbc": xr.Dataset({"rank": xr.DataArray(spread[None], coords)})})
 
     def plot(self, **options: Any) -> Any:
-        """ArviZ's plot of how far each quantity's ranks stray from uniform. ``options`` go to ``plot_ecdf_pit``."""
+        """ArviZ's plot of how far each quantity's ranks stray from uniform.
+
+        Parameters
+        ----------
+        **options : dict
+            Passed to ``arviz.plot_ecdf_pit``.
+
+        Returns
+        -------
+        arviz_plots.PlotCollection
+            A panel for each quantity.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 20))})
+        >>> check = cm.calibrate(model, cm.designs.Complete(5), "exact", replicates=20, seed=1)
+        >>> type(check.plot(backend="none")).__name__
+        'PlotCollection'
+        """
         from arviz_base import rcParams
         from arviz_base.labels import BaseLabeller
         from arviz_plots import plot_ecdf_pit
@@ -134,18 +185,29 @@ def calibrate(
 
     Parameters
     ----------
-    model
+    model : Mixture
         Its priors must be proper. Default priors depend on data, so they need a life test as the ``design``.
-    design
+    design : Design, LifeTest or callable
         One of ``censmix.designs``; a ``LifeTest``, for tests of its size that are censored, inspected and masked
         as it was; or a function of ``(truth, rng)`` that returns a ``LifeTest``.
-    method
+    method : str or callable
         ``"nuts"``, ``"exact"``, or your own function of ``(model, data, seed)`` that returns a posterior or a
         dict of draws by label.
-    draws, chains
+    replicates : int
+        How many truths to draw, from 20 to 100,000.
+    seed : int or numpy.random.Generator, optional
+        By default a new one, which the result keeps.
+    draws, chains : int
         For NUTS, as in ``fit``. They are thinned to 99.
-    workers
+    workers : int or dask.distributed.Client, optional
         As in ``study``. A seed gives the same ranks on any number of them.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal and in Jupyter.
+
+    Returns
+    -------
+    Calibration
+        True if the check passed. It holds the verdict, a table by quantity and the ranks.
 
     Examples
     --------
@@ -165,19 +227,21 @@ def calibrate(
         )
     replicates = whole(replicates, "replicates", LEAST_REPLICATES)
     draws, chains = whole(draws, "draws"), whole(chains, "chains")
+    at_most(replicates, MOST_REPLICATES, "replicates")
+    at_most(draws * chains, MOST_DRAWS, "draws over all the chains")
     if method == "nuts" and draws * chains < KEPT:
         raise ModelError(
             f"each truth is ranked among {KEPT} draws, so {draws * chains} are too few. Take 1000."
         )
     model, simulator, notes = _prepared(model, design)
-    trial, runner = CalibrationTask(model, simulator, method, as_seed(seed), draws, chains), Runner(workers)
+    task, runner = CalibrationTask(model, simulator, method, as_seed(seed), draws, chains), Runner(workers)
     starts, found = range(0, replicates, _PER_TASK), {}
-    tasks = {start: partial(trial.run, range(replicates)[start : start + _PER_TASK]) for start in starts}
+    tasks = {start: partial(task.run, range(replicates)[start : start + _PER_TASK]) for start in starts}
     with progress_bar("Calibrating", replicates, progress) as advance:
         for start, outcomes in runner.run(tasks):
             found[start] = outcomes
             advance(len(outcomes))
-    return _judged(trial, [outcome for start in starts for outcome in found[start]], notes)
+    return _judged(task, [outcome for start in starts for outcome in found[start]], notes)
 
 
 def _prepared(
@@ -192,7 +256,7 @@ def _prepared(
             f"calibration draws its truths from the prior, and that of {quoted(model.improper)} is improper. "
             "Give proper priors."
         )
-    defaults = [u.label for u in model.unknowns if u.name != "weight" and model.prior(u) is None]
+    defaults = [u.label for u in model.unknowns if u.by_default]
     if isinstance(design, LifeTest):
         scheme = ObservationScheme(Observations(model, design))
         notes = [
@@ -221,17 +285,12 @@ def _row(ranks: Any, threshold: float) -> tuple[float, float, float, float, str]
     if not ranks.size:
         return np.nan, np.nan, np.nan, np.nan, ""
     p, distance = p_value(ranks, KEPT), np.abs(ranks - KEPT / 2)
-    return (
-        ranks.mean(),
-        (distance < 25).mean(),
-        (distance < 45).mean(),
-        p,
-        pattern(ranks, KEPT) * (p < threshold),
-    )
+    note = pattern(ranks, KEPT) if p < threshold else ""
+    return ranks.mean(), (distance < 25).mean(), (distance < 45).mean(), p, note
 
 
-def _judged(trial: CalibrationTask, outcomes: Sequence[RankedReplicate], notes: list[str]) -> Calibration:
-    index, names = pd.RangeIndex(len(outcomes), name="replicate"), [*trial.model.labels, LOG_LIKELIHOOD]
+def _judged(task: CalibrationTask, outcomes: Sequence[RankedReplicate], notes: list[str]) -> Calibration:
+    index, names = pd.RangeIndex(len(outcomes), name="replicate"), [*task.model.labels, LOG_LIKELIHOOD]
     ranks = pd.DataFrame([outcome.ranks for outcome in outcomes], index, names)
     replicates = pd.DataFrame([outcome[:2] for outcome in outcomes], index, ["status", "note"])
     used, threshold = ranks.dropna().astype(int), FALSE_ALARMS / len(names)
@@ -261,4 +320,4 @@ def _judged(trial: CalibrationTask, outcomes: Sequence[RankedReplicate], notes: 
     if trouble:
         verdict += f" {trouble} of {len(index)} failed or did not converge; {MOST_TROUBLE:.0%} may."
     passed = not (uneven or troubled)
-    return Calibration(passed, verdict, table, tuple(notes), ranks, replicates, threshold, trial)
+    return Calibration(passed, verdict, table, tuple(notes), ranks, replicates, threshold, task)

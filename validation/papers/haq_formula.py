@@ -1,7 +1,5 @@
 """Haq and Al-Omari's Fisher information, differentiated by hand: a second witness for ``mle``."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -13,6 +11,7 @@ from censmix.models.families import Rayleigh
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.unknowns import WEIGHT, label_of
 from censmix.validation.papers.mahmoud_formula import require_one_stop
 
 
@@ -24,11 +23,16 @@ def haq_information(mixture: Mixture, test: LifeTest | TypeI | Complete) -> pd.D
 
     Parameters
     ----------
-    mixture
+    mixture : Mixture
         Rayleigh components with a number for every scale and weight.
-    test
+    test : LifeTest, TypeI or Complete
         A ``LifeTest`` gives the observed information. A ``designs.TypeI`` or ``designs.Complete`` gives
         Fisher's expected information, with each unit's subpopulation drawn at random.
+
+    Returns
+    -------
+    DataFrame
+        The information matrix, with the labels on both axes.
 
     Examples
     --------
@@ -59,7 +63,7 @@ def haq_information(mixture: Mixture, test: LifeTest | TypeI | Complete) -> pd.D
     # The last weight is one minus the others.
     free = np.eye(2 * p.size)[:, :-1]
     free[-1, p.size :] = -1
-    labels = [f"{name}[{cause}]" for name in ("scale", "weight") for cause in mixture.causes][:-1]
+    labels = [label_of(name, cause) for name in ("scale", WEIGHT) for cause in mixture.causes][:-1]
     return pd.DataFrame(free.T @ information @ free, index=labels, columns=labels)
 
 
@@ -75,8 +79,6 @@ def _statistics(mixture: Mixture, test: object, theta: Array, p: Array) -> tuple
         raise ModelError(f"test must be a LifeTest, designs.TypeI or designs.Complete, not {test!r}.")
     Observations(mixture, test)
     require_one_stop(test, "Haq and Al-Omari's information")
-
-    def ordered(totals: Mapping[str, float]) -> Array:
-        return np.array([totals.get(cause, 0.0) for cause in mixture.causes])
-
-    return ordered(test.failures), ordered(test.sum_squares), test.survivors, test.stop or 0.0
+    totals = (test.failures, test.sum_squares)
+    failures, squares = np.array([[each.get(cause, 0.0) for cause in mixture.causes] for each in totals])
+    return failures, squares, test.survivors, test.stop or 0.0

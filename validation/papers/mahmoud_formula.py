@@ -42,14 +42,16 @@ class MahmoudPredictive:
 
     Parameters
     ----------
-    model
+    model : Mixture
         Two generalized exponentials with known rates and gamma priors, as from ``papers.mahmoud``.
-    data
+    data : LifeTest
         A complete, type-I or type-II test.
+    order, size : int
+        Predict failure number ``order`` among ``size`` new units.
 
     Attributes
     ----------
-    digits
+    digits : int
         The decimal digits that the hardest value so far has needed.
 
     Examples
@@ -75,15 +77,72 @@ class MahmoudPredictive:
         self.digits = 30
 
     def cdf(self, time: float) -> float:
-        """The probability that the failure comes by ``time``."""
+        """The probability that the failure comes by ``time``.
+
+        Parameters
+        ----------
+        time : float
+            In the unit of the data.
+
+        Returns
+        -------
+        float
+            The predictive probability.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({1: [0.18, 0.32, 0.56], 2: [0.45, 0.68, 0.9, 1.37]})
+        >>> future = cm.papers.MahmoudPredictive(cm.papers.mahmoud(), data)
+        >>> round(future.cdf(future.quantile(0.25)), 9)
+        0.25
+        """
         return self._tails(finite(time, "time", DataError))[0]
 
     def sf(self, time: float) -> float:
-        """The probability that the failure comes after ``time``."""
+        """The probability that the failure comes after ``time``.
+
+        Parameters
+        ----------
+        time : float
+            In the unit of the data.
+
+        Returns
+        -------
+        float
+            One minus ``cdf``, with all its digits far into the tail.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({1: [0.18, 0.32, 0.56], 2: [0.45, 0.68, 0.9, 1.37]})
+        >>> future = cm.papers.MahmoudPredictive(cm.papers.mahmoud(), data)
+        >>> round(future.sf(future.quantile(0.25)), 9)
+        0.75
+        """
         return self._tails(finite(time, "time", DataError))[1]
 
     def quantile(self, q: float) -> float:
-        """The time by which the failure comes with probability ``q``."""
+        """The time by which the failure comes with probability ``q``.
+
+        Parameters
+        ----------
+        q : float
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        float
+            The time, in the unit of the data.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({1: [0.18, 0.32, 0.56], 2: [0.45, 0.68, 0.9, 1.37]})
+        >>> future = cm.papers.MahmoudPredictive(cm.papers.mahmoud(), data)
+        >>> round(future.quantile(future.cdf(2)), 9)
+        2.0
+        """
         q = probability(q, "q")
 
         def excess(log_time: float) -> float:
@@ -101,7 +160,26 @@ class MahmoudPredictive:
         return math.exp(optimize.brentq(excess, low, high, xtol=1e-13))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed prediction interval."""
+        """The equal-tailed prediction interval.
+
+        Parameters
+        ----------
+        level : float
+            The probability that the failure falls inside.
+
+        Returns
+        -------
+        lower, upper : float
+            The interval's limits.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({1: [0.18, 0.32, 0.56], 2: [0.45, 0.68, 0.9, 1.37]})
+        >>> future = cm.papers.MahmoudPredictive(cm.papers.mahmoud(), data)
+        >>> [round(future.cdf(limit), 9) for limit in future.interval(0.9)]
+        [0.05, 0.95]
+        """
         tail = (1 - probability(level, "level")) / 2
         return self.quantile(tail), self.quantile(1 - tail)
 

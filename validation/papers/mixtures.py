@@ -19,6 +19,18 @@ type Pairs = Sequence[float] | Sequence[Sequence[float]]
 def tahir(prior: Literal["jeffreys", "flat"] = "jeffreys", *, causes: Iterable[Any] = (1, 2, 3)) -> Mixture:
     """Tahir, Aslam and Hussain's three Rayleighs, with Jeffreys or flat priors and uniform weights.
 
+    Parameters
+    ----------
+    prior : {"jeffreys", "flat"}
+        The prior on every scale.
+    causes : list
+        The components' names, as the data have them.
+
+    Returns
+    -------
+    Mixture
+        The model, ready for ``fit`` or ``study``.
+
     Examples
     --------
     >>> import censmix as cm
@@ -37,10 +49,17 @@ def haq(
 
     Parameters
     ----------
-    hyperparameters
+    hyperparameters : pair of float, or list of pairs
         The ``(shape, scale)`` of the scales' prior, or a pair for each cause.
-    concentration
+    concentration : float or list of float
         Of the weights' prior. The paper's text has 1, and its tables follow 0.
+    causes : list
+        The components' names, as the data have them.
+
+    Returns
+    -------
+    Mixture
+        The model, ready for ``fit`` or ``study``.
 
     Examples
     --------
@@ -63,11 +82,18 @@ def sindhu_half_normal(
 
     Parameters
     ----------
-    prior
+    prior : {"flat", "informative"}
         Flat, or square-root inverse gamma (``"informative"``).
-    hyperparameters
+    hyperparameters : pair of float, or list of pairs, optional
         The informative prior's ``(shape, scale)``, or a pair for each cause. The default is the paper's
         choice for true scales of 1 and 3: (2.5, 2) and (2.5, 16).
+    causes : list
+        The components' names, as the data have them.
+
+    Returns
+    -------
+    Mixture
+        The model, ready for ``fit`` or ``study``.
 
     Examples
     --------
@@ -90,10 +116,17 @@ def mahmoud(
 
     Parameters
     ----------
-    rates
+    rates : list of float
         The known rate of each cause.
-    hyperparameters
+    hyperparameters : pair of float, or list of pairs
         The ``(shape, rate)`` of the gamma prior, or a pair for each cause.
+    causes : list
+        The components' names, as the data have them.
+
+    Returns
+    -------
+    Mixture
+        The model, ready for ``fit`` or ``study``.
 
     Examples
     --------
@@ -118,14 +151,21 @@ def sindhu_shifted_gompertz(
 
     Parameters
     ----------
-    prior
+    prior : {"informative", "flat"}
         Gamma (``"informative"``) or flat, on every unknown parameter.
-    shapes
+    shapes : list of float, optional
         The known shapes, or ``None`` to estimate them too.
-    hyperparameters, shape_hyperparameters
+    hyperparameters, shape_hyperparameters : pair of float, or list of pairs, optional
         The ``(shape, rate)`` of the gamma priors on the rates and on unknown shapes, or a pair for each
         cause. The defaults have the means of the paper's first reliability example: rates 4 and 2, and
         shapes 0.5 and 1.
+    causes : list
+        The components' names, as the data have them.
+
+    Returns
+    -------
+    Mixture
+        The model, ready for ``fit`` or ``study``.
 
     Examples
     --------

@@ -12,6 +12,7 @@ from typing import Any
 from censmix.inference.decisions import losses
 from censmix.models import families, priors
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.unknowns import WEIGHT
 
 PAPERS = ("tahir", "haq", "sindhu-half-normal", "mahmoud", "sindhu-shifted-gompertz")
 
@@ -42,6 +43,10 @@ class PrintedCell:
 
     @property
     def name(self) -> str:
+        return self.place + (self.alternative and f" [alternative: {self.alternative}]")
+
+    @property
+    def place(self) -> str:
         """Its place in its table."""
         row = self.row
         order = f"{row['order']} of {row['size']}" if row["order"] else ""
@@ -59,7 +64,7 @@ class PrintedCell:
             quantity,
             statistic,
         ]
-        return "; ".join(filter(None, parts)) + (self.alternative and f" [alternative: {self.alternative}]")
+        return "; ".join(filter(None, parts))
 
     @property
     def unit(self) -> float:
@@ -93,7 +98,7 @@ class PrintedCell:
         prior = paper["priors"][self.row["prior"] or self.table["priors"][0]]
         prior = {**prior, **_filled(prior.get("by_truth", {}).get(truth, {}))}
         parameters = dict(_filled(paper["truths"][truth])) if truth else {}
-        for name in set(self.table.get("unknown", paper["model"]["unknown"])) - {"weight"}:
+        for name in set(self.table.get("unknown", paper["model"]["unknown"])) - {WEIGHT}:
             if name not in prior:
                 return None
             parameters[name] = [getattr(priors, kind)(*arguments) for kind, *arguments in prior[name]]
@@ -108,12 +113,9 @@ def _filled(given: Settings) -> Settings:
 
 def _mixture(paper: str, parameters: Settings, weights: Any) -> Mixture:
     model = settings(paper)["model"]
-    family = getattr(families, model["family"])
-    components = {
-        j + 1: family(**{name: parameters[name][j] for name in family().parameters})
-        for j in range(model["components"])
-    }
-    return Mixture(components, weights)
+    family, count = getattr(families, model["family"]), model["components"]
+    values = [{name: parameters[name][j] for name in family().parameters} for j in range(count)]
+    return Mixture({j: family(**each) for j, each in enumerate(values, 1)}, weights)
 
 
 def cells(paper: str) -> Iterator[PrintedCell]:

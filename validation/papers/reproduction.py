@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
-from tempfile import TemporaryFile
 
 import pandas as pd
 
@@ -13,6 +11,7 @@ from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.errors import ModelError, quoted, whole
 from censmix.validation.papers import printed, reruns
 from censmix.validation.papers.verdicts import Reproduction, verdict
+from censmix.validation.studies.checkpoints import writable_folder
 
 QUICK_THINNING = 20
 
@@ -35,17 +34,24 @@ def reproduce(
 
     Parameters
     ----------
-    paper
+    paper : str or list of str, optional
         ``"tahir"``, ``"haq"``, ``"sindhu-half-normal"``, ``"mahmoud"``, ``"sindhu-shifted-gompertz"`` or a
         list of these. By default all five.
-    out
+    out : str or path, optional
         A folder for ``cells.csv`` and ``summary.md``.
-    quick
+    quick : bool
         Simulate only each table's smallest ``n``, with a twentieth of the replicates.
-    workers
+    workers : int or dask.distributed.Client, optional
         A number of processes, or a ``dask.distributed.Client``. By default every core.
-    seed
+    seed : int, optional
         By default 0. A cell's value depends neither on the workers nor on which other papers are run.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal and in Jupyter.
+
+    Returns
+    -------
+    Reproduction
+        Its ``cells`` has a verdict on each printed number, and its ``counts`` adds them up.
 
     Examples
     --------
@@ -59,12 +65,13 @@ def reproduce(
     if quick:
         cells = [cell for cell in cells if reruns.is_smallest(cell)]
     runner = Runner(workers)
-    folder = None if out is None else _folder(out)
+    # Made before the work starts, so that minutes of it are not lost to a mistyped path.
+    folder = None if out is None else writable_folder(out)
     jobs = reruns.jobs(cells, seed, QUICK_THINNING if quick else 1)
     values: dict[printed.PrintedCell, reruns.Recomputed] = {}
     with progress_bar("Reproducing the tables", len(jobs), progress) as advance:
-        for name, found in runner.run({str(i): job for i, job in enumerate(jobs)}):
-            values.update(zip(jobs[int(name)].cells, found, strict=True))
+        for i, found in runner.run(dict(enumerate(jobs))):
+            values.update(zip(jobs[i].cells, found, strict=True))
             advance()
     unknown = reruns.Recomputed(math.nan, math.nan)
     result = Reproduction(pd.DataFrame(_row(cell, values.get(cell, unknown)) for cell in cells), seed, quick)
@@ -75,6 +82,7 @@ def reproduce(
 
 def _row(cell: printed.PrintedCell, value: reruns.Recomputed) -> dict[str, object]:
     published = float(cell.row["published"])
+    judged = verdict(published, cell.unit, *value) if cell.comparable else "not comparable"
     return {
         "paper": cell.paper,
         "table": int(cell.row["table"]),
@@ -82,9 +90,8 @@ def _row(cell: printed.PrintedCell, value: reruns.Recomputed) -> dict[str, objec
         "published": published,
         "reproduced": value.value,
         "error": value.error,
-        "verdict": verdict(published, cell.unit, value.value, value.error, value.missing)
-        if cell.comparable
-        else "not comparable",
+        "verdict": judged,
+        "place": cell.place,
         "printed": cell.row["published"],
         "setting": "alternative" if cell.alternative else "stated",
         "missing": value.missing,
@@ -97,16 +104,3 @@ def _papers(paper: object) -> list[str]:
     if not names or not set(names) <= set(printed.PAPERS):
         raise ModelError(f"there is no paper {paper!r}. Choose from {quoted(printed.PAPERS)}.")
     return [name for name in printed.PAPERS if name in names]
-
-
-def _folder(out: str | PathLike[str]) -> Path:
-    """Made before the work starts, so that minutes of it are not lost to a mistyped path."""
-    folder = Path(out).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as problem:
-        raise ModelError(
-            f'nothing can be written in "{folder}" ({problem.strerror}). Name another folder.'
-        ) from None
-    return folder

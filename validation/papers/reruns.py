@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from censmix.inference.fitting import fit
 from censmix.inference.results.posterior import Posterior
@@ -20,6 +19,8 @@ from censmix.models.structures.mixture import Mixture
 from censmix.validation.papers.mahmoud_sampling import SharedUniform
 from censmix.validation.papers.printed import PrintedCell, settings
 from censmix.validation.studies import LeftOutWarning, study
+from censmix.validation.studies.specification import Method, reliability_label
+from censmix.validation.studies.summary import future_coverage, mean_and_error
 
 _SOLVED = 1e-8
 """The relative error of a mode, which as the place of a maximum has half a float's digits."""
@@ -37,7 +38,7 @@ class Recomputed(NamedTuple):
 class Distribution:
     """Properties of mixtures whose parameters are given."""
 
-    cells: Sequence[PrintedCell]
+    cells: list[PrintedCell]
 
     def __call__(self) -> list[Recomputed]:
         found = []
@@ -53,7 +54,7 @@ class Analysis:
     """One model fitted to a paper's data. The rounding of the printed sums is carried into each error."""
 
     model: Mixture
-    cells: Sequence[PrintedCell]
+    cells: list[PrintedCell]
 
     def __call__(self) -> list[Recomputed]:
         first = self.cells[0]
@@ -96,20 +97,20 @@ class Simulation:
     design: Design
     fixed: bool
     model: Mixture
-    mle: bool
+    method: Method
     replicates: int
     seed: int
-    cells: Sequence[PrintedCell]
+    cells: list[PrintedCell]
 
     def __call__(self) -> list[Recomputed]:
         rows = [cell.row for cell in self.cells]
-        with warnings.catch_warnings(action="ignore", category=LeftOutWarning):  # Each Value counts them.
+        with warnings.catch_warnings(action="ignore", category=LeftOutWarning):  # Each cell counts them.
             results = study(
                 self.truth,
                 self.design,
                 self.model,
                 losses=list(dict.fromkeys(cell.loss() for cell in self.cells)),
-                methods="mle" if self.mle else "exact",
+                methods=self.method,
                 allocation="fixed" if self.fixed else "random",
                 replicates=self.replicates,
                 times=[float(row["time"]) for row in rows if row["time"]],
@@ -126,7 +127,7 @@ class Simulation:
         """What each replicate adds to a cell's average."""
         row, statistic = cell.row, cell.row["statistic"]
         if row["quantity"] != "future":
-            target = f"reliability[{row['time']}]" if row["time"] else row["quantity"]
+            target = reliability_label(float(row["time"])) if row["time"] else row["quantity"]
             name = "replicate_posterior_risk" if statistic == "posterior_risk" else "replicate_estimate"
             values = results[name].sel(target=target, loss=cell.loss().name).to_numpy()
             if statistic == "frequentist_risk":
@@ -140,24 +141,15 @@ class Simulation:
         )
         lower, upper = limits.transpose("limit", ...).to_numpy()
         if statistic == "coverage":
-            order, size = int(row["order"]), int(row["size"])
-            below, within = (
-                special.betainc(order, size + 1 - order, self.truth.cdf(np.nan_to_num(t)))
-                for t in (lower, upper)
-            )
-            return np.where(np.isnan(lower + upper), np.nan, within - below)
+            return future_coverage(self.truth, int(row["order"]), int(row["size"]), lower, upper)
         return np.asarray({"lower": lower, "upper": upper, "length": upper - lower}[statistic])
 
 
 def _average(values: Array, theirs: int) -> Recomputed:
     """The paper's replicates are taken to spread as ours do."""
-    used = values[~np.isnan(values)]
-    missing = 1 - used.size / values.size
-    if used.size < 2:
-        return Recomputed(math.nan, math.nan, missing)
-    return Recomputed(
-        float(used.mean()), float(used.std(ddof=1)) * math.sqrt(1 / used.size + 1 / theirs), missing
-    )
+    mean, error, used = map(float, mean_and_error(values))
+    error *= math.sqrt(1 + used / theirs)
+    return Recomputed(mean if used > 1 else math.nan, error, 1 - used / values.size)
 
 
 type Job = Distribution | Analysis | Simulation
@@ -165,38 +157,37 @@ type Job = Distribution | Analysis | Simulation
 
 def jobs(cells: Sequence[PrintedCell], seed: int, thinning: int = 1) -> list[Job]:
     """The work behind every cell that can be rerun, with one in ``thinning`` of the replicates."""
-    groups: dict[tuple[object, ...], list[PrintedCell]] = {}
-    found: list[Job] = []
+    found: dict[tuple[object, ...], Job] = {}
     for cell in cells:
-        members: list[PrintedCell] = []
-        if (job := _job(cell, seed, thinning, members)) is not None:
+        if (job := _job(cell, seed, thinning)) is not None:
             key = (cell.paper, type(job), *(value for name, value in vars(job).items() if name != "cells"))
-            if groups.setdefault(key, members) is members:
-                found.append(job)
-            groups[key].append(cell)
-    return found
+            found.setdefault(key, job).cells.append(cell)
+    return list(found.values())
 
 
-def _job(cell: PrintedCell, seed: int, thinning: int, cells: Sequence[PrintedCell]) -> Job | None:
+def _job(cell: PrintedCell, seed: int, thinning: int) -> Job | None:
+    """The job that would compute this cell, with no cells in it yet."""
     row = cell.row
     if row["statistic"] == "value":
-        return Distribution(cells)
+        return Distribution([])
     if row["statistic"] == "unknown" or (model := cell.model()) is None:
         return None
     if cell.table["kind"] == "data":
-        return Analysis(model, cells)
+        return Analysis(model, [])
     truth, allocation = cell.truth(), cell.table["allocation"]
     if (design := _design(cell, truth)) is None:
         return None
     replicates = cell.setting("replicates")
-    if isinstance(design, Complete) and row["quantity"].startswith("weight"):
+    weights = {unknown.label for unknown in model.unknowns if unknown.is_weight}
+    if isinstance(design, Complete) and row["quantity"] in weights:
         # Without survivors the weights' posterior depends on the counts alone.
         model = Mixture(truth.components, model.weights)
     else:
         replicates = cell.setting("illustrative_replicates", replicates)
     place = zlib.crc32(f"{cell.paper} {row['truth']} {design!r} {allocation}".encode())
-    mle, replicates = row["method"] == "mle", math.ceil(replicates / thinning)
-    return Simulation(truth, design, allocation == "fixed", model, mle, replicates, seed << 32 | place, cells)
+    method: Method = "mle" if row["method"] == "mle" else "exact"
+    replicates = math.ceil(replicates / thinning)
+    return Simulation(truth, design, allocation == "fixed", model, method, replicates, seed << 32 | place, [])
 
 
 def _design(cell: PrintedCell, truth: Mixture) -> Design | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from censmix.models.errors import counted
 from censmix.models.output.display import Displayed, Page
 from censmix.validation.papers import printed
+from censmix.validation.studies.tables import markdown_rows, written
 
 COLUMNS = ["paper", "table", "cell", "published", "reproduced", "error", "verdict"]
 VERDICTS = ["agrees", "differs", "not comparable"]
@@ -40,7 +41,15 @@ def verdict(published: float, unit: float, reproduced: float, error: float, miss
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Displayed):
-    """The papers' tables beside their reruns."""
+    """The papers' tables beside their reruns, as ``reproduce`` returns them.
+
+    Attributes
+    ----------
+    seed : int
+        The seed that repeats the run.
+    quick : bool
+        Whether it was a quick run.
+    """
 
     _rows: pd.DataFrame
     seed: int
@@ -57,11 +66,28 @@ class Reproduction(Displayed):
         return self._counts("paper", "table", "setting")
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write ``cells.csv``, whose published values keep their printed digits, and ``summary.md``."""
+        """Write ``cells.csv``, whose published values keep their printed digits, and ``summary.md``.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> import os, tempfile
+        >>> result = cm.papers.reproduce("tahir", quick=True, workers=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(folder)
+        ...     sorted(os.listdir(folder))
+        ['cells.csv', 'summary.md']
+        """
         folder = Path(folder).expanduser()
         folder.mkdir(parents=True, exist_ok=True)
-        self.cells.assign(published=self._rows["printed"]).to_csv(folder / "cells.csv", index=False)
-        (folder / "summary.md").write_text("\n\n".join(self._summary()) + "\n", encoding="utf-8")
+        cells = self.cells.assign(published=self._rows["printed"])
+        written(cells.to_csv(index=False), folder / "cells.csv")
+        written("\n\n".join(self._summary()) + "\n", folder / "summary.md")
 
     def _counts(self, *keys: str) -> pd.DataFrame:
         tallies = pd.DataFrame({name: self._rows["verdict"] == name for name in VERDICTS})
@@ -69,12 +95,8 @@ class Reproduction(Displayed):
 
     def _title(self) -> str:
         stated = int((self._rows["setting"] == "stated").sum())
-        run = (
-            "A quick run, of each table's smallest n with a twentieth of the replicates"
-            if self.quick
-            else "A full run"
-        )
-        return f"{run}: {stated:,} printed numbers, seed {self.seed}."
+        quick = "A quick run, of each table's smallest n with a twentieth of the replicates"
+        return f"{quick if self.quick else 'A full run'}: {stated:,} printed numbers, seed {self.seed}."
 
     def _page(self) -> Page:
         return Page(self._title(), [self._counts("paper", "setting"), RULE, _SETTINGS])
@@ -127,10 +149,8 @@ def _remarks(settings: printed.Settings, rows: pd.DataFrame) -> Iterator[str]:
 
 def _furthest(rows: pd.DataFrame) -> pd.DataFrame:
     """Each table's three worst cells among those that never agree, under the setting that suits them best."""
-    rows = rows[rows["verdict"] != "not comparable"].assign(
-        place=lambda rows: rows["cell"].str.replace(r" \[alternative.*", "", regex=True),
-        gap=lambda rows: (rows["reproduced"] / rows["published"] - 1).abs(),
-    )
+    gap = (rows["reproduced"] / rows["published"] - 1).abs()
+    rows = rows.assign(gap=gap)[rows["verdict"] != "not comparable"]
     rows = rows.sort_values(["verdict", "gap"]).drop_duplicates(["table", "place"])
     rows = rows[rows["verdict"] == "differs"].sort_values(["table", "gap"], ascending=[True, False])
     rows = rows.groupby("table").head(3)
@@ -142,5 +162,4 @@ def _furthest(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _markdown(table: pd.DataFrame) -> str:
-    lines = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy(dtype=object).tolist()]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    return markdown_rows([table.columns, ["---"] * table.shape[1], *table.to_numpy(dtype=object).tolist()])

@@ -1,4 +1,9 @@
-"""Simulation studies: how estimators and intervals behave over many life tests of a known population."""
+"""Simulation studies: how estimators and intervals behave over many life tests of a known population.
+
+Start at ``running.py``. It checks the arguments (``specification``), fits many replicates at once where it can
+(``batch_fits``) and the rest singly (``single_fits``), and averages their ``outcomes`` (``summary``).
+``checkpoints`` and ``fingerprints`` let a study resume, and ``tables`` lays out its results.
+"""
 
 from censmix.validation.studies.running import study
 from censmix.validation.studies.specification import grid

@@ -29,16 +29,16 @@ def block_size(cell: Cell) -> int:
     """How many of this cell's replicates to fit at once; 0 if each needs its own fit."""
     if isinstance(cell.design, Inspections | RandomCensoring) or cell.method == "nuts":
         return 0
-    suited = maximum.suits(cell.model) if cell.method == "mle" else _closed(cell)
+    suited = maximum.suits(cell.model) if cell.method == "mle" else _suits_batch(cell)
     return min(UNITS_PER_BLOCK // cell.design.n, REPLICATES_PER_BLOCK) if suited else 0
 
 
-def _ahead(cell: Cell) -> int:
+def _most_new_units(cell: Cell) -> int:
     asked = cell.questions
     return max((size for _, size in asked.futures if asked.levels), default=1)
 
 
-def _closed(cell: Cell) -> bool:
+def _suits_batch(cell: Cell) -> bool:
     asked = cell.questions
     losses = asked.losses.values()
     if any(isinstance(loss, Custom) for loss in losses):
@@ -47,7 +47,7 @@ def _closed(cell: Cell) -> bool:
         asked.levels or any(not Reliability.offers.issuperset(loss.needs) for loss in losses)
     ):
         return False
-    return suits(cell.model) and _ahead(cell) <= (MOST_UNITS if len(cell.model.causes) <= 2 else 1)
+    return suits(cell.model) and _most_new_units(cell) <= (MOST_UNITS if len(cell.model.causes) <= 2 else 1)
 
 
 @quiet
@@ -74,8 +74,8 @@ def simulate(cell: Cell, replicates: Array) -> tuple[LifeTests, Array]:
     place = np.array([causes.index(cause) if cause in causes else -1 for cause in cell.truth.causes])
     failed = np.isfinite(upper)
     tests = LifeTests(lower, np.where(failed, place[component], -1))
-    plain = np.where(failed, lower == upper, lower == tests.stop[:, None])
-    return tests, (plain & (lower >= TIME_RANGE[0]) & (lower <= TIME_RANGE[1])).all(axis=1)
+    batchable = np.where(failed, lower == upper, lower == tests.stop[:, None])
+    return tests, (batchable & (lower >= TIME_RANGE[0]) & (lower <= TIME_RANGE[1])).all(axis=1)
 
 
 def _units(data: LifeTest, cell: Cell) -> tuple[Array, Array, Array]:
@@ -95,20 +95,20 @@ def _units(data: LifeTest, cell: Cell) -> tuple[Array, Array, Array]:
     return rows.lower.repeat(count), rows.upper.repeat(count), component.repeat(count)
 
 
-def fit_together(cell: Cell, replicates: Array) -> Outcomes:
+def fit_batch(cell: Cell, replicates: Array) -> Outcomes:
     every = Outcomes.blank(cell, np.arange(len(replicates)))
-    tests, plain = simulate(cell, replicates)
+    tests, batchable = simulate(cell, replicates)
     attempts: list[Callable[[Cell, LifeTests, Outcomes], None]] = [_maximise]
     if cell.method == "exact":
-        plain &= tests.survivors <= MOST_SURVIVORS
+        batchable &= tests.survivors <= MOST_SURVIVORS
         if any(None in family.parameters.values() for family in cell.model.families):
             tests = replace(
                 tests, models=np.array([_filled(cell, replicate) for replicate in replicates.tolist()])
             )
-            plain &= [model is not None for model in np.asarray(tests.models)]
+            batchable &= [model is not None for model in np.asarray(tests.models)]
         attempts = [partial(_integrate, finer=finer) for finer in (1, 2)]
     for attempt in attempts:
-        if (rows := np.flatnonzero(plain & (every.status == Status.PENDING))).size:
+        if (rows := np.flatnonzero(batchable & (every.status == Status.PENDING))).size:
             some = Outcomes.blank(cell, rows)
             attempt(cell, tests.only(rows), some)
             every.take_in(some)
@@ -143,7 +143,7 @@ def _limits(quantiles: list[Array], found: Outcomes) -> Array:
 def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> None:
     asked = cell.questions
     needs = [moment for loss in asked.losses.values() for moment in loss.needs]
-    posteriors = Batch(cell.model, tests, needs, _ahead(cell), finer)
+    posteriors = Batch(cell.model, tests, needs, _most_new_units(cell), finer)
     laws = [posteriors.law(unknown) for unknown in cell.model.unknowns]
     for i, theta in enumerate([*laws, *map(posteriors.reliability, asked.times)]):
         for j, loss in enumerate(asked.losses.values()):
@@ -162,6 +162,4 @@ def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> Non
             if among == size:
                 found.predictive[:, i] = _limits(units.quantiles(order, asked.tails), found)
     found.status[:] = np.where(posteriors.improper, Status.REFUSED, Status.FITTED)
-    for answers in found.answers:
-        answers[posteriors.improper] = np.nan
     found.status[posteriors.unsure] = Status.PENDING

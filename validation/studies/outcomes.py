@@ -1,6 +1,6 @@
 """What each replicate of one cell gave."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
 
@@ -43,16 +43,14 @@ class Outcomes:
         return cls(replicates, np.zeros(size, dtype=np.int8), np.full(size, "", dtype=object), *answers)
 
     @property
-    def arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @property
     def answers(self) -> list[Array]:
         return [self.estimate, self.posterior_risk, self.interval, self.predictive, self.predictive_mean]
 
     def take_in(self, some: "Outcomes") -> int:
         """Copy in the replicates that ``some`` has settled, and count them."""
         settled = some.status != Status.PENDING
-        for name, values in some.arrays.items():
+        for name, values in vars(some).items():
             getattr(self, name)[some.replicate[settled]] = values[settled]
+        for answers in self.answers:  # A fit may give some answers before it is refused.
+            answers[some.replicate[some.status != Status.FITTED]] = np.nan
         return int(settled.sum())

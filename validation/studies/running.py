@@ -1,4 +1,4 @@
-"""Running a study: first what can be done for many replicates at once, then the rest one by one."""
+"""Running a study: first what can be done for many replicates at once, then the rest singly."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,15 +12,17 @@ from censmix.inference.decisions.losses import LossLike
 from censmix.inference.runtime.parallel import Runner, Workers
 from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.designs import Allocation, Design
-from censmix.models.structures.mixture import Mixture
-from censmix.validation.studies import batch_fits as together
+from censmix.models.structures.mixture import Mixture, Seed
+from censmix.validation.studies import batch_fits
 from censmix.validation.studies.checkpoints import Checkpoint
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.single_fits import fit_each
-from censmix.validation.studies.specification import Method, Plan
+from censmix.validation.studies.specification import Method, Plan, StudyQuestions
 from censmix.validation.studies.summary import LeftOutWarning, summarise
 
 FITS_PER_TASK = {"nuts": 4, "exact": 20, "mle": 20}
+_RESUME = "Finished work is kept in {}: repeat the call, with fewer workers, to resume."
+_NOT_KEPT = 'Run it again with fewer workers, and with checkpoint="folder" so that it can resume.'
 
 
 def study(
@@ -35,7 +37,7 @@ def study(
     times: float | Iterable[float] = (),
     level: float | Iterable[float] | None = 0.95,
     futures: Iterable[tuple[int, int]] = ((1, 1),),
-    seed: int | None = None,
+    seed: Seed = None,
     draws: int = 1000,
     chains: int = 4,
     keep: bool = False,
@@ -50,36 +52,43 @@ def study(
 
     Parameters
     ----------
-    truth
+    truth : Mixture
         A mixture whose parameters and weights are all numbers.
-    designs
+    designs : Design, or a list or dict of them
         Designs from ``censmix.designs``, such as ``censmix.studies.grid(n=[30, 50], stop=[4, 6])`` makes.
-    models
+    models : Mixture, or a list or dict of them, optional
         The mixtures to fit, by name: one for each choice of priors. By default the truth's families with
         default priors.
-    losses
+    losses : Loss or callable, or a list or dict of them, optional
         Losses, or functions of ``(decision, truth)``; squared error by default. A mapping names them.
-    methods
+    methods : str or list of str
         Any of ``"exact"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors, gives the same
         estimate under every loss, and has Wald intervals for the unknowns but no predictions.
-    allocation
+    allocation : str or list of str
         ``"random"``, ``"fixed"`` (``n · weight`` units in each component), or both.
-    times
+    replicates : int
+        How many life tests to simulate for each setting. A study may have 10,000,000 fits in all.
+    times : float or list of float
         Also estimate the reliability at these times, as the targets ``"reliability[0.3]"``.
-    level
+    level : float or list of float, optional
         One or several levels for equal-tailed intervals; ``None`` for no intervals.
-    futures
+    futures : list of (int, int)
         Pairs ``(order, size)``: predict failure number ``order`` among ``size`` new units.
-    draws, chains
+    seed : int or numpy.random.Generator, optional
+        By default the checkpoint's, or else a new one. It is kept as ``results.seed``.
+    draws, chains : int
         As in ``fit``.
-    keep
+    keep : bool
         Also return every replicate's answers: ``replicate_estimate``, ``replicate_posterior_risk``,
         ``replicate_credible``, ``replicate_predictive``, ``replicate_predictive_mean`` and ``replicate_status``.
-    workers
+    workers : int or dask.distributed.Client, optional
         A number of processes, or a ``dask.distributed.Client``. By default every core, once the study has
         proved long enough to repay starting processes.
-    checkpoint
+    checkpoint : str or path, optional
         A folder for finished work. The same call resumes from it, and a different study is refused.
+        So is a loss or a family that holds something whose state cannot be read, such as an open file.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal and in Jupyter.
 
     Returns
     -------
@@ -114,31 +123,18 @@ def study(
     >>> round(results.bias.item(), 1), round(results.credible_coverage.item(), 1) >= 0.9
     (0.2, True)
     """
-    saved = Checkpoint(checkpoint)
-    plan = Plan.checked(
-        truth,
-        designs,
-        models,
-        losses=losses,
-        methods=methods,
-        allocation=allocation,
-        replicates=replicates,
-        times=times,
-        level=level,
-        futures=futures,
-        seed=saved.seed if seed is None else seed,
-        draws=draws,
-        chains=chains,
-    )
-    runner = Runner(workers)
+    saved, questions = Checkpoint(checkpoint), StudyQuestions(losses, times, level, futures)
+    seed = saved.seed if seed is None else seed
+    plan = Plan(truth, designs, models, questions, allocation, methods, replicates, seed, draws, chains)
+    runner = Runner(workers, _RESUME.format(saved.folder) if saved.folder else _NOT_KEPT)
     saved.claim(plan)
     cells = plan.cells()
     outcomes = [Outcomes.blank(cell, np.arange(plan.replicates)) for cell in cells]
     with progress_bar("Simulating", len(cells) * plan.replicates, progress) as advance:
-        for stage, work in (("together", together.fit_together), ("each", fit_each)):
+        for stage, work in (("batch", batch_fits.fit_batch), ("single", fit_each)):
             tasks, owners = {}, {}
             for i, cell in enumerate(cells):
-                size = together.block_size(cell) if stage == "together" else FITS_PER_TASK[cell.method]
+                size = batch_fits.block_size(cell) if stage == "batch" else FITS_PER_TASK[cell.method]
                 pending = np.flatnonzero(outcomes[i].status == Status.PENDING)
                 for start in range(0, pending.size, size) if size else ():
                     name, rows = f"{i}-{stage}-{start}", pending[start : start + size]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from censmix.inference.batch.maximum import Maxima
+from censmix.inference.fitting import fit
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, DataError, ModelError
@@ -20,14 +21,11 @@ def fit_each(cell: Cell, replicates: Array) -> Outcomes:
     found = Outcomes.blank(cell, replicates)
     for i, replicate in enumerate(replicates.tolist()):
         data = cell.life_test(replicate)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The study counts them.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The study counts them.
             try:
                 found.status[i] = (_maximise if cell.method == "mle" else _fit)(cell, data, found, i)
             except (DataError, ModelError) as refusal:
                 found.status[i], found.note[i] = Status.REFUSED, str(refusal)
-    for answers in found.answers:
-        answers[found.status != Status.FITTED] = np.nan
     return found
 
 
@@ -48,17 +46,15 @@ def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
         return Status.UNCONVERGED
     table = maximum.table.loc[labels]
     found.estimate[i] = plug_in(cell, dict(table["estimate"]))[:, None]
-    estimates, weight = table["estimate"], table.index.str.startswith("weight[")
-    spreads = table["se"] / (estimates * np.where(weight, 1 - estimates, 1))
-    wald = Maxima(np.array(True), dict(estimates), dict(spreads))
+    estimates, supports = table["estimate"], {u.label: u.support for u in cell.model.unknowns}
+    slopes = [np.exp(each.log_jacobian(each.free(estimates[label]))) for label, each in supports.items()]
+    wald = Maxima(np.array(True), dict(estimates), dict(table["se"] / slopes), supports)
     limits = [wald.limit(label, q) for label in labels for q in cell.questions.tails]
     found.interval[i, : len(labels)] = np.reshape(limits, (len(labels), len(cell.questions.levels), 2))
     return Status.FITTED
 
 
 def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
-    from censmix.inference.fitting import fit
-
     asked, seed = cell.questions, cell.fit_seed(int(found.replicate[i]))
     method: Literal["nuts", "exact"] = "nuts" if cell.method == "nuts" else "exact"
     posterior = fit(cell.model, data, method, seed, cell.draws, cell.chains, progress=False)

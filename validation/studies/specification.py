@@ -1,20 +1,26 @@
 """What a study is asked to do, checked before any work starts."""
 
-import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import product
-from typing import Any, Literal, Self, cast
+from typing import Any, Literal
 
 import numpy as np
 
 from censmix.inference.decisions.losses import Loss, as_loss
+from censmix.inference.fitting import MOST_DRAWS
+from censmix.inference.runtime.limits import at_most
+from censmix.inference.runtime.seeds import as_seed
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Allocation, Design, design_for
 from censmix.models.errors import ModelError, positive, probability, quoted, whole
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.unknowns import label_of
 
 type Method = Literal["exact", "nuts", "mle"]
+
+MOST_FITS = 10_000_000
+"""Every answer is held until the end: a few gigabytes at this many."""
 
 
 def grid(
@@ -25,6 +31,20 @@ def grid(
 ) -> list[Design]:
     """A design for every combination of a number of units with a stop time, a number of failures, both or neither.
 
+    Parameters
+    ----------
+    n : int or list of int
+        The numbers of units on test.
+    stop : float or list of float, optional
+        The times at which a test stops; ``None`` for no stop time.
+    failures : int or list of int, optional
+        The numbers of failures at which a test stops; ``None`` for no such number.
+
+    Returns
+    -------
+    list of Design
+        ``n`` varies fastest. With both a stop and failures, a test ends at whichever comes first.
+
     Examples
     --------
     >>> grid([30, 50], stop=[4, None])
@@ -34,14 +54,16 @@ def grid(
     return [design_for(units, time, count) for time, count, units in settings]
 
 
-@dataclass(frozen=True)
 class StudyQuestions:
-    """What is asked of every fit."""
+    """What is asked of every fit, from the arguments of ``study``."""
 
-    losses: Mapping[str, Loss]
-    times: tuple[float, ...]
-    levels: tuple[float, ...]
-    futures: tuple[tuple[int, int], ...]
+    def __init__(self, losses: Any, times: Any, level: Any, futures: Any) -> None:
+        self.losses = _named(losses, "loss", _loss, lambda loss: loss.name)
+        self.times = _distinct(positive(t, "a time") for t in _listed(times))
+        self.levels = () if level is None else _distinct(probability(p, "a level") for p in _listed(level))
+        self.futures = (
+            () if futures is None else _distinct(_future(pair, futures) for pair in _listed(futures))
+        )
 
     @property
     def tails(self) -> list[float]:
@@ -49,7 +71,7 @@ class StudyQuestions:
         return [q for level in self.levels for q in ((1 - level) / 2, (1 + level) / 2)]
 
     def targets(self, model: Mixture) -> list[str]:
-        return [*model.labels, *(f"reliability[{_number(t)}]" for t in self.times)]
+        return [*model.labels, *map(reliability_label, self.times)]
 
 
 @dataclass(frozen=True)
@@ -76,24 +98,22 @@ class Cell:
         return int(np.random.SeedSequence([self.seed, replicate], spawn_key=(1,)).generate_state(1)[0])
 
 
-@dataclass(frozen=True)
 class Plan:
-    """Everything that decides a study's numbers."""
+    """Everything that decides a study's numbers, from the arguments of ``study``."""
 
-    truth: Mixture
-    designs: Mapping[str, Design]
-    allocations: tuple[Allocation, ...]
-    models: Mapping[str, Mixture]
-    methods: tuple[Method, ...]
-    questions: StudyQuestions
-    replicates: int
-    seed: int
-    draws: int
-    chains: int
-
-    @classmethod
-    def checked(cls, truth: Mixture, designs: Any, models: Any, **given: Any) -> Self:
-        """From the arguments of ``study``."""
+    def __init__(
+        self,
+        truth: Mixture,
+        designs: Any,
+        models: Any,
+        questions: StudyQuestions,
+        allocation: Any,
+        methods: Any,
+        replicates: int,
+        seed: Seed,
+        draws: int,
+        chains: int,
+    ) -> None:
         if not isinstance(truth, Mixture):
             raise ModelError(
                 f'the truth must be a Mixture such as Mixture({{"a": Weibull(2, 9)}}), not {truth!r}.'
@@ -102,28 +122,17 @@ class Plan:
         if models is None:
             blank = {c: replace(f, **dict.fromkeys(f.parameters)) for c, f in truth.components.items()}
             models = {"default": Mixture(blank)}
-        levels = () if given["level"] is None else _listed(given["level"])
-        questions = StudyQuestions(
-            _named(given["losses"], "loss", _loss, lambda loss: loss.name),
-            _distinct(positive(t, "a time") for t in _listed(given["times"])),
-            _distinct(probability(level, "a level") for level in levels),
-            _futures(given["futures"]),
-        )
-        plan = cls(
-            truth,
-            _named(designs, "design", _design, _design_name),
-            cast(tuple[Allocation, ...], _choices(given["allocation"], "allocation", ("random", "fixed"))),
-            _named(models, "model", lambda model: _model(model, truth), _model_name),
-            cast(tuple[Method, ...], _choices(given["methods"], "method", ("exact", "nuts", "mle"))),
-            questions,
-            whole(given["replicates"], "the number of replicates"),
-            secrets.randbits(32) if given["seed"] is None else whole(given["seed"], "the seed", 0),
-            whole(given["draws"], "the number of draws"),
-            whole(given["chains"], "the number of chains"),
-        )
-        for design in plan.designs.values():  # A test that would never end is refused now, not an hour in.
-            truth.simulate(design, allocation=plan.allocations[0], seed=np.random.default_rng([plan.seed, 0]))
-        return plan
+        self.truth, self.questions, self.seed = truth, questions, as_seed(seed)
+        self.designs = _named(designs, "design", _design, _design_name)
+        self.allocations: tuple[Allocation, ...] = _choices(allocation, "allocation", ("random", "fixed"))
+        self.models = _named(models, "model", lambda model: _model(model, truth), _model_name)
+        self.methods: tuple[Method, ...] = _choices(methods, "method", ("exact", "nuts", "mle"))
+        self.replicates = whole(replicates, "the number of replicates")
+        self.draws, self.chains = whole(draws, "draws"), whole(chains, "chains")
+        at_most(self.draws * self.chains, MOST_DRAWS, "draws over all the chains")
+        at_most(self.replicates * len(self.cells()), MOST_FITS, "replicates over all the settings")
+        for design in self.designs.values():  # A test that would never end is refused now, not an hour in.
+            truth.simulate(design, allocation=self.allocations[0], seed=np.random.default_rng([self.seed, 0]))
 
     @property
     def axes(self) -> dict[str, list[str]]:
@@ -133,26 +142,35 @@ class Plan:
         return dict(zip(("design", "allocation", "model", "inference"), map(list, along), strict=True))
 
     def cells(self) -> list[Cell]:
+        shared = self.questions, self.seed, self.draws, self.chains
         settings = product(self.designs.values(), self.allocations, self.models.values(), self.methods)
-        return [
-            Cell(self.truth, *each, self.questions, self.seed, self.draws, self.chains) for each in settings
-        ]
+        return [Cell(self.truth, *each, *shared) for each in settings]
 
     def true_values(self, model: Mixture) -> dict[str, float]:
         """By target. A parameter of another family than the truth's has no true value, whatever its name."""
         values = []
         for unknown in model.unknowns:
             true = self.truth.components.get(unknown.cause)
-            if unknown.name == "weight":
+            if unknown.is_weight:
                 weights = dict(zip(self.truth.causes, np.array(self.truth.weights), strict=True))
                 alike = set(self.truth.causes) <= set(model.causes)
                 values.append(weights.get(unknown.cause, 0.0) if alike else np.nan)
-            elif true is not None and type(true) is type(model.families[unknown.component]):
+            elif true is not None and type(true) is type(unknown.family):
                 values.append(true.parameters[unknown.name])
             else:
                 values.append(np.nan)
         values += [self.truth.sf(t) for t in self.questions.times]
         return dict(zip(self.questions.targets(model), map(float, values), strict=True))
+
+
+def reliability_label(time: float) -> str:
+    return label_of("reliability", _number(time))
+
+
+def trial_values(loss: Loss) -> list[str]:
+    """A loss at two decisions, to the digits on which machines agree."""
+    with np.errstate(all="ignore"):
+        return [f"{value:.9g}" for value in np.ravel(loss(np.array([0.4, 0.6]), np.array([0.5, 0.5])))]
 
 
 def _number(value: float) -> str:
@@ -168,7 +186,7 @@ def _distinct[T](values: Iterable[T]) -> tuple[T, ...]:
     return tuple(dict.fromkeys(values))
 
 
-def _choices(given: Any, what: str, allowed: Sequence[str]) -> tuple[str, ...]:
+def _choices(given: Any, what: str, allowed: Sequence[str]) -> tuple[Any, ...]:
     chosen = _listed(given)
     if not chosen or any(not isinstance(each, str) or each not in allowed for each in chosen):
         raise ModelError(f"the {what} must be one or more of {quoted(allowed)}, not {given!r}.")
@@ -197,13 +215,12 @@ def _named[T](given: Any, what: str, check: Callable[[Any], T], name: Callable[[
 def _loss(given: Any) -> Loss:
     loss = as_loss(given)
     try:
-        with np.errstate(all="ignore"):
-            shape = np.shape(loss(np.array([0.4, 0.6]), np.array([0.5, 0.5])))
+        values = trial_values(loss)
     except (TypeError, ValueError) as problem:
         raise ModelError(
             f"the loss {loss.name} must take (decision, truth) and give a number: {problem}"
         ) from problem
-    if shape != (2,):
+    if len(values) != 2:
         raise ModelError(
             f"the loss {loss.name} must give one number for each decision. Do not sum or average."
         )
@@ -240,17 +257,14 @@ def _model(given: Any, truth: Mixture) -> Mixture:
 
 
 def _model_name(model: Mixture) -> str:
-    priors = (model.prior(unknown) for unknown in model.unknowns if unknown.name != "weight")
-    return ", ".join(_distinct("default" if p is None else type(p).__name__ for p in priors)) or "Dirichlet"
+    kinds = ("default" if u.by_default else type(u.prior).__name__ for u in model.unknowns if not u.is_weight)
+    return ", ".join(_distinct(kinds)) or "Dirichlet"
 
 
-def _futures(given: Any) -> tuple[tuple[int, int], ...]:
-    pairs = []
-    for pair in () if given is None else _listed(given):
-        if len(both := _listed(pair)) != 2:
-            raise ModelError(f"futures must be pairs (order, size), such as [(1, 1), (3, 5)], not {given!r}.")
-        order, size = whole(both[0], "a future's order"), whole(both[1], "a future's size")
-        if order > size:
-            raise ModelError(f"{size} new units cannot give failure number {order}. Write (order, size).")
-        pairs.append((order, size))
-    return _distinct(pairs)
+def _future(pair: Any, given: Any) -> tuple[int, int]:
+    if len(both := _listed(pair)) != 2:
+        raise ModelError(f"futures must be pairs (order, size), such as [(1, 1), (3, 5)], not {given!r}.")
+    order, size = whole(both[0], "a future's order"), whole(both[1], "a future's size")
+    if order > size:
+        raise ModelError(f"{size} new units cannot give failure number {order}. Write (order, size).")
+    return order, size

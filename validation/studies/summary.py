@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import special
 
 from censmix.models.errors import counted
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.backend import Array, Tensor, quiet
+from censmix.models.structures.mixture import Mixture
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.specification import Cell, Plan
 
@@ -16,7 +17,18 @@ type Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 
 class LeftOutWarning(UserWarning):
-    """Some replicates gave no answer, so an average describes only the others."""
+    """Some replicates gave no answer, so an average describes only the others.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> import warnings
+    >>> truth = cm.Mixture({"a": cm.Exponential(2)})
+    >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())})
+    >>> with warnings.catch_warnings(action="ignore", category=cm.studies.LeftOutWarning):
+    ...     cm.study(truth, cm.designs.TypeI(3, stop=1e-9), model, replicates=5, seed=1).refused.item()
+    5
+    """
 
 
 def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dataset:
@@ -42,13 +54,12 @@ def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dat
         "limit": ["lower", "upper"],
         "replicate": np.arange(plan.replicates),
     }
-    results = xr.Dataset(variables, attrs={"replicates": plan.replicates, "seed": str(plan.seed)})
+    seed = plan.seed if plan.seed < 2**63 else str(plan.seed)  # What a NetCDF attribute can hold.
+    results = xr.Dataset(variables, attrs={"replicates": plan.replicates, "seed": seed})
     results = results.assign_coords({dim: coordinates[str(dim)] for dim in results.dims})
     results.coords["n"] = "design", [design.n for design in designs]
     for name in ("stop", "failures"):
         results.coords[name] = "design", [_setting(design, name) for design in designs]
-    if plan.seed < 2**63:  # What a NetCDF attribute can hold.
-        results.attrs["seed"] = plan.seed
     if sentence := _left_out(pairs):
         results.attrs["left_out"] = sentence
     return results
@@ -60,7 +71,7 @@ def _setting(design: object, name: str) -> float:
 
 
 @quiet
-def _average(values: Array) -> tuple[Array, Array, Array]:
+def mean_and_error(values: Array) -> tuple[Array, Array, Array]:
     """Over the replicates that are not NaN: the mean, its standard error and their number."""
     used = ~np.isnan(values)
     count = used.sum(axis=0)
@@ -89,7 +100,7 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
         variables[name] = dims, np.asarray(values)
 
     def average(name: str, dims: tuple[str, ...], values: Array) -> Array:
-        mean, error, count = _average(values)
+        mean, error, count = mean_and_error(values)
         put(name, dims, mean)
         put(f"{name}_error", dims, error)
         return count
@@ -111,7 +122,7 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
     def covering(kind: str, limits: Array, asked: Array | int) -> None:
         lower, upper = intervals(kind, "target", limits, asked)
         inside = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
-        coverage, _, used = _average(inside)
+        coverage, _, used = mean_and_error(inside)
         # Half a hit and half a miss are added, or the error would be zero when every interval covers.
         centre = (coverage * used + 0.5) / (used + 1)
         put(f"{kind}_coverage", ("target", "level"), coverage)
@@ -135,7 +146,8 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
         covering("confidence", np.where(bayesian, np.nan, found.interval), (fitted - bayesian) * unknown)
     if asked.levels and asked.futures:
         lower, upper = intervals("predictive", "future", found.predictive, bayesian)
-        inside = _future_cdf(cell, upper) - _future_cdf(cell, lower, left=True)
+        order, size = np.transpose(asked.futures)[..., None]
+        inside = future_coverage(cell.truth, order, size, lower, upper)
         average("predictive_coverage", ("future", "level"), inside)
     if (1, 1) in asked.futures:
         count("predictive_mean_", (), average("predictive_mean", (), found.predictive_mean), bayesian)
@@ -161,14 +173,13 @@ def _losses(cell: Cell, estimates: Array, truth: Array) -> Array:
     return losses
 
 
-def _future_cdf(cell: Cell, times: Array, *, left: bool = False) -> Array:
-    """The true probability that each future failure comes by these times; with ``left``, before them."""
-    order, size = np.transpose(cell.questions.futures)[..., None]
-    known = ~np.isnan(times)
-    cdf = cell.truth.cdf(np.where(known, np.minimum(times, 1e300), 1.0))
-    if not left:  # An interval with no upper limit also holds the failure that never comes.
-        cdf = np.where(np.isinf(times), 1.0, cdf)
-    return np.where(known, special.betainc(order, size - order + 1, np.minimum(cdf, 1)), np.nan)
+def future_coverage(truth: Mixture, order: Tensor, size: Tensor, lower: Array, upper: Array) -> Array:
+    """The true probability that failure ``order`` of ``size`` new units comes between the limits."""
+    below, above = (truth.cdf(np.minimum(np.nan_to_num(t, nan=1.0), 1e300)) for t in (lower, upper))
+    # An interval with no upper limit also holds the failure that never comes.
+    above = np.where(np.isinf(upper), 1, above)
+    cdf = special.betainc(order, size - order + 1, np.minimum([below, above], 1))
+    return np.where(np.isnan(lower + upper), np.nan, cdf[1] - cdf[0])
 
 
 def _reasons(found: Outcomes) -> list[str]:
@@ -182,9 +193,8 @@ def _left_out(pairs: Sequence[tuple[Cell, Outcomes]]) -> str:
     for cell, found in pairs:
         fitted = found.status == Status.FITTED
         # The predictive mean comes unasked, and misleads no one if it is missing throughout.
-        answers = found.answers[
-            : 1 if cell.method == "mle" else -1 if np.isnan(found.predictive_mean).all() else None
-        ]
+        unasked = -1 if np.isnan(found.predictive_mean).all() else None
+        answers = found.answers[: 1 if cell.method == "mle" else unasked]
         lacking = [np.isnan(values).any(axis=tuple(range(1, values.ndim))) for values in answers]
         counts["refused"] += int((found.status == Status.REFUSED).sum())
         counts["not converged"] += int((found.status == Status.UNCONVERGED).sum())

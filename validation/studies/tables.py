@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from os import PathLike
 from typing import Any, NamedTuple
@@ -35,11 +35,18 @@ def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool
 
     Parameters
     ----------
-    statistics
+    results : xarray.Dataset
+        What ``study`` returned, or a selection from it.
+    statistics : str or list of str
         Names of averages in ``results``. Those of predictions have a column for each future, and so need
         a table of their own.
-    errors
+    errors : bool
         Whether each statistic is followed by its Monte Carlo error.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the settings and the statistic.
 
     Examples
     --------
@@ -56,11 +63,12 @@ def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool
         )
     column = across.pop()
     used = [*CELL, *(dim for dim in ("loss", "level") if any(dim == each.block for each in layouts.values()))]
-    if lost := [dim for dim in filter(None, [*used, column]) if dim not in results.coords]:
+    needed = [*used, column] if column else used
+    if lost := [dim for dim in needed if dim not in results.coords]:
         raise ModelError(
             f"the results have lost {quoted(lost)}, which the table needs. Select without drop=True."
         )
-    results = results.expand_dims([dim for dim in filter(None, [*used, column]) if dim not in results.dims])
+    results = results.expand_dims([dim for dim in needed if dim not in results.dims])
     lines: dict[tuple[Any, ...], Array] = {}
     for place in product(*(range(results.sizes[dim]) for dim in CELL)):
         cell = results.isel(dict(zip(CELL, place, strict=True)))
@@ -129,6 +137,28 @@ def to_csv(results: xr.Dataset, path: Target = None, statistics: Statistics = DE
     """``table`` as CSV with every digit, written to ``path`` if one is given.
 
     A name that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What ``study`` returned, or a selection from it.
+    path : str or path, optional
+        The file to write.
+    statistics : str or list of str
+        As in ``table``.
+
+    Returns
+    -------
+    str
+        The text, whether or not it was also written.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth, model = cm.Mixture({"a": cm.Rayleigh(2)}), cm.Mixture({"a": cm.Rayleigh(cm.priors.Flat())})
+    >>> results = cm.study(truth, cm.designs.Complete(20), model, replicates=50, seed=1)
+    >>> to_csv(results).splitlines()[0]
+    'design,allocation,model,inference,loss,statistic,scale[a]'
     """
 
     def text(label: object) -> str:
@@ -140,7 +170,7 @@ def to_csv(results: xr.Dataset, path: Target = None, statistics: Statistics = DE
     for key, line in zip(frame.index, frame.to_numpy().tolist(), strict=True):
         numbers = ("" if math.isnan(x) else int(x) if key[-1].endswith(COUNTS) else x for x in line)
         writer.writerow([*map(text, key), *numbers])
-    return _written(file.getvalue(), path)
+    return written(file.getvalue(), path)
 
 
 def to_markdown(
@@ -151,17 +181,42 @@ def to_markdown(
     digits: int = 5,
     errors: bool = True,
 ) -> str:
-    """``table`` as Markdown, with errors in parentheses, written to ``path`` if one is given."""
+    """``table`` as Markdown, with errors in parentheses, written to ``path`` if one is given.
 
-    def line(cells: Sequence[str]) -> str:
-        return f"| {' | '.join(cells)} |"
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What ``study`` returned, or a selection from it.
+    path : str or path, optional
+        The file to write.
+    statistics : str or list of str
+        As in ``table``.
+    digits : int
+        How many significant digits to show.
+    errors : bool
+        Whether to show the Monte Carlo errors.
 
+    Returns
+    -------
+    str
+        The text, whether or not it was also written.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth, model = cm.Mixture({"a": cm.Rayleigh(2)}), cm.Mixture({"a": cm.Rayleigh(cm.priors.Flat())})
+    >>> results = cm.study(truth, cm.designs.Complete(20), model, replicates=50, seed=1)
+    >>> print(to_markdown(results).splitlines()[3])
+    | :-- | :-- | --: |
+    """
     caption, head, body, labels = _printed(results, statistics, digits, errors)
     rule = [":--"] * labels + ["--:"] * (len(head) - labels)
-    rows = [line([*map(_markdown, row[:labels]), *row[labels:]]) for row in body]
-    return _written(
-        "\n".join([_markdown(caption), "", line([*map(_markdown, head)]), line(rule), *rows, ""]), path
-    )
+    rows = [[*map(_markdown, row[:labels]), *row[labels:]] for row in body]
+    return written(f"{_markdown(caption)}\n\n{markdown_rows([map(_markdown, head), rule, *rows])}\n", path)
+
+
+def markdown_rows(rows: Iterable[Iterable[object]]) -> str:
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
 def to_latex(
@@ -172,7 +227,34 @@ def to_latex(
     digits: int = 5,
     errors: bool = True,
 ) -> str:
-    """``table`` as a LaTeX table that needs no package, with errors in parentheses, written to ``path`` if given."""
+    """``table`` as a LaTeX table that needs no package, with errors in parentheses, written to ``path`` if given.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What ``study`` returned, or a selection from it.
+    path : str or path, optional
+        The file to write.
+    statistics : str or list of str
+        As in ``table``.
+    digits : int
+        How many significant digits to show.
+    errors : bool
+        Whether to show the Monte Carlo errors.
+
+    Returns
+    -------
+    str
+        The text, whether or not it was also written.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> truth, model = cm.Mixture({"a": cm.Rayleigh(2)}), cm.Mixture({"a": cm.Rayleigh(cm.priors.Flat())})
+    >>> results = cm.study(truth, cm.designs.Complete(20), model, replicates=50, seed=1)
+    >>> "{llr}" in to_latex(results)
+    True
+    """
 
     def number(cell: str) -> str:
         cell = (
@@ -190,7 +272,7 @@ def to_latex(
         if i == 0 or (labels > 1 and row[0]):
             lines.append(r"\hline")
         lines.append(" & ".join([*map(_latex, row[:labels]), *map(number, row[labels:])]) + r" \\")
-    return _written("\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]), path)
+    return written("\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]), path)
 
 
 def _printed(
@@ -257,7 +339,7 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(c, c) for c in _one_line(text))
 
 
-def _written(text: str, path: Target) -> str:
+def written(text: str, path: Target) -> str:
     if path is not None:
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8", newline="")

@@ -77,8 +77,8 @@ def test_short_work_stays_in_this_process():
 
 
 def test_long_work_moves_to_other_processes(monkeypatch):
-    monkeypatch.setattr(parallel, "PATIENCE", 0.01)
-    monkeypatch.setattr(parallel, "WORTHWHILE", 0.01)
+    monkeypatch.setattr(parallel, "SERIAL_SECONDS", 0.01)
+    monkeypatch.setattr(parallel, "LEAST_SECONDS_LEFT", 0.01)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     places = dict(Runner().run(dict.fromkeys(range(6), lambda: time.sleep(0.02) or os.getpid())))
     assert [places[i] == os.getpid() for i in range(6)] == [True, True, False, False, False, False]
@@ -89,7 +89,7 @@ def test_long_work_moves_to_other_processes(monkeypatch):
 def test_workers_end_when_their_caller_is_killed():
     script = """
 import os, time
-from censmix.validation.studies.parallel import Runner
+from censmix.inference.runtime.parallel import Runner
 list(Runner(2).run(dict.fromkeys("ab", lambda: print(os.getpid(), flush=True) or time.sleep(60))))
 """
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as process:
@@ -97,3 +97,28 @@ list(Runner(2).run(dict.fromkeys("ab", lambda: print(os.getpid(), flush=True) or
         process.kill()
         process.communicate(timeout=20)  # The pipe stays open for as long as a worker lives.
     assert len(workers - {process.pid}) == 2
+
+
+def test_a_worker_ends_with_its_caller_where_the_parents_id_never_changes(tmp_path):
+    """As on Windows, where a worker has a handle on its parent."""
+    (tmp_path / "script.py").write_text("""
+import multiprocessing, os, time
+from censmix.inference.runtime.parallel import _end_with
+
+def work(caller):
+    os.getppid = lambda: caller
+    _end_with(caller)
+    time.sleep(0.2)
+    print("alive", flush=True)
+    time.sleep(60)
+
+if __name__ == "__main__":
+    multiprocessing.get_context("spawn").Process(target=work, args=[os.getpid()]).start()
+    time.sleep(60)
+""")
+    with subprocess.Popen(
+        [sys.executable, "script.py"], cwd=tmp_path, stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout.readline() == "alive\n"
+        process.kill()
+        process.communicate(timeout=20)  # The pipe stays open for as long as the worker lives.

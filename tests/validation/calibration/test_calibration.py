@@ -147,6 +147,8 @@ def test_the_plot_has_a_panel_for_each_quantity_whatever_its_name():
         ({"model": cm.Mixture({"a": cm.Exponential(1)})}, "nothing to calibrate"),
         ({"design": 30}, "design must be"),
         ({"method": "mle"}, "method must be"),
+        ({"replicates": 10**9}, "limit is 100,000"),
+        ({"draws": 10**9}, "draws over all the chains are too many"),
         ({"replicates": 5}, "at least 20"),
         ({"method": "nuts", "draws": 10}, "too few"),
     ],

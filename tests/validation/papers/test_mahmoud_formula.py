@@ -72,5 +72,5 @@ def test_it_witnesses_the_exact_posterior(data, order, size):
     ],
 )
 def test_what_the_formula_does_not_cover_is_refused(arguments, message):
-    with pytest.raises((cm.ModelError, cm.DataError), match=message):
+    with pytest.raises(cm.DataError if message == "type-II" else cm.ModelError, match=message):
         MahmoudPredictive(*arguments)

@@ -51,9 +51,11 @@ def test_every_printed_number_has_one_name_and_most_can_be_compared():
     assert len({(cell.paper, cell.row["table"], cell.name) for cell in cells}) == len(cells)
     assert len(stated) == sum(printed.settings(paper)["cells"] for paper in PAPERS)
     assert sum(cell.comparable for cell in stated) > 2500
-    for job in reruns.jobs([cell for cell in cells if cell.comparable], 0):
-        if isinstance(job, reruns.Simulation):
-            assert job.replicates == (5000 if job.cells[0].paper == "haq" else 1000)
+    jobs = reruns.jobs([cell for cell in cells if cell.comparable], 0)
+    sizes = {
+        (job.cells[0].paper == "haq", job.replicates) for job in jobs if isinstance(job, reruns.Simulation)
+    }
+    assert sizes == {(True, 5000), (False, 1000)}
 
 
 def test_the_files_hold_every_table_and_verdicts_that_a_reader_can_check(quick, folder):
@@ -73,6 +75,20 @@ def test_the_files_hold_every_table_and_verdicts_that_a_reader_can_check(quick, 
     assert "quick run" in repr(quick)
 
 
+def test_saving_expands_home_and_a_failed_save_keeps_the_old_files(quick, folder, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(folder.parent))
+    quick.save("~/again")
+    monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        cm.papers.reproduce("tahir", "~/again", quick=True, workers=1)
+    saved, first = (
+        {path.name: path.read_bytes() for path in each.iterdir()}
+        for each in (folder.parent / "again", folder)
+    )
+    assert saved == first
+
+
 def test_tahirs_tables_agree(quick):
     assert set(pick(quick, "tahir", range(7, 17)).verdict) == {"agrees"}
     radar = pick(quick, "tahir", [15, 16])
@@ -87,11 +103,12 @@ def test_tahirs_table_15_is_right_to_a_unit_in_its_last_digit_if_the_second_sum_
     posteriors = {
         prior: cm.fit(cm.papers.tahir(prior), data, method="exact") for prior in ("flat", "jeffreys")
     }
-    for cell in printed.cells("tahir"):
-        if cell.row["table"] == "15":
-            row = posteriors[cell.row["prior"]].estimate(cell.loss()).loc[cell.row["quantity"]]
-            value = row.estimate if cell.row["statistic"] == "estimate" else row.risk
-            assert value == pytest.approx(float(cell.row["published"]), abs=cell.unit)
+    cells = [cell for cell in printed.cells("tahir") if cell.row["table"] == "15"]
+    assert len(cells) == 60
+    for cell in cells:
+        row = posteriors[cell.row["prior"]].estimate(cell.loss()).loc[cell.row["quantity"]]
+        value = row.estimate if cell.row["statistic"] == "estimate" else row.risk
+        assert value == pytest.approx(float(cell.row["published"]), abs=cell.unit)
 
 
 def test_haqs_weights_follow_a_concentration_of_zero(quick):

@@ -8,10 +8,10 @@ import pytest
 import censmix as cm
 from censmix.models.designs import Complete, Hybrid, ProgressiveTypeII, TypeI, TypeII
 from censmix.models.priors import Dirichlet, Flat, Gamma, InverseGamma, Jeffreys, LogNormal, SqrtInverseGamma
-from censmix.validation.studies import batch_fits as together
+from censmix.validation.studies import batch_fits
 from censmix.validation.studies.outcomes import Status
 from censmix.validation.studies.single_fits import fit_each
-from censmix.validation.studies.specification import Plan
+from censmix.validation.studies.specification import Plan, StudyQuestions
 
 L = cm.losses
 LOSSES = [L.SquaredError(), L.Precautionary(), L.Quadratic(), L.SquaredLog(), L.GeneralEntropy(1.2)]
@@ -21,17 +21,11 @@ def mixture(families, weights=None):
     return cm.Mixture(dict(zip("abc", families, strict=False)), weights)
 
 
-def cell_of(truth, design, model, **given):
-    usual = {
-        "losses": LOSSES,
-        "methods": "exact",
-        "allocation": "random",
-        "replicates": 1,
-        "times": (),
-        "level": 0.9,
-    }
-    usual |= {"futures": [(1, 1)], "seed": 7, "draws": 100, "chains": 1}
-    return Plan.checked(truth, design, model, **usual | given).cells()[0]
+def cell_of(truth, design, model, methods="exact", allocation="random", **given):
+    questions = StudyQuestions(**{"losses": LOSSES, "times": (), "level": 0.9, "futures": [(1, 1)]} | given)
+    return Plan(truth, design, model, questions, allocation, methods, 1, seed=7, draws=100, chains=1).cells()[
+        0
+    ]
 
 
 RAYLEIGHS = mixture([cm.Rayleigh(14), cm.Rayleigh(12), cm.Rayleigh(10)], [0.5, 0.3, 0.2])
@@ -73,10 +67,10 @@ CELLS = {
 
 
 @pytest.mark.parametrize("name", CELLS)
-def test_together_equals_one_by_one(name):
+def test_a_batch_equals_single_fits(name):
     cell = CELLS[name]
-    assert together.block_size(cell)
-    fast = together.fit_together(cell, np.arange(4 if name == "order statistics" else 16))
+    assert batch_fits.block_size(cell)
+    fast = batch_fits.fit_batch(cell, np.arange(4 if name == "order statistics" else 16))
     settled = np.flatnonzero(fast.status != Status.PENDING)
     assert settled.size >= fast.status.size / 2
     slow = fit_each(cell, settled)
@@ -92,14 +86,14 @@ def test_reliability_equals_fits_within_the_error_that_fit_reports():
     cell = cell_of(
         MIXED, TypeI(40, 3), model, losses=[L.SquaredError(), L.DeGroot()], times=[1, 4], level=None
     )
-    fast = together.fit_together(cell, np.arange(6))
+    fast = batch_fits.fit_batch(cell, np.arange(6))
     assert (fast.status == Status.FITTED).all()
     for i in range(6):
         posterior = cm.fit(model, cell.life_test(i), "exact", seed=i)
         for j, loss in enumerate(cell.questions.losses.values()):
             table = posterior.reliability([1, 4], loss)
-            assert (abs(fast.estimate[i, -2:, j] - table.estimate) < 5 * table.error + 1e-9).all()
-            assert (abs(fast.posterior_risk[i, -2:, j] - table.risk) < 5 * table.risk_error + 1e-9).all()
+            assert (abs(fast.estimate[i, -2:, j] - table.estimate) < 4 * table.error + 1e-9).all()
+            assert (abs(fast.posterior_risk[i, -2:, j] - table.risk) < 4 * table.risk_error + 1e-9).all()
 
 
 @dataclass(frozen=True)
@@ -112,7 +106,7 @@ class Doubled(Complete):
 @pytest.mark.parametrize("design", [TypeI(9, 2), TypeII(9, 5), Hybrid(9, 2, 5, "last"), Doubled(9)], ids=repr)
 def test_a_replicate_is_what_simulate_gives(design, allocation):
     reordered = cm.Mixture({"b": cm.Exponential(Jeffreys()), "a": cm.Exponential(Jeffreys())})
-    tests, plain = together.simulate(
+    tests, plain = batch_fits.simulate(
         cell_of(MIXED, design, reordered, allocation=allocation), np.arange(3, 8)
     )
     assert plain.all()
@@ -124,4 +118,4 @@ def test_a_replicate_is_what_simulate_gives(design, allocation):
 
 def test_survivors_at_several_times_are_left_to_fit():
     cell = cell_of(MIXED, ProgressiveTypeII(9, [3, 0, 3]), mixture([cm.Exponential(InverseGamma(3, 4))] * 2))
-    assert (together.fit_together(cell, np.arange(5)).status == Status.PENDING).all()
+    assert (batch_fits.fit_batch(cell, np.arange(5)).status == Status.PENDING).all()

@@ -1,5 +1,7 @@
 """A study's averages against sampling theory, and its account of the replicates that gave nothing."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -154,7 +156,7 @@ def test_a_cell_does_not_depend_on_its_neighbours():
     xr.testing.assert_identical(many.sel(design=one.design, allocation=["random"]), one)
 
 
-def test_other_schemes_and_default_priors_are_fitted_one_by_one():
+def test_other_schemes_and_default_priors_are_fitted_singly():
     results = cm.study(
         ONE, Inspections(200, [1, 2, 4]), methods=["exact", "mle"], replicates=6, seed=1, workers=1
     )
@@ -171,7 +173,12 @@ def test_nuts_agrees_with_exact_and_short_chains_are_counted_as_unconverged():
     with pytest.warns(LeftOutWarning, match="3 not converged"):
         short = cm.study(ONE, Complete(30), JEFFREYS, methods="nuts", draws=20, **common)
     assert (short.unconverged.item(), short.used.item()) == (3, 0)
-    assert short.note.item()
+    assert re.search("R-hat|effective", short.note.item())
+
+
+def test_a_generator_gives_a_seed_that_repeats_the_study():
+    first = cm.study(ONE, Complete(9), JEFFREYS, replicates=5, seed=np.random.default_rng(1))
+    xr.testing.assert_identical(cm.study(ONE, Complete(9), JEFFREYS, replicates=5, seed=first.seed), first)
 
 
 def test_progress_goes_to_standard_error(capsys):
@@ -201,6 +208,9 @@ def test_progress_goes_to_standard_error(capsys):
         ({"futures": (3, 5)}, "pairs"),
         ({"futures": [(5, 3)]}, "cannot give failure number 5"),
         ({"replicates": 0}, "at least 1"),
+        ({"replicates": 10**9}, "limit is 10,000,000"),
+        ({"replicates": 10**7, "allocation": ["fixed", "random"]}, "20,000,000 replicates"),
+        ({"draws": 10**9, "methods": "nuts"}, "draws over all the chains are too many"),
         ({"seed": -1}, "at least 0"),
         ({"workers": 0}, "number of processes"),
     ],
