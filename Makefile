@@ -1,12 +1,12 @@
-# Every target but `types` first brings .venv up to date. PYTHON=/path/to/python3.12 picks its interpreter.
+# Every target but `types` and `test-lowest` first brings .venv up to date. PYTHON=/path/to/python3.12 picks its interpreter.
 # Paths are relative, so that the checkout's own path may hold spaces.
 BIN := .venv/bin
 
 # Two workers on two cores: BLAS threads on top of them would only queue.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: help install demo test test-slow lint types notebooks bench constraints
+.PHONY: help install demo test test-slow test-lowest lint types notebooks bench constraints
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "make %-12s %s\n", $$1, $$2 }'
@@ -22,6 +22,11 @@ test: install ## Run the tests, the doctests and the examples in the docs
 
 test-slow: install ## Run the long statistical tests, the notebooks and the wheel
 	$(PYTEST) -m slow $(ARGS)
+
+test-lowest: BIN := build/lowest/bin
+test-lowest: ## Run the tests with every direct dependency at its declared lower bound, in build/lowest
+	@sh scripts/install-lowest.sh
+	$(PYTEST) $(ARGS)
 
 lint: install ## Check style, formatting and types
 	$(BIN)/ruff check .

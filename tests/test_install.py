@@ -2,9 +2,12 @@
 
 import shutil
 import subprocess
+import sys
+import tomllib
 
 import pytest
 from checkout import ROOT
+from packaging.requirements import Requirement
 
 STAND_IN = """#!/bin/sh
 case "$*" in
@@ -112,3 +115,27 @@ def test_a_users_own_environment_is_never_deleted(machine):
     (machine.checkout / "constraints.txt").write_text("numpy==9\n")
     assert machine.install(PIP_STATUS="130") == (130, ["pip"])
     assert machine.install() == (0, ["pip"])
+
+
+def test_the_lowest_environment_pins_every_declared_lower_bound(bare):
+    bare.add(
+        "bin/python3.13",
+        f"""#!/bin/sh
+case "$*" in
+    "-m venv --clear build/lowest") mkdir -p build/lowest/bin && cp "$0" build/lowest/bin/python ;;
+    "-m pip install"*) echo pip >>"$HOME/log" ;;
+    *executable*) echo "$0" ;;
+    *) exec "{sys.executable}" "$@" ;;
+esac
+""",
+    )
+    assert [bare.run("install-lowest.sh").returncode for _ in range(2)] == [0, 0]
+    assert (bare.home / "log").read_text() == "pip\n"
+    pins = map(Requirement, (bare.checkout / "build/lowest/pins.txt").read_text().split())
+    pinned = {pin.name: str(pin.specifier) for pin in pins}
+    for declared in map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    ):
+        (lowest,) = (each.version for each in declared.specifier if each.operator == ">=")
+        assert pinned[declared.name] == f"=={lowest}"
+    assert not (bare.checkout / ".venv").exists()
