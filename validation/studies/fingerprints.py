@@ -94,7 +94,7 @@ def _parts(value: Any) -> Any:
     recipe: Any = copyreg.dispatch_table.get(kind, lambda each: each.__reduce_ex__(4))(value)
     if isinstance(recipe, str):  # A compiled function, which pickle refuses unless its name leads back to it.
         return pickle.dumps(value, 4), _library(getattr(value, "__module__", None) or "numpy")
-    build, arguments, state, items, pairs, *_ = (*recipe, None, None, None)
+    build, arguments, state, items, pairs = (recipe + (None,) * 3)[:5]
     cached = {name for name in dir(kind) if isinstance(getattr(kind, name, None), cached_property)}
     state = {k: v for k, v in state.items() if k not in cached} if type(state) is dict else state
     return kind, build, arguments, state, [*(items or ())], [*(pairs or ())]
