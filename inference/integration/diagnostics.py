@@ -1,7 +1,7 @@
 """R-hat and effective sample sizes, as in Vehtari et al., "Rank-normalization, folding, and localization".
 
 arviz-stats computes them. It is imported on first use, which spares an exact fit about a second. Only the rank
-normalisation is done here, because ArviZ's would add a quarter to the time of a refit.
+normalisation is done here, as ArviZ's would double the time of ``diagnose``, which every fit calls.
 """
 
 from collections.abc import Mapping
@@ -48,5 +48,7 @@ def diagnose(draws: Mapping[str, Array]) -> pd.DataFrame:
             split = np.concatenate([x[:, :half], x[:, -half:]])
             bulk, folded = _rank_normalised(split), _rank_normalised(np.abs(split - np.median(split)))
             row[0] = array_stats.rhat(np.array([bulk, folded]), method="identity").max()
-            row[1:] = array_stats.ess(bulk, method="identity"), array_stats.ess(x, method="tail", prob=TAIL)
+            low, high = np.quantile(x, [1 - TAIL, TAIL])
+            sizes = array_stats.ess(np.array([bulk, split <= low, split <= high]), method="identity")
+            row[1:] = sizes[0], sizes[1:].min()
     return pd.DataFrame(found, index=list(draws), columns=["r_hat", "ess_bulk", "ess_tail"])
