@@ -7,7 +7,6 @@ follow its ridge. The points do not depend on the question, so each moment costs
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from censmix.inference.existence.tail_decay import DISTANCES, decays, rises_line
 from censmix.models.data.condensing import condense, condense_with_entry
 from censmix.models.families import Family
 from censmix.models.likelihood.observations import Term
-from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood
+from censmix.models.likelihood.row_likelihood import CHUNK, log_rows
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.numerics.support import Support
 from censmix.models.structures.population import Population
@@ -50,11 +49,11 @@ class ProbePoints(NamedTuple):
 
 def _condensed(terms: Sequence[Term]) -> list[Term]:
     """Few observations with the same tails, so that a probe's cost does not grow with the data."""
-    summed = [replace(term, owners=(0,)) for term in terms if term.statistics is not None]
+    summed = [term for term in terms if term.statistics is not None]
     groups = [term.group for term in terms if term.statistics is None]
     late = any(group.kind == "entry" for group in groups)
     groups = condense_with_entry(groups, panels=100) if late else [condense(g, panels=13) for g in groups]
-    return summed + [Term((0,), group) for group in groups]
+    return summed + [Term((), group) for group in groups]
 
 
 class Probe:
@@ -216,6 +215,12 @@ class Probe:
 
     def _log_likelihood(self, family: Family) -> Array:
         alone = Population([family], [0.0])
-        seen, entered = (np.ravel(log_likelihood(alone, terms)) for terms in self._seen_and_entered)
+
+        def of(term: Term) -> Array:
+            if term.statistics is not None:
+                return np.ravel(family.log_density_sum(term.statistics, NUMPY))
+            return np.ravel(log_rows(alone, term.kind, [0], term.arrays, NUMPY) @ term.group.count)
+
+        seen, entered = (sum(map(of, terms), np.zeros(1)) for terms in self._seen_and_entered)
         cancelled = (entered > 1e11) & (np.abs(seen + entered) < 1e-10 * entered)
         return np.where(cancelled, np.nan, seen + entered)
