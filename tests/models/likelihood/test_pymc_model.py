@@ -124,7 +124,9 @@ def test_users_can_sample_it_themselves(precision):
 
     data = cm.datasets.radar_tubes()
     model = cm.Mixture({tube: cm.Rayleigh(cm.priors.Flat()) for tube in data.causes})
-    with pytensor.config.change_flags(floatX=precision), model.to_pymc(data):
+    with pytensor.config.change_flags(floatX=precision):
+        built = model.to_pymc(data)
+    with pytensor.config.change_flags(floatX="float64"), built:
         tree = pm.sample(random_seed=1, chains=2, progressbar=False)
     scale = tree.posterior["scale"].sel(cause="V600")
     assert float(scale.mean()) == pytest.approx(17.81106, abs=4 * float(az.mcse(scale.values)))
