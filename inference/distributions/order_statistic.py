@@ -174,14 +174,14 @@ class OrderStatistic:
 
         approximations = evaluate(np.zeros((1, 1))).shape[1]
         density = LatticeDensity.of(
-            self._sketch(), evaluate, approximations, cost=50_000, slack=1e-6 * self.drawn
+            self._guide(), evaluate, approximations, cost=50_000, slack=1e-6 * self.drawn
         )
         total = log_sum(density.lattice.terms(lambda points, values: values[:, :1])[:, 0])
         if not abs(total) < 1e-4:
             raise Unresolved("the failure may never happen, or only beyond the range of floating point")
         return density
 
-    def _sketch(self) -> NormalMixture:
+    def _guide(self) -> NormalMixture:
         """Bumps at the quantiles of a few hundred simulated times."""
         logs = self._simulated(self.source.sample.thinned(512))
         logs = np.sort(logs[np.isfinite(logs)])[:: max(logs.size // 32, 1)]

@@ -9,11 +9,11 @@ from scipy import special
 from censmix.inference.exact import allocation, power_sums
 from censmix.inference.exact.allocation_law import MAX_SURVIVORS, AllocationLaw, plausible
 from censmix.inference.exact.component import Component
-from censmix.inference.exact.laplace import LaplaceIntegrals, conjugate_normal_mixture
+from censmix.inference.exact.laplace_start import LaplaceIntegrals, conjugate_normal_mixture
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.lattice import Lattice, NormalMixture, Score
 from censmix.inference.integration.lattice_density import LatticeDensity
-from censmix.inference.integration.refinement import SPILL, converged_lattice, tolerance
+from censmix.inference.integration.refinement import MOST_FAR_SHARE, converged_lattice, tolerance
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array, quiet
@@ -84,11 +84,6 @@ class Solution:
                 raise ModelError(
                     f'the exact posterior could not be computed: {problem}. Give firmer priors, or use method="nuts".'
                 ) from None
-
-    @property
-    def sharing(self) -> AllocationLaw:
-        """Another name for ``allocations``."""
-        return self.allocations
 
     @property
     def numerical(self) -> tuple[str, ...]:
@@ -185,13 +180,13 @@ class Solution:
                 log_p = self.allocations.log_p[j][0]
                 gap = np.nansum(np.abs(np.exp(log_p + integrals[j][1] - integrals[j][0]) - np.exp(log_p)))
                 self.error += float(gap)
-                spill = lattice.spill(lattice.terms(scores[j]))[0]
-                refine = gap > tolerance(lattice) + 2 * spill and lattice.refinable
+                far_share = lattice.far_share(lattice.terms(scores[j]))[0]
+                refine = gap > tolerance(lattice) + 2 * far_share and lattice.refinable
                 self._lattices[j] = lattice.refined(scores[j]) if refine else lattice.covering(scores[j], 34)
                 if self._lattices[j] is not lattice:
                     changed.append(j)
         for j, lattice in self._lattices.items():
-            if lattice.spill(lattice.terms(scores[j]))[0] > SPILL:
+            if lattice.far_share(lattice.terms(scores[j]))[0] > MOST_FAR_SHARE:
                 raise ModelError(
                     f'the posterior of "{self.components[j].cause}" reaches beyond the range of floating point. '
                     "Give it a less diffuse prior, or leave the prior out to get the default."

@@ -12,7 +12,7 @@ from censmix.inference.distributions.sampled_laws import DrawnWithKnownMean
 from censmix.inference.distributions.source import Formula, LogMoment, Source
 from censmix.inference.exact import draws
 from censmix.inference.exact.conjugate import BetaWeight
-from censmix.inference.exact.laplace import representatives
+from censmix.inference.exact.laplace_start import representatives
 from censmix.inference.exact.solution import LOG_WEIGHT, Solution
 from censmix.inference.integration.error_estimates import Measured, largest_gap
 from censmix.inference.integration.lattice import NormalMixture

@@ -35,7 +35,7 @@ type Score = Callable[[Array, Array], Array]
 
 
 class NormalMixture(NamedTuple):
-    """A rough picture of a density as a mixture of normal bumps."""
+    """A mixture of normal laws that roughly matches a density, and guides where a lattice is laid."""
 
     points: Array
     precisions: Array
@@ -53,14 +53,14 @@ class Frame:
     limit: float = RANGE
 
     @classmethod
-    def around(cls, sketch: NormalMixture, first: int) -> Self:
-        """The frame that makes the sketch round, and in which ``u[first]`` depends on ``z[0]`` alone."""
-        weights = sketch.weights / sketch.weights.sum()
-        centre = weights @ sketch.points
-        gaps = sketch.points - centre
-        covariance = (gaps.T * weights) @ gaps + np.tensordot(weights, np.linalg.inv(sketch.precisions), 1)
+    def around(cls, guide: NormalMixture, first: int) -> Self:
+        """The frame that makes the guide round, and in which ``u[first]`` depends on ``z[0]`` alone."""
+        weights = guide.weights / guide.weights.sum()
+        centre = weights @ guide.points
+        gaps = guide.points - centre
+        covariance = (gaps.T * weights) @ gaps + np.tensordot(weights, np.linalg.inv(guide.precisions), 1)
         order = np.roll(np.arange(centre.size), first)
-        return cls(centre, np.linalg.cholesky(covariance[np.ix_(order, order)])[order], sketch.limit)
+        return cls(centre, np.linalg.cholesky(covariance[np.ix_(order, order)])[order], guide.limit)
 
     @quiet
     def points(self, z: Array) -> Array:
@@ -82,10 +82,10 @@ class Frame:
         """The one-dimensional frame of the axis that depends on ``z[0]`` alone."""
         return Frame(self.centre[[axis]], self.factor[[axis], :1], self.limit)
 
-    def level_for(self, sketch: NormalMixture) -> int:
+    def level_for(self, guide: NormalMixture) -> int:
         """How often the step must be halved before it is too short to jump over a bump."""
-        slopes = self.factor * np.cosh(self.coordinates(sketch.points) / _STRETCH)[:, None, :]
-        sharpest = np.einsum("nia,nij,nja->na", slopes, sketch.precisions, slopes).max()
+        slopes = self.factor * np.cosh(self.coordinates(guide.points) / _STRETCH)[:, None, :]
+        sharpest = np.einsum("nia,nij,nja->na", slopes, guide.precisions, slopes).max()
         return max(math.ceil(math.log2(sharpest / 4) / 2), 0)
 
 
@@ -173,9 +173,11 @@ class Lattice:
         """The largest relative difference between this rule and the one before that a finer step could close."""
         fine, coarse = log_sum(terms, 0), log_sum(terms + self.coarse[:, None], 0)
         finite = np.isfinite(fine)
-        return float((np.abs(coarse[finite] - fine[finite]) - 2 * self.spill(terms)[finite]).max(initial=0))
+        return float(
+            (np.abs(coarse[finite] - fine[finite]) - 2 * self.far_share(terms)[finite]).max(initial=0)
+        )
 
-    def spill(self, terms: Array) -> Array:
+    def far_share(self, terms: Array) -> Array:
         """The share of each integral that lies near the end of the range of floats."""
         if not self._far.any():
             return np.zeros(terms.shape[1])

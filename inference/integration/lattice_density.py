@@ -13,7 +13,7 @@ from censmix.inference.integration.refinement import converged_lattice, toleranc
 from censmix.models.numerics.backend import Array, log_sum, quiet
 
 _DEPTH = 27.0
-_SPILL = 0.05
+_MOST_FAR_SHARE = 0.05
 """The most of an expectation that may lie near the end of the range of floats. It counts in the error."""
 
 
@@ -30,22 +30,22 @@ class LatticeDensity:
 
     lattice: Lattice
     approximations: int
-    sketch: NormalMixture
+    guide: NormalMixture
     slack: float = 0.0
     """Added to the tolerance, for a density that is itself known only roughly."""
 
     @classmethod
     def of(
         cls,
-        sketch: NormalMixture,
+        guide: NormalMixture,
         evaluate: Callable[[Array], Array],
         approximations: int,
         cost: int = 1,
         first: int = 0,
         slack: float = 0.0,
     ) -> Self:
-        lattice = converged_lattice(sketch, evaluate, _itself, cost, first, slack)
-        return cls(lattice, approximations, sketch, slack)
+        lattice = converged_lattice(guide, evaluate, _itself, cost, first, slack)
+        return cls(lattice, approximations, guide, slack)
 
     @cached_property
     def finer(self) -> "LatticeDensity":
@@ -61,7 +61,7 @@ class LatticeDensity:
         if axis == 0:
             return self
         return self.of(
-            self.sketch, self.lattice.evaluate, self.approximations, self.lattice.cost, axis, self.slack
+            self.guide, self.lattice.evaluate, self.approximations, self.lattice.cost, axis, self.slack
         )
 
     def adapted(self, log_f: Score, *, refine: bool = True) -> Lattice:
@@ -72,7 +72,7 @@ class LatticeDensity:
 
         lattice = self.lattice.covering(score, _DEPTH)
         terms = lattice.terms(score)
-        if (lattice.spill(terms) > _SPILL).any():
+        if (lattice.far_share(terms) > _MOST_FAR_SHARE).any():
             raise Unresolved("its integral converges too slowly to be computed in floating point")
         while refine and lattice.refinable and lattice.gap(terms) > 10 * (tolerance(lattice) + self.slack):
             if lattice is self.lattice:

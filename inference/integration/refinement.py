@@ -16,7 +16,7 @@ from censmix.models.numerics.backend import Array, quiet
 
 TOLERANCE = {1: 1e-9, 2: 1e-6}
 """The gap between successive rules at which refinement stops, by dimension. The finer rule is far closer."""
-SPILL = 5e-4
+MOST_FAR_SHARE = 5e-4
 """The most of a posterior that may lie near the end of the range of floats. It counts in the error."""
 
 _SLOW_ABOVE = {1: 300, 2: 7000}
@@ -31,11 +31,11 @@ class _Candidate(NamedTuple):
     lattice: Lattice
     least_level: int
     gap: float = np.inf
-    """Infinite while the step could still jump over one of the sketch's bumps."""
+    """Infinite while the step could still jump over one of the guide's components."""
 
 
 def converged_lattice(
-    sketch: NormalMixture,
+    guide: NormalMixture,
     evaluate: Callable[[Array], Array],
     score: Score,
     cost: int = 1,
@@ -46,10 +46,10 @@ def converged_lattice(
 
     def begin(frame: Frame) -> _Candidate:
         return _Candidate(
-            Lattice.start(frame, sketch.points, evaluate, score, cost), max(frame.level_for(sketch), 1)
+            Lattice.start(frame, guide.points, evaluate, score, cost), max(frame.level_for(guide), 1)
         )
 
-    candidates, untried = [begin(Frame.around(sketch, first))], True
+    candidates, untried = [begin(Frame.around(guide, first))], True
     finished: list[_Candidate] = []
     while candidates:
         candidates.sort(
@@ -59,7 +59,7 @@ def converged_lattice(
         lattice = lattice.refined(score)
         terms = lattice.terms(score)
         gap = lattice.gap(terms) if lattice.level >= least_level else np.inf
-        if gap <= tolerance(lattice) + slack or lattice.spill(terms)[0] > 10 * SPILL:
+        if gap <= tolerance(lattice) + slack or lattice.far_share(terms)[0] > 10 * MOST_FAR_SHARE:
             return lattice
         (candidates if lattice.refinable else finished).append(_Candidate(lattice, least_level, gap))
         if (
@@ -67,7 +67,7 @@ def converged_lattice(
             and gap > 3e-4
             and (lattice.keys.size > _SLOW_ABOVE[lattice.size] or not lattice.refinable)
         ):
-            candidates += map(begin, _other_frames(sketch, lattice, terms[:, 0], first))
+            candidates += map(begin, _other_frames(guide, lattice, terms[:, 0], first))
             untried = False
     best = min(finished, key=lambda candidate: candidate.gap)
     if best.gap == np.inf:
@@ -76,16 +76,16 @@ def converged_lattice(
 
 
 @quiet
-def _other_frames(sketch: NormalMixture, lattice: Lattice, terms: Array, first: int) -> Iterator[Frame]:
+def _other_frames(guide: NormalMixture, lattice: Lattice, terms: Array, first: int) -> Iterator[Frame]:
     order = np.roll(np.arange(lattice.size), first)
 
     def upright(centre: Array, widths: Array) -> Frame:
-        return Frame(centre, np.diag(widths)[:, order], sketch.limit)
+        return Frame(centre, np.diag(widths)[:, order], guide.limit)
 
-    sharpest = int(np.linalg.slogdet(sketch.precisions)[1].argmax())
-    widths = np.diag(sketch.precisions[sharpest]) ** -0.5
+    sharpest = int(np.linalg.slogdet(guide.precisions)[1].argmax())
+    widths = np.diag(guide.precisions[sharpest]) ** -0.5
     if np.prod(widths) < abs(np.linalg.det(lattice.frame.factor)) / 4:
-        yield upright(sketch.points[sharpest], widths)
+        yield upright(guide.points[sharpest], widths)
     # Where the integrand is not resolved, its fourth difference is as large as itself.
     roughness = np.zeros(terms.size)
     for axis in range(lattice.size):

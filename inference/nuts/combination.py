@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from censmix.inference.integration.diagnostics import diagnose
-from censmix.inference.nuts.chains import Chains
 from censmix.inference.nuts.evidence import bridge, least_draws
+from censmix.inference.nuts.run_settings import Chains
 from censmix.inference.search.modes import Mode, describe, nearest, shares
 from censmix.inference.search.space import Space
 from censmix.models.numerics.backend import Array, quiet

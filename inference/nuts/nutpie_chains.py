@@ -8,9 +8,9 @@ import nutpie
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from censmix.inference.nuts.chains import STATISTICS, Chains, NutsSettings
 from censmix.inference.nuts.compiled import density, record_function
 from censmix.inference.nuts.mode_boundary import boundary_data, confined
+from censmix.inference.nuts.run_settings import STATISTICS, Chains, NutsSettings
 from censmix.inference.runtime import cores
 from censmix.inference.search.modes import Mode
 from censmix.models.errors import ModelError

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from censmix.inference.nuts.chains import STATISTICS, Chains, NutsSettings
+from censmix.inference.nuts.run_settings import STATISTICS, Chains, NutsSettings
 from censmix.inference.search.modes import FREEDOM, Mode
 from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError

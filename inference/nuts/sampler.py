@@ -8,9 +8,9 @@ import pandas as pd
 from numba import NumbaError
 
 from censmix.inference.integration.diagnostics import diagnose
-from censmix.inference.nuts.chains import Chains, NutsSettings
 from censmix.inference.nuts.combination import REMEDY, Combined, combine
 from censmix.inference.nuts.evidence import confirmed, least_draws
+from censmix.inference.nuts.run_settings import Chains, NutsSettings
 from censmix.inference.runtime import progress as bars
 from censmix.inference.search.modes import Mode, find_modes, nearest, shares
 from censmix.inference.search.space import Space

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy import special
 
 from censmix.inference.distributions.source import Source
+from censmix.inference.results.per_unit_arrays import Units
 from censmix.inference.results.replication import ObservationScheme, lifetimes
-from censmix.inference.results.units import Units
 from censmix.inference.search.space import Space
 from censmix.models.designs import Design
 from censmix.models.errors import DataError, ModelError, quoted, whole

@@ -27,7 +27,7 @@ from censmix.models.errors import ModelError, probability, quoted
 from censmix.models.families.lifetime import as_probabilities, as_times
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
-from censmix.models.output.display import Alert, Code, Displayed, Page
+from censmix.models.output.display import Alert, Code, Displayed, Page, literal_frame
 from censmix.models.structures.mixture import Mixture
 
 _COLUMNS = ["estimate", "risk", "error", "risk_error"]
@@ -196,7 +196,7 @@ class Posterior(Displayed):
         columns = _COLUMNS if level is None else _COLUMNS + _BOUNDS
         table = pd.DataFrame(np.reshape(numbers, (-1, len(columns))), index, columns)
         table["note"] = notes
-        return table
+        return literal_frame(table)
 
     def _note(self, *sentences: str) -> str:
         return " ".join(filter(None, [_UNCONVERGED * (not self.converged), *sentences]))
@@ -374,7 +374,7 @@ class Posterior(Displayed):
         found = [_bounds(self._quantities.parameter(label).law, level, kind) for label in labels]
         table = pd.DataFrame([bounds for bounds, _ in found], labels, _BOUNDS)
         table["note"] = [self._note(doubt) for _, doubt in found]
-        return table
+        return literal_frame(table)
 
     def marginal(self, label: str) -> Marginal:
         """Give the posterior distribution of one parameter or weight.
@@ -442,7 +442,7 @@ class Posterior(Displayed):
         >>> cm.fit(model, data, method="exact").membership().loc[8.0].round(2).to_dict()
         {'a': 0.2, 'b': 0.8}
         """
-        return survivors.membership(self._source)
+        return literal_frame(survivors.membership(self._source))
 
     def forecast(
         self, until: float | None = None, *, within: float | None = None, level: float = 0.95
@@ -470,7 +470,7 @@ class Posterior(Displayed):
         >>> round(float(posterior.forecast(within=20).loc["failures", "mean"]), 2)
         3.47
         """
-        return survivors.forecast(self._source, until, within, level)
+        return literal_frame(survivors.forecast(self._source, until, within, level))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the posterior to one NetCDF file, which ``censmix.load`` and ArviZ open.

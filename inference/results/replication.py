@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.inference.results.units import UNKNOWN, Units
+from censmix.inference.results.per_unit_arrays import UNKNOWN, Units
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import MAX_ROWS, TIME_RANGE, Rows
 from censmix.models.designs import Design, ProgressiveTypeII

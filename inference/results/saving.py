@@ -6,7 +6,6 @@ import numbers
 import os
 from collections.abc import Mapping, Sequence
 from importlib import metadata
-from pathlib import Path
 from platform import python_version
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from censmix.models.errors import DataError, ModelError
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import log_likelihood
 from censmix.models.numerics.backend import Array
-from censmix.models.output.writing import replacing
+from censmix.models.output.writing import expanded, replacing
 from censmix.models.structures.description import describe, from_description
 
 FORMAT = 1
@@ -58,7 +57,7 @@ def installed_versions() -> dict[str, str]:
 
 def save(posterior: Saved, path: str | os.PathLike[str]) -> None:
     """Write beside ``path`` and then rename, so that it holds the old file or the whole new one."""
-    target = Path(path).expanduser().resolve()
+    target = expanded(path).resolve()
     if not target.parent.is_dir():
         raise DataError(f'cannot save to "{path}": there is no folder "{target.parent}". Create it first.')
     if target.exists() and not target.is_file():
@@ -183,7 +182,7 @@ def _damaged(path: str | os.PathLike[str], why: str) -> DataError:
 
 def _read(path: str | os.PathLike[str]) -> Any:
     """The whole file in memory, so that it may be moved or overwritten afterwards."""
-    file = Path(path).expanduser()
+    file = expanded(path)
     if not file.is_file():
         raise DataError(f'there is no file "{path}". Give the path that posterior.save was given.')
     foreign = f'"{path}" is not a posterior that censmix saved'

@@ -47,15 +47,15 @@ def membership(source: Source) -> pd.DataFrame:
     causes = pd.Index(source.model.causes, name="cause")
     ages, rows, error = [np.empty(0)], [np.empty((0, causes.size))], 0.0
     if isinstance(source, Exact):
-        sharing = source.solution.sharing
+        allocations = source.solution.allocations
         for term in source.observations.terms:
             if term.kind == "right" and len(term.owners) == 1:
                 ages.append(term.group.lower)
                 rows.append(np.tile(np.eye(causes.size)[term.owners[0]], (term.group.count.size, 1)))
             elif term.kind == "right" and term.group.size:
                 shares = [
-                    np.exp(log_p) @ k / sharing.survivors
-                    for log_p, k in zip(sharing.log_p, sharing.k, strict=True)
+                    np.exp(log_p) @ k / allocations.survivors
+                    for log_p, k in zip(allocations.log_p, allocations.k, strict=True)
                 ]
                 ages.append(term.group.lower)
                 rows.append(np.array(shares)[None, :, 0])

@@ -16,7 +16,7 @@ from censmix.models.data.frames.layout import Layout
 from censmix.models.data.rows import Group, Kind, Rows, cause_name, cause_names, numbers
 from censmix.models.errors import DataError, counted, finite, positive, quoted, whole
 from censmix.models.numerics.backend import Array
-from censmix.models.output.display import Displayed, Page
+from censmix.models.output.display import Displayed, Page, literal_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -462,7 +462,7 @@ class LifeTest(Displayed):
             frame = frame.drop(columns=[name for name in ("sum", "sum_squares") if frame[name].isna().all()])
         # Tells from_frame that "NA" or "Censored" is a cause here, and keeps the causes that no row names.
         frame.attrs["censmix_causes"] = list(self.causes)
-        return frame
+        return literal_frame(frame)
 
     def __eq__(self, other: object) -> bool:
         """Whether the same things were observed, however the rows are ordered, split or merged."""

@@ -13,7 +13,7 @@ from scipy import special
 from censmix.models.data.failures import Failures
 from censmix.models.errors import ModelError, positive
 from censmix.models.families import numerical_moments
-from censmix.models.families.definition import check_definition, find_time_powers
+from censmix.models.families.introspection import check_definition, find_time_powers
 from censmix.models.families.lifetime import Lifetime
 from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
 from censmix.models.numerics.roots import first_time

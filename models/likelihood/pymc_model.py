@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from censmix.models.families.definition import unwritable
+from censmix.models.families.introspection import unwritable
 from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.likelihood.row_likelihood import term_log_likelihood
 from censmix.models.numerics.backend import Array, Tensor, double_precision, symbolic

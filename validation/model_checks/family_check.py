@@ -14,7 +14,7 @@ from censmix.models.data.failures import Failures
 from censmix.models.data.rows import TIME_RANGE
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.families import Family
-from censmix.models.families.definition import find_time_powers, unwritable
+from censmix.models.families.introspection import find_time_powers, unwritable
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet, symbolic
 from censmix.models.numerics.roots import first_time
 from censmix.models.structures.population import Population

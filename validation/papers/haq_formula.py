@@ -10,6 +10,7 @@ from censmix.models.errors import ModelError
 from censmix.models.families import Rayleigh
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
+from censmix.models.output.display import literal_frame
 from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.unknowns import WEIGHT, label_of
 from censmix.validation.papers.mahmoud_formula import require_one_stop
@@ -64,7 +65,7 @@ def haq_information(mixture: Mixture, test: LifeTest | TypeI | Complete) -> pd.D
     free = np.eye(2 * p.size)[:, :-1]
     free[-1, p.size :] = -1
     labels = [label_of(name, cause) for name in ("scale", WEIGHT) for cause in mixture.causes][:-1]
-    return pd.DataFrame(free.T @ information @ free, index=labels, columns=labels)
+    return literal_frame(pd.DataFrame(free.T @ information @ free, index=labels, columns=labels))
 
 
 def _statistics(mixture: Mixture, test: object, theta: Array, p: Array) -> tuple[Array, Array, float, float]:

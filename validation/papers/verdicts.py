@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
 from censmix.models.errors import counted
 from censmix.models.output.display import Displayed, Page
+from censmix.models.output.writing import expanded
 from censmix.validation.papers import printed
 from censmix.validation.studies.tables import markdown_rows, written
 
@@ -83,7 +83,7 @@ class Reproduction(Displayed):
         ...     sorted(os.listdir(folder))
         ['cells.csv', 'summary.md']
         """
-        folder = Path(folder).expanduser()
+        folder = expanded(folder)
         folder.mkdir(parents=True, exist_ok=True)
         cells = self.cells.assign(published=self._rows["printed"])
         written(cells.to_csv(index=False), folder / "cells.csv")

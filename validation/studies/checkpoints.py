@@ -12,7 +12,7 @@ import numpy as np
 
 from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import Array
-from censmix.models.output.writing import replacing
+from censmix.models.output.writing import expanded, replacing
 from censmix.validation.studies.fingerprints import fingerprint
 from censmix.validation.studies.outcomes import Outcomes
 from censmix.validation.studies.specification import Plan, trial_values
@@ -31,7 +31,7 @@ class Checkpoint:
     def __init__(self, folder: str | PathLike[str] | None) -> None:
         if not (folder is None or isinstance(folder, str | PathLike)):
             raise ModelError(f"checkpoint must be the path of a folder, not {folder!r}.")
-        self.folder = None if folder is None else Path(folder).expanduser()
+        self.folder = None if folder is None else expanded(folder)
         self.seed: int | None = None
         """The seed of the study that is kept here."""
         if self.folder is None or not self.folder.exists():
@@ -90,7 +90,7 @@ class Checkpoint:
 
 def writable_folder(path: str | PathLike[str]) -> Path:
     """The folder, made if need be, once a file has been written in it."""
-    folder = Path(path).expanduser()
+    folder = expanded(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()

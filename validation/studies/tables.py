@@ -16,6 +16,7 @@ import xarray as xr
 
 from censmix.models.errors import ModelError, quoted, whole
 from censmix.models.numerics.backend import Array
+from censmix.models.output.display import literal_frame
 from censmix.models.output.writing import replacing
 
 type Statistics = str | Sequence[str]
@@ -82,8 +83,8 @@ def table(results: xr.Dataset, statistics: Statistics = DEFAULT, *, errors: bool
     heads = results[column].to_numpy().tolist() if column else ["value"]
     values = [np.broadcast_to(line, len(heads)) for line in lines.values()]
     index = pd.MultiIndex.from_tuples(list(lines), names=[*used, "statistic"])
-    return pd.DataFrame(
-        np.reshape(values, (-1, len(heads))), index, pd.Index(heads, name=column), dtype=float
+    return literal_frame(
+        pd.DataFrame(np.reshape(values, (-1, len(heads))), index, pd.Index(heads, name=column), dtype=float)
     )
 
 

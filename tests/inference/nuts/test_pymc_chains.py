@@ -13,7 +13,7 @@ from scipy import stats
 import censmix as cm
 from censmix.inference import nuts
 from censmix.inference.nuts import nutpie_chains, pymc_chains
-from censmix.inference.nuts.chains import NutsSettings
+from censmix.inference.nuts.run_settings import NutsSettings
 from censmix.inference.search.modes import Mode
 from censmix.inference.search.space import Space
 from censmix.models.likelihood.observations import Observations

@@ -279,3 +279,13 @@ def test_displays_keep_names_as_text():
     assert "scale[<b>x</b>]" in repr(posterior)
     assert "LogNormal(" in repr(posterior)
     assert "<b>" not in posterior._repr_html_()
+
+
+def test_dollars_in_a_cause_stay_text_in_every_table():
+    data = cm.LifeTest.from_failures({"$5 or $6": [2, 3, 7], "b": [4, 5]}, n=8, stop=8)
+    posterior = cm.fit(cm.Mixture({cause: cm.Exponential() for cause in data.causes}), data, "exact")
+    asked = posterior.estimate(), posterior.interval(), posterior.membership(), posterior.forecast(within=1)
+    for table in (*asked, data.to_frame()):
+        html = table._repr_html_()
+        assert "5 or" in html
+        assert "$5 or $" not in html
