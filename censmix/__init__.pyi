@@ -1,0 +1,41 @@
+# Every exported name. Type checkers read this file, and `__init__.py` loads each name from it on first use.
+from . import datasets as datasets
+from . import designs as designs
+from . import losses as losses
+from . import papers as papers
+from . import plots as plots
+from . import priors as priors
+from . import studies as studies
+from .inference.fitting import fit as fit
+from .inference.likelihood_maximum import mle as mle
+from .inference.results.loading import load as load
+from .inference.results.posterior import Posterior as Posterior
+from .inference.results.posterior import bayes_factor as bayes_factor
+from .models.data.lifetest import LifeTest as LifeTest
+from .models.errors import ConvergenceWarning as ConvergenceWarning
+from .models.errors import DataError as DataError
+from .models.errors import ModelError as ModelError
+from .models.families import BurrXII as BurrXII
+from .models.families import Cured as Cured
+from .models.families import Exponential as Exponential
+from .models.families import Family as Family
+from .models.families import GeneralizedExponential as GeneralizedExponential
+from .models.families import Gompertz as Gompertz
+from .models.families import HalfNormal as HalfNormal
+from .models.families import InverseWeibull as InverseWeibull
+from .models.families import LogNormal as LogNormal
+from .models.families import Parameter as Parameter
+from .models.families import Rayleigh as Rayleigh
+from .models.families import ShiftedGompertz as ShiftedGompertz
+from .models.families import Weibull as Weibull
+from .models.structures.mixture import Mixture as Mixture
+from .reading import read as read
+from .reporting import report as report
+from .validation.calibration.running import calibrate as calibrate
+from .validation.cross_checks.verdict import crosscheck as crosscheck
+from .validation.formula_checks.checking import check_formula as check_formula
+from .validation.model_checks.comparison import compare_families as compare_families
+from .validation.model_checks.family_check import check_family as check_family
+from .validation.studies import study as study
+
+__version__: str
