@@ -14,6 +14,7 @@ from .inference.results.posterior import bayes_factor as bayes_factor
 from .models.data.lifetest import LifeTest as LifeTest
 from .models.errors import ConvergenceWarning as ConvergenceWarning
 from .models.errors import DataError as DataError
+from .models.errors import DataWarning as DataWarning
 from .models.errors import ModelError as ModelError
 from .models.families import BurrXII as BurrXII
 from .models.families import Cured as Cured

@@ -47,6 +47,10 @@ class ConvergenceWarning(UserWarning):
     """
 
 
+class DataWarning(UserWarning):
+    """The data were read, but something that could change the reading was not used. The message names it."""
+
+
 def quoted(names: Iterable[str]) -> str:
     """Names for a message: ``"a", "b" and "c"``."""
     *first, last = [f'"{name}"' for name in names] or ["none"]

@@ -70,6 +70,10 @@ def moments_used(formula: Callable[[Moments], Array]) -> tuple[Moment, ...]:
 type Level = Literal["power", "log", "cumulant"]
 
 
+class Undecided(str):
+    """A sentence that says why a moment could be shown neither finite nor infinite."""
+
+
 class Tail(NamedTuple):
     """A moment of order ``c > 0`` of a quantity (``side`` 1) or of its inverse (-1)."""
 

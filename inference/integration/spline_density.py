@@ -72,7 +72,9 @@ class SplineDensity:
         start, wanted = self.starts[panel], q - self._below[panel]
 
         def step(z: Array, _: Array) -> Array:
-            return np.nan_to_num((wanted - self._integral(start, z)) / np.exp(self.log_density(z)))
+            return np.asarray(
+                np.nan_to_num((wanted - self._integral(start, z)) / np.exp(self.log_density(z)))
+            )
 
         return newton(step, start + self.step / 2, 1e-12, (start, start + self.step), self.step)
 
