@@ -4,6 +4,7 @@ A sum is large when one term is, so one heavy tail is enough. It is small only w
 through its weight or its value, and the exponents of those independent events add up.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -74,6 +75,14 @@ class MixtureTails:
         self.late = any(term.kind == "entry" for term in observations.shared)
         """Whether late entry ties the components together, so that a reason comes from an upper bound."""
         self._splits: dict[tuple[int, ...], list[tuple[tuple[int, ...], Terms]]] = {}
+
+    def alone(self, index: int | None) -> "MixtureTails":
+        """The tails of one component's own quantities, without its weight; with ``None``, the mixture's."""
+        if index is None:
+            return self
+        single = copy.copy(self)
+        single.components, single.known = [self.components[index]], None
+        return single
 
     def any_component(self, tilt: Tilt, c: float = 1.0) -> Reason | None:
         # A cured fraction is named first, since no other prior would mend what it does.
@@ -212,7 +221,7 @@ class MixtureTails:
     def _in_any_allocation(self, reason: Callable[[Allotments], Reason | None], t: float) -> Reason | None:
         """Shared observations only lighten a tail, so they are looked at only if it is heavy without them."""
         found = reason([Allotment(each) for each in self.components])
-        if found is None or not self.observations.shared:
+        if found is None or not self.observations.shared or len(self.components) == 1:
             return found
         return next(filter(None, map(reason, self._allocations(t))), None)
 

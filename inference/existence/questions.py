@@ -89,31 +89,32 @@ class Existence:
 
         return self._moments(label, label, reason)
 
-    def reliability(self, t: float) -> FiniteMoments:
-        """The mixture's probability of surviving past ``t``."""
-        t = float(t)
-        reason = partial(self._tails.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
-        return self._moments(("reliability", t), f"R({t:g})", reason)
+    def reliability(self, t: float, *, component: int | None = None) -> FiniteMoments:
+        """The probability of surviving past ``t``, for the mixture or for the component with this index."""
+        t, tails = float(t), self._tails.alone(component)
+        reason = partial(tails.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
+        return self._moments(("reliability", t, component), f"R({t:g})", reason)
 
-    def hazard(self, t: float) -> FiniteMoments:
-        """The mixture's hazard at ``t``."""
-        t = float(t)
+    def hazard(self, t: float, *, component: int | None = None) -> FiniteMoments:
+        """The hazard at ``t``, of the mixture or of the component with this index."""
+        t, tails = float(t), self._tails.alone(component)
         if t < 0:
             return FiniteMoments(
                 f"h({t:g})", lambda tail: None if tail.side > 0 else "does not exist: it is 0 before time 0."
             )
-        return self._moments(("hazard", t), f"h({t:g})", partial(self._tails.hazard, t))
+        return self._moments(("hazard", t, component), f"h({t:g})", partial(tails.hazard, t))
 
-    def mean_life(self) -> FiniteMoments:
-        """The mixture's mean lifetime."""
-        cured = next((each for each in self._tails.components if not each.family.fails), None)
-        reason = self._tails.mean_life if cured is None else lambda tail: Reason(cured, Divergence(None, 1))
-        return self._moments(("mean life",), "MTTF", reason)
+    def mean_life(self, *, component: int | None = None) -> FiniteMoments:
+        """The mean lifetime, of the mixture or of the component with this index."""
+        tails = self._tails.alone(component)
+        cured = next((each for each in tails.components if not each.family.fails), None)
+        reason = tails.mean_life if cured is None else lambda tail: Reason(cured, Divergence(None, 1))
+        return self._moments(("mean life", component), "MTTF", reason)
 
-    def life_quantile(self, q: float) -> FiniteMoments:
-        """The time by which a fraction ``q`` of the mixture has failed."""
-        q = probability(q, "a life quantile's q")
-        return self._moments(("quantile", q), f"B{100 * q:g}", partial(self._tails.life_quantile, q))
+    def life_quantile(self, q: float, *, component: int | None = None) -> FiniteMoments:
+        """The time by which a fraction ``q`` has failed, of the mixture or of the component with this index."""
+        q, tails = probability(q, "a life quantile's q"), self._tails.alone(component)
+        return self._moments(("quantile", q, component), f"B{100 * q:g}", partial(tails.life_quantile, q))
 
     def lifetime(self, order: int = 1, size: int = 1) -> FiniteMoments:
         """The ``order``-th failure time among ``size`` new units."""

@@ -1,7 +1,7 @@
 """The expectations from which every loss builds its estimate and its risk."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -74,6 +74,16 @@ class Undecided(str):
     """A sentence that says why a moment could be shown neither finite nor infinite."""
 
 
+def gravest(answers: Iterable[str | None]) -> str | None:
+    """The answer for several moments together: the first that is infinite, or else the first that is undecided."""
+    doubt = None
+    for answer in answers:
+        if answer and not isinstance(answer, Undecided):
+            return answer
+        doubt = doubt or answer
+    return doubt
+
+
 class Tail(NamedTuple):
     """A moment of order ``c > 0`` of a quantity (``side`` 1) or of its inverse (-1)."""
 
@@ -86,7 +96,8 @@ class Tail(NamedTuple):
 class FiniteMoments:
     """Which posterior moments of one positive quantity ``x`` are finite.
 
-    Each method gives ``None`` if the moment is finite, and otherwise a sentence that says why it is not.
+    Each method gives ``None`` if the moment is finite, and a sentence that says why if it is infinite. If neither
+    could be shown, the sentence is an ``Undecided``.
     """
 
     symbol: str
@@ -101,7 +112,7 @@ class FiniteMoments:
     def log(self, order: float = 1) -> str | None:
         """``E[|log x|^order]``"""
         moment = f"log {self.symbol}" if order == 1 else f"(log {self.symbol})^{order:g}"
-        return self._ask(moment, Tail(1, "log", order)) or self._ask(moment, Tail(-1, "log", order))
+        return gravest(self._ask(moment, Tail(side, "log", order)) for side in (1, -1))
 
     def cumulant(self, c: float) -> str | None:
         """``E[exp(c·x)]``"""
@@ -111,4 +122,4 @@ class FiniteMoments:
         if tail not in self._answers:
             self._answers[tail] = self._why(tail)
         why = self._answers[tail]
-        return why and f"The posterior mean of {moment} {why}"
+        return why and type(why)(f"The posterior mean of {moment} {why}")
