@@ -1,0 +1,218 @@
+"""``check_fit``: whether a model could have produced its data, where it could not, and what to try."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from censmix.inference.results.posterior import Posterior
+from censmix.inference.search.space import Space
+from censmix.models.errors import ModelError, counted, quoted
+from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.population import Population
+from censmix.validation.check import Check
+from censmix.validation.model_checks.age_bands import (
+    Bands,
+    age_bands,
+    coarsened,
+    last_age,
+    rounding_step,
+    unrounded,
+)
+from censmix.validation.model_checks.expected_failures import (
+    expected_failures,
+    observed_failures,
+)
+from censmix.validation.model_checks.smooth_test import BandedLikelihood, SmoothTest, smooth_test
+
+LEVEL = 0.02
+"""The p-value below which the check fails. The chi-squared law is approximate, and this keeps false alarms under 5%."""
+FEWEST_FAILURES = 10
+ROUNDINGS = {"to the nearest": 0.5, "up to a multiple of": 1.0, "down to a multiple of": 0.0}
+"""The ways to round a time, with the share of the true time's range that lies below the rounded one."""
+_COLUMNS = ["cause", "from", "to", "observed", "expected", "residual"]
+
+
+class _Trial(NamedTuple):
+    """The test on one reading of the data."""
+
+    test: SmoothTest
+    terms: Sequence[Term]
+    bands: Sequence[Bands]
+    notes: tuple[str, ...]
+
+
+def check_fit(posterior: Posterior) -> Check:
+    """Check whether the model could have produced the data.
+
+    Each cause's failures are counted in a few bands of age. A likelihood-ratio test asks whether the data are
+    much likelier when each band may have more or fewer failures than the model gives it, and the check fails if
+    its p-value is below 0.02. Priors that you chose count as part of the model, and default priors do not.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        What ``fit`` returned, by any method and for any kind of censoring.
+
+    Returns
+    -------
+    Check
+        Its ``table`` has a row for each ``cause`` and band of age (``from``, ``to``), with the ``observed`` and
+        ``expected`` failures and their deviance ``residual``. If it failed, its ``notes`` say what to try. Its
+        ``status`` is ``"not checked"`` for a summary, for fewer than 10 failures, and for too few distinct ages.
+
+    Examples
+    --------
+    >>> import censmix as cm
+    >>> data = cm.datasets.integrated_circuits()
+    >>> posterior = cm.fit(cm.Mixture({data.causes[0]: cm.Exponential()}), data, method="exact", seed=1)
+    >>> check_fit(posterior).status
+    'failed'
+    """
+    if not isinstance(posterior, Posterior):
+        raise ModelError(f"check_fit needs the Posterior that fit returns, not {type(posterior).__name__}.")
+    return goodness_of_fit(posterior.observations, posterior._source.sample.thinned(32).draws)
+
+
+def goodness_of_fit(observations: Observations, draws: Mapping[str, Array]) -> Check:
+    """The check itself. It refits the model, so the draws only tell it where to start."""
+    if observations.data.summaries:
+        return _not_checked("a summary does not say when the units failed. Give the failure times.")
+    failures = observations.data.n - observations.data.survivors
+    if failures < FEWEST_FAILURES:
+        return _not_checked(
+            f"with {counted(failures, 'failure')} the data cannot tell a wrong model from a right one. "
+            f"It takes at least {FEWEST_FAILURES}."
+        )
+    space = Space(observations)
+    starts = space.free(draws).reshape(-1, space.size)
+    trial = _best_trial(space, starts)
+    if trial is None or not trial.test.freedom:
+        return _not_checked(
+            "the units were seen at so few distinct ages that the model can match any counts there. "
+            "It takes more inspections, or exact failure times."
+        )
+    if np.isnan(trial.test.statistic):
+        return _not_checked("the likelihood cannot be computed at the posterior's draws. See check_family.")
+    return _judged(observations, space.population(trial.test.point), trial)
+
+
+def _not_checked(reason: str) -> Check:
+    return Check(
+        False, f"The fit was not checked: {reason}", pd.DataFrame(columns=_COLUMNS), (), checked=False
+    )
+
+
+def _failing(observations: Observations) -> list[int]:
+    return [k for k, family in enumerate(observations.model.families) if family.fails]
+
+
+def _best_trial(space: Space, starts: Array) -> _Trial | None:
+    """The test, on the first way of rounding that the model can explain if failure times are tied."""
+
+    def tried(terms: Sequence[Term], *notes: str) -> _Trial:
+        bands = age_bands(terms, _failing(space.observations))
+        terms = [coarsened(term, np.concatenate([each.edges for each in bands])) for term in terms]
+        return _Trial(smooth_test(BandedLikelihood(space, terms, bands), starts), terms, bands, notes)
+
+    terms = [term for term in space.observations.terms if term.group.size]
+    if np.ptp(np.concatenate([t.group.upper for t in terms if t.group.failed])) == 0 and all(
+        t.kind == "exact" for t in terms if t.group.failed
+    ):
+        return None
+    if not (step := rounding_step(terms)):
+        return tried(terms)
+    trials = []
+    for name, below in ROUNDINGS.items():
+        if below == 1 and any(term.kind == "exact" and term.group.lower[0] == 0 for term in terms):
+            continue
+        note = (
+            f"Some failure times are tied, so the check took them as rounded {name} {step:.3g}. The fit took them "
+            "as exact: if that step is coarse, give them as intervals."
+        )
+        trials.append(tried(unrounded(terms, step, below), note))
+        if not trials[-1].test.p_value < LEVEL:
+            return trials[-1]
+    return trials[0]
+
+
+@quiet
+def _table(observations: Observations, population: Population, trial: _Trial, bands: Bands) -> pd.DataFrame:
+    observed = observed_failures(population, trial.terms, bands)
+    expected = expected_failures(population, trial.terms, bands, _failing(observations))
+    residual = np.sign(observed - expected) * np.sqrt(2 * special.kl_div(observed, expected).clip(0))
+    cause = "|".join(observations.model.causes[k] for k in bands.members)
+    columns = [cause, bands.edges[:-1], bands.edges[1:], observed, expected, residual]
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+
+
+def _judged(observations: Observations, population: Population, trial: _Trial) -> Check:
+    tables = [_table(observations, population, trial, bands) for bands in trial.bands]
+    table, test = pd.concat(tables, ignore_index=True), trial.test
+    p = f"p = {test.p_value:.2g}" if test.p_value >= 1e-6 else "p < 1e-06"
+    notes = (
+        f"The likelihood-ratio statistic is {test.statistic:.1f} on {counted(test.freedom, 'degree')} of freedom, "
+        f"and the check fails below p = {LEVEL}. Expected failures are at the parameters that fit best.",
+        *trial.notes,
+    )
+    if test.p_value >= LEVEL:
+        limit = f"A pass says nothing of ages beyond {table['to'].max():.4g}, the last that the data reach."
+        return Check(True, f"The model could have produced these data ({p}).", table, (*notes, limit))
+    worst = int(np.argmax([each["residual"].abs().max() for each in tables]))
+    cause = f' of "{tables[worst]["cause"].iloc[0]}"' * (len(tables) > 1)
+    row = tables[worst].iloc[int(np.argmax(tables[worst]["residual"].abs().to_numpy()))]
+    verdict = (
+        f"The model is unlikely to have produced these data ({p}): between ages {row['from']:.4g} and "
+        f"{row['to']:.4g} it expects {row['expected']:,.1f} failures{cause}, against {row['observed']:,.0f} observed."
+    )
+    advice = _advice(
+        observations, population, trial, trial.bands[worst], tables[worst]["residual"].to_numpy()
+    )
+    return Check(False, verdict, table, (*advice, *notes))
+
+
+@quiet
+def _hazard_falls(population: Population, bands: Bands) -> bool:
+    """Whether the fitted hazard of these causes, among their own units, falls anywhere in the bands."""
+    ages = np.geomspace(bands.edges[1] / 4, bands.edges[-1], 30)
+    density = NUMPY.logsumexp([population.log_failing_at(ages, k, NUMPY) for k in bands.members])
+    return bool((np.diff(density - population.log_alive(ages, bands.members, NUMPY)) < -1e-6).any())
+
+
+def _advice(
+    observations: Observations, population: Population, trial: _Trial, bands: Bands, residuals: Array
+) -> list[str]:
+    """What to try, from the pattern of the residuals of the cause that fits worst."""
+    model, advice = observations.model, []
+    whose = f" for {quoted(model.causes[k] for k in bands.members)}" * (len(trial.bands) > 1)
+    trend = residuals @ np.linspace(-1, 1, residuals.size) / max(np.abs(residuals).max(), 1e-9)
+    outlived = last_age(trial.terms, failed=False) >= bands.edges[-2]
+    if (
+        residuals[-1] < min(-1, residuals.min() / 2)
+        and outlived
+        and len(_failing(observations)) == len(model.causes)
+    ):
+        advice.append(
+            "Failures die away sooner than the model allows, as if some units never fail. Try a cured part: "
+            'add "cured": Cured() to the mixture, or --cured to the command.'
+        )
+    if trend < -0.5 and not _hazard_falls(population, bands):
+        advice.append(
+            f"The data have more early failures and fewer late ones than the model, whose hazard never falls. Try a "
+            f"family{whose} whose hazard can fall, such as Weibull with its shape unknown, LogNormal or BurrXII."
+        )
+    elif trend > 0.5:
+        advice.append(
+            f"Failures gather pace with age more than the model allows. Try a family{whose} whose hazard can rise "
+            "faster, such as Weibull with its shape unknown or Gompertz."
+        )
+    advice.append(
+        f"{'Or try' if advice else 'Try'} a second component{whose}, in case the units are of two kinds, "
+        "or rank other families with compare_families."
+    )
+    if any(not (unknown.by_default or unknown.is_weight) for unknown in observations.given.unknowns):
+        advice.append("A prior that you chose can also keep the model from the data: see check_priors.")
+    return advice
