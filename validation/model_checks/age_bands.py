@@ -79,17 +79,17 @@ def age_bands(terms: Sequence[Term], failing: Sequence[int]) -> list[Bands]:
 
 def _cuts(failures: Sequence[Term], members: tuple[int, ...], end: float) -> Array:
     shares = [(t.group, len({*t.owners} & {*members}) / len(t.owners)) for t in failures]
-    parts = [(g.upper, g.count * share, g.lower == g.upper) for g, share in shares if share]
+    parts = [(g.lower, g.upper, g.count * share) for g, share in shares if share]
     if not parts:
         return np.empty(0)
-    ages, counts, timed = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(ages, kind="stable")
-    ages, totals, timed = ages[order], counts[order].cumsum(), timed[order]
+    lower, upper, counts = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(upper, kind="stable")
+    lower, upper, totals = lower[order], upper[order], counts[order].cumsum()
     size = int(np.searchsorted(BANDS_FROM, totals[-1], "right"))
-    place = np.searchsorted(totals, totals[-1] * (1 - np.cos(np.pi * np.arange(1, size) / size)) / 2)
-    # A cut falls at an inspection, or midway between two failure times.
-    following = np.append(ages, ages[-1])[np.searchsorted(ages, ages[place], "right")]
-    cuts = np.unique(np.where(timed[place], (ages[place] + following) / 2, ages[place]))
+    cuts = upper[np.searchsorted(totals, totals[-1] * (1 - np.cos(np.pi * np.arange(1, size) / size)) / 2)]
+    # A cut right at a failure would crowd the band's end, so it moves halfway to the next failure.
+    following = [lower[upper > cut].min() if cut < upper[-1] else cut for cut in cuts]
+    cuts = np.unique((cuts + np.maximum(following, cuts)) / 2)
     return np.asarray(cuts[(cuts > 0) & (cuts < end)])
 
 

@@ -19,8 +19,9 @@ from censmix.validation.model_checks.age_bands import Bands, last_age
 
 STEP = 1e-5
 """The step of the central differences in the parameters' coordinates."""
-PARAMETER_SD, FACTOR_SD = 50.0, 8.0
-"""Wide normal penalties on the coordinates and the log factors, so that a maximum always exists."""
+PARAMETER_SD, FACTOR_SD = 50.0, 2.0
+"""Normal penalties on the coordinates and the log factors. They make a maximum exist, and keep a small sample
+from being matched by a saw-toothed density whose huge factors cancel a change in the parameters."""
 
 
 class SmoothTest(NamedTuple):
