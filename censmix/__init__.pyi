@@ -8,9 +8,9 @@ from . import priors as priors
 from . import studies as studies
 from .inference.fitting import fit as fit
 from .inference.likelihood_maximum import mle as mle
+from .inference.results.bayes_factors import bayes_factor as bayes_factor
 from .inference.results.loading import load as load
 from .inference.results.posterior import Posterior as Posterior
-from .inference.results.posterior import bayes_factor as bayes_factor
 from .models.data.lifetest import LifeTest as LifeTest
 from .models.errors import ConvergenceWarning as ConvergenceWarning
 from .models.errors import DataError as DataError

@@ -10,7 +10,7 @@ from censmix.inference.decisions.custom_loss import growth, minimise
 from censmix.inference.decisions.losses import Custom, Loss
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.law import Law
-from censmix.inference.integration.moments import FiniteMoments, Moment, Moments, moments_used
+from censmix.inference.integration.moments import FiniteMoments, Moment, Moments, Undecided, moments_used
 from censmix.models.numerics.backend import Array, quiet
 
 FEWEST_EFFECTIVE_DRAWS = 25
@@ -73,13 +73,15 @@ def _missing(why: str) -> Figure:
 
 
 def _absent(finite: FiniteMoments, moments: Sequence[Moment]) -> str | None:
-    return next(filter(None, (getattr(finite, moment.kind)(moment.order) for moment in moments)), None)
+    """Why one of these moments is infinite; failing that, why one is ``Undecided``."""
+    answers = filter(None, (getattr(finite, moment.kind)(moment.order) for moment in moments))
+    return min(answers, key=lambda why: isinstance(why, Undecided), default=None)
 
 
 @quiet
 def _figure(quantity: Quantity, formula: MomentFormula, constant: float | None = None) -> Figure:
     law, moments = quantity.law, moments_used(formula)
-    if why := _absent(quantity.finite_moments, moments):
+    if (why := _absent(quantity.finite_moments, moments)) and not isinstance(why, Undecided):
         return _missing(why)
     try:
         if (value := law.constant) is not None:
@@ -101,8 +103,11 @@ def _checked(
         moment: count for moment in moments if (count := law.effective_draws(moment)) is not None
     }
     doubt = ""
-    if why := _absent(quantity.finite_moments, [law.squared(moment) for moment in effective_draws]):
-        doubt = f"unreliable, since its Monte Carlo error does not exist. {why.split(': ')[0]}."
+    if why := _absent(quantity.finite_moments, moments):
+        doubt = f"unreliable, since it may not exist. {why}"
+    elif why := _absent(quantity.finite_moments, [law.squared(moment) for moment in effective_draws]):
+        verb = "may" if isinstance(why, Undecided) else "does"
+        doubt = f"unreliable, since its Monte Carlo error {verb} not exist. {why.split(': ')[0]}."
     elif effective_draws and not min(effective_draws.values()) >= FEWEST_EFFECTIVE_DRAWS:
         doubt = "unreliable, since a few extreme draws make up nearly all of it."
     elif not math.isfinite(error):
@@ -132,10 +137,12 @@ def _numerically(quantity: Quantity, loss: Custom) -> Decision:
         median = law.quantile(0.5).value
         if law.constant is not None and math.isfinite(median):
             return Decision(Figure(median, 0.0), Figure(float(loss(median, np.array(median))), 0.0))
-        if not 0 < median < math.inf:
+        signed = law.quantile(1e-3).value < 0
+        if not (math.isfinite(median) and (signed or median > 0)):
             raise Unresolved(f"its posterior median is {median:g}")
-        moments = growth(loss, median)
-        if why := _absent(quantity.finite_moments, moments):
+        moments = growth(loss, (abs(median) or 1.0) if signed else median)
+        moments = [moment for moment in moments if moment.order > 0 or not signed]
+        if (why := _absent(quantity.finite_moments, moments)) and not isinstance(why, Undecided):
             figure = _missing(f"The expected loss is infinite for every decision. {why}")
             return Decision(figure, figure)
         estimate, risk = minimise(law, loss)

@@ -47,7 +47,8 @@ def growth(loss: Custom, centre: float) -> list[Moment]:
 def minimise(law: Law, loss: Custom) -> tuple[Array, Array]:
     """The approximations of the best decision and of its expected loss."""
     grid = np.unique([law.quantile(q).value for q in special.expit(np.linspace(-7, 7, 29))])
-    grid = grid[(grid > 0) & np.isfinite(grid)]
+    signed = bool(grid[0] < 0)
+    grid = grid[(signed | (grid > 0)) & np.isfinite(grid)]
     if grid.size < 3:
         raise Unresolved("the quantity takes too few distinct values")
     centre, spread = float(grid[grid.size // 2]), law.quantile(0.6).value - law.quantile(0.4).value
@@ -66,22 +67,25 @@ def minimise(law: Law, loss: Custom) -> tuple[Array, Array]:
         return float(np.nan_to_num(approximations(decision)[0], nan=np.inf))
 
     decisions, risks = list(grid), [risk(decision) for decision in grid]
-    for stretch in math.log(grid[-1] / grid[0]) * 2.0 ** np.arange(-2, 12):
+    for stretch in (1.0 if signed else math.log(grid[-1] / grid[0])) * 2.0 ** np.arange(-2, 12):
         best = int(np.argmin(risks))
         if 0 < best < len(risks) - 1 or stretch > 100:
             break
         place = len(risks) if best else 0
-        decisions.insert(place, decisions[best] * math.exp(stretch if best else -stretch))
+        edge, move = decisions[best], stretch if best else -stretch
+        decisions.insert(place, edge + move * np.ptp(grid) if signed else edge * math.exp(move))
         risks.insert(place, risk(decisions[place]))
     best = int(np.argmin(risks))
     if not 0 < best < len(risks) - 1 or not risks[best] + 1e-12 * abs(risks[best]) < min(risks[0], risks[-1]):
-        raise Unresolved(f"the expected loss {loss.name} has no minimum among positive decisions")
+        raise Unresolved(
+            f"the expected loss {loss.name} has no minimum{' among positive decisions' * (not signed)}"
+        )
     low, high = decisions[best - 1], decisions[best + 1]
     found = optimize.minimize_scalar(
         lambda x: risk(low + x * (high - low)), bounds=(0, 1), method="bounded", options={"xatol": 1e-9}
     )
     decision = low + found.x * (high - low) if found.fun < risks[best] else decisions[best]
-    step = min(spread / 2, decision / 2)
+    step = spread / 2 if signed else min(spread / 2, decision / 2)
     before, here, after = (approximations(decision + move) for move in (-step, 0.0, step))
     bend = abs(after[0] + before[0] - 2 * here[0]) / step**2
 

@@ -115,7 +115,7 @@ class SquaredError(Loss):
         return theta.power(1)
 
     def risk(self, theta: Moments) -> Tensor:
-        return theta.power(1) ** 2 * theta.spread(1)
+        return theta.variance()
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from censmix.inference.distributions.tail_quadrature import TailNodes, WithTails
 from censmix.inference.integration.error_estimates import Measured, Unresolved
-from censmix.inference.integration.law import Law
-from censmix.inference.integration.moments import Moment, Moments
+from censmix.inference.integration.law import NOT_POSITIVE, Law
+from censmix.inference.integration.moments import Moment, Moments, Tail
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.models.numerics.backend import Array, Tensor, quiet
-from censmix.models.numerics.support import POSITIVE, Support
+from censmix.models.numerics.support import POSITIVE, REAL_LINE, Support
 
 
 class Drawn(Law):
@@ -89,6 +89,20 @@ class Drawn(Law):
     def cdf(self, x: Array) -> Array:
         return np.asarray(np.searchsorted(self._sorted, x, side="right") / self.sample.size)
 
+    @quiet
+    def tail_index(self, tail: Tail) -> float:
+        """Hill's estimate of Pareto's k for this power of the quantity. Its mean is infinite from 1 upwards."""
+        logs = tail.side * self._logs
+        logs = (
+            self._values
+            if tail.level == "cumulant"
+            else np.log1p(np.abs(logs))
+            if tail.level == "log"
+            else logs
+        )
+        top = np.sort(logs)[-int(min(3 * logs.size**0.5, logs.size / 5)) - 2 :]
+        return 0.0 if top[-1] == top[0] < np.inf else float(tail.c * (top[1:] - top[0]).mean())
+
     def beyond(self, q: float) -> float:
         return min(q, 1 - q) * self.sample.size if self.constant is None else np.inf
 
@@ -115,6 +129,32 @@ class Drawn(Law):
 
     def averager(self, size: Callable[[Array], Array]) -> Callable[[Callable[[Array], Array], float], Array]:
         return lambda f, split: self.sample.mean(f(self._values))
+
+
+class DrawnReal(Drawn):
+    """The law of a quantity that may be zero or negative, and whose ``values`` are known at each draw."""
+
+    @quiet
+    def __init__(self, sample: WeightedSample, values: Array, axis: Support = REAL_LINE) -> None:
+        super().__init__(sample, lambda _: np.log(np.abs(values)), axis=axis)
+        self._values = values
+
+    @property
+    def constant(self) -> float | None:
+        return float(self._values[0]) if np.ptp(self._values) == 0 else None
+
+    def power(self, c: float) -> Array:
+        return self.sample.mean(self._values) if c == 1 else super().power(c)
+
+    def variance(self) -> Array:
+        centred = self._values - self.power(1)[0]
+        return np.asarray(self.sample.mean(centred**2) - self.sample.mean(centred) ** 2)
+
+    def log_power(self, c: float) -> Array:
+        raise Unresolved(NOT_POSITIVE)
+
+    def log(self, order: int = 1) -> Array:
+        raise Unresolved(NOT_POSITIVE)
 
 
 class DrawnWithKnownMean(Drawn):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,14 @@ class LogMoment:
 
     def __call__(self, family: Family, t: Array) -> Tensor:
         return family.log_moment(self.order) + np.zeros(t.shape)
+
+
+class Mixed(NamedTuple):
+    """The quantity ``Σ weight · exp(formula)`` at one time, over all the components or ``only`` one."""
+
+    formula: Formula
+    time: float = 1.0
+    only: int | None = None
 
 
 class Source(ABC):
@@ -78,9 +87,16 @@ class Source(ABC):
         return Drawn(self.sample, formula, lambda: self.tail_nodes)
 
     def derived(
-        self, formula: Callable[[WeightedSample], Tensor], log_mean: Callable[[], Array] | None = None
+        self,
+        formula: Callable[[WeightedSample], Tensor],
+        mean: Mixed | None = None,
+        component: int | None = None,
     ) -> Law:
-        """The same law by the best rule there is. ``log_mean`` gives the log of its mean through ``log_mixed``."""
+        """The same law by the best rule there is.
+
+        ``mean`` describes a quantity that is a weighted sum over the components, and ``component`` names the only
+        one on which it depends.
+        """
         return self.drawn(formula)
 
     @abstractmethod

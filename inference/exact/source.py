@@ -9,7 +9,14 @@ from scipy import special
 
 from censmix.inference.distributions.quadrature_laws import Conjugate, Derived, Integrated
 from censmix.inference.distributions.sampled_laws import DrawnWithKnownMean
-from censmix.inference.distributions.source import Formula, LogMoment, Source
+from censmix.inference.distributions.source import (
+    Formula,
+    LogMoment,
+    Mixed,
+    Source,
+    log_cumulative,
+    log_survival,
+)
 from censmix.inference.exact import draws
 from censmix.inference.exact.conjugate import BetaWeight
 from censmix.inference.exact.laplace_start import representatives
@@ -20,7 +27,7 @@ from censmix.inference.integration.lattice_density import LatticeDensity
 from censmix.inference.integration.law import Law
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.models.likelihood.observations import Observations
-from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
+from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, log_sum, quiet
 from censmix.models.structures.unknowns import Unknown
 
 SCRAMBLES, POINTS = 8, 4096
@@ -35,7 +42,10 @@ class Exact(Source):
     def __init__(self, observations: Observations, seed: int, chains: int, length: int) -> None:
         super().__init__(observations, seed)
         self.shape = chains, length
-        self._laws: dict[Unknown, Law] = {}
+
+    @cached_property
+    def _laws(self) -> dict[Unknown, Law]:
+        return {}
 
     @cached_property
     def solution(self) -> Solution:
@@ -76,28 +86,41 @@ class Exact(Source):
         return owners.pop() if len(owners) == 1 else None
 
     def derived(
-        self, formula: Callable[[WeightedSample], Tensor], log_mean: Callable[[], Array] | None = None
+        self,
+        formula: Callable[[WeightedSample], Tensor],
+        mean: Mixed | None = None,
+        component: int | None = None,
     ) -> Law:
-        def measured() -> Measured:
-            assert log_mean is not None
-            approximations = log_mean()
-            return Measured(float(approximations[0]), self.error(approximations))
-
         drawn = (
             self.drawn(formula)
-            if log_mean is None
-            else DrawnWithKnownMean(self.sample, formula, lambda: self.tail_nodes, measured)
+            if mean is None
+            else DrawnWithKnownMean(
+                self.sample, formula, lambda: self.tail_nodes, partial(self._log_mean, mean)
+            )
         )
+        j = self._sole if component is None else component
         # Quadrature gives a variance as a difference, which rounding swamps if the quantity barely varies.
-        if self._sole is None or not drawn.log_deviation > 1e-4:
+        if j is None or not drawn.log_deviation > 1e-4:
             return drawn
-        component = self.solution.components[self._sole]
 
         def logs(points: Array) -> Tensor:
-            values = {label: x[None] for label, x in component.values(points).items()}
-            return formula(WeightedSample(self.model, values, markov=False))
+            values = dict.fromkeys(self.model.labels, np.ones(len(points)))
+            values |= self.solution.components[j].values(points)
+            return formula(WeightedSample(self.model, {k: x[None] for k, x in values.items()}, markov=False))
 
-        return Derived(partial(self.solution.density, self._sole), logs, drawn)
+        return Derived(partial(self.solution.density, j), logs, drawn)
+
+    @quiet
+    def _log_mean(self, mean: Mixed) -> Measured:
+        formula, times = mean.formula, np.array([mean.time])
+        found = (
+            self.log_mixed(formula, times)
+            if mean.only is None
+            else self._log_term(mean.only, formula, times, True)
+        )[0]
+        if formula is log_survival and found[0] > -LOG_2:  # The smaller tail holds the digits.
+            found = NUMPY.log1mexp(self.log_mixed(log_cumulative, times)[0])
+        return Measured(float(found[0]), self.error(found))
 
     def law(self, unknown: Unknown) -> Law:
         if unknown not in self._laws:

@@ -1,4 +1,4 @@
-"""The posterior law of one positive quantity: all that estimates and intervals need to know of it."""
+"""The posterior law of one quantity: all that estimates and intervals need to know of it."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,6 +8,10 @@ import numpy as np
 from censmix.inference.integration.error_estimates import Measured
 from censmix.inference.integration.moments import Moment, Moments
 from censmix.models.numerics.backend import Array
+
+NOT_POSITIVE = (
+    "this loss needs a quantity that is above zero. Use SquaredError, Linex or a function of your own"
+)
 
 
 class Law(Moments):

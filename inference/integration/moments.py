@@ -29,6 +29,10 @@ class Moments(ABC):
         """``E[θ^c]``"""
         return np.asarray(np.exp(self.log_power(c)))
 
+    def variance(self) -> Array:
+        """``Var(θ)``"""
+        return np.asarray(self.power(1) ** 2 * self.spread(1))
+
     def spread(self, c: float) -> Array:
         """``Var(θ^c) / E[θ^c]²``, which keeps its digits when θ is known closely."""
         return np.asarray(np.expm1(self.log_power(2 * c) - 2 * self.log_power(c)))

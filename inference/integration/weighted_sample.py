@@ -43,6 +43,10 @@ class WeightedSample:
         keep = slice(None, None, step) if self.markov else slice(self.shape[1] >> (step - 1).bit_length())
         return replace(self, draws={label: values[:, keep] for label, values in self.draws.items()})
 
+    def average(self, values: Array) -> Array:
+        """The best value alone of the mean along the last axis."""
+        return np.asarray(values.mean(axis=-1))
+
     def mean(self, values: Array) -> Array:
         """The approximations of the mean along the last axis, which runs over the draws."""
         values = np.broadcast_to(values, (*np.shape(values)[:-1], self.size))

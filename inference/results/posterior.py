@@ -1,8 +1,7 @@
 """The posterior: one interface to NUTS's draws and to the exact answer."""
 
-import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,33 +9,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from censmix.inference.decisions.bayes_estimates import Quantity, decide
-from censmix.inference.decisions.losses import LossLike, as_loss
+from censmix.inference.decisions.losses import LossLike
 from censmix.inference.distributions.order_statistic import OrderStatistic
 from censmix.inference.distributions.source import Source
 from censmix.inference.existence import Existence
-from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.law import Law
-from censmix.inference.results import survivors
+from censmix.inference.results import tables
+from censmix.inference.results.forecasts import forecast
+from censmix.inference.results.lifetime_questions import LifetimeQuestions
 from censmix.inference.results.marginal import Marginal
+from censmix.inference.results.membership import of_failures, of_survivors
 from censmix.inference.results.predictive import Predictive
 from censmix.inference.results.quantities import Quantities
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Design
-from censmix.models.errors import ModelError, probability, quoted
-from censmix.models.families.lifetime import as_probabilities, as_times
+from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import Alert, Code, Displayed, Page, literal_frame
 from censmix.models.structures.mixture import Mixture
 
-_COLUMNS = ["estimate", "risk", "error", "risk_error"]
-_BOUNDS = ["lower", "upper", "lower_error", "upper_error"]
-_FEWEST_BEYOND = 5
-_UNCONVERGED = "The fit did not converge: see posterior.problems."
 
-
-class Posterior(Displayed):
+class Posterior(LifetimeQuestions, Displayed):
     """A posterior is what ``fit`` returns. Every method of fitting answers the same questions, each with its error.
 
     Tables of estimates have the columns ``estimate``; ``risk``, the posterior expected loss; ``error`` and
@@ -183,24 +177,6 @@ class Posterior(Displayed):
                 "does not give. Use LifeTest.from_failures, or bayes_factor between models in which it cancels."
             )
 
-    def _table(
-        self, rows: Iterable[Quantity], index: Any, loss: LossLike, level: float | None
-    ) -> pd.DataFrame:
-        loss, level = as_loss(loss), None if level is None else probability(level, "level")
-        numbers, notes = [], []
-        for quantity in rows:
-            estimate, risk = decision = decide(quantity, loss)
-            bounds, doubt = ([], "") if level is None else _bounds(quantity.law, level, "equal-tailed")
-            numbers.append([estimate.value, risk.value, estimate.error, risk.error, *bounds])
-            notes.append(self._note(decision.note, doubt))
-        columns = _COLUMNS if level is None else _COLUMNS + _BOUNDS
-        table = pd.DataFrame(np.reshape(numbers, (-1, len(columns))), index, columns)
-        table["note"] = notes
-        return literal_frame(table)
-
-    def _note(self, *sentences: str) -> str:
-        return " ".join(filter(None, [_UNCONVERGED * (not self.converged), *sentences]))
-
     def estimate(self, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
         """Give the Bayes estimate and the posterior risk of every parameter and weight.
 
@@ -229,119 +205,6 @@ class Posterior(Displayed):
         labels = list(self.model.labels)
         return self._table((self._quantities.parameter(label) for label in labels), labels, loss, level)
 
-    def reliability(
-        self, times: ArrayLike, loss: LossLike = None, level: float | None = None
-    ) -> pd.DataFrame:
-        """Estimate the reliability ``R(t)``, the fraction of units that survives past each time.
-
-        Parameters
-        ----------
-        times : array_like
-            The times, in the unit of the data.
-        loss : Loss or callable, optional
-            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
-        level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time, with the columns of ``estimate``.
-
-        Examples
-        --------
-        >>> import censmix as cm
-        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
-        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
-        >>> posterior.reliability([4, 12])["estimate"].round(3).tolist()
-        [0.422, 0.125]
-        """
-        index = pd.Index(as_times(times).ravel(), name="time")
-        return self._table((self._quantities.reliability(t) for t in index), index, loss, level)
-
-    def hazard(self, times: ArrayLike, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
-        """Estimate the mixture's failure rate, ``f(t) / R(t)``, at each time.
-
-        Parameters
-        ----------
-        times : array_like
-            The times, in the unit of the data.
-        loss : Loss or callable, optional
-            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
-        level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time, with the columns of ``estimate``.
-
-        Examples
-        --------
-        >>> import censmix as cm
-        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
-        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
-        >>> posterior.hazard([4, 12])["estimate"].round(3).tolist()
-        [0.25, 0.25]
-        """
-        index = pd.Index(as_times(times).ravel(), name="time")
-        return self._table((self._quantities.hazard(t) for t in index), index, loss, level)
-
-    def mean_life(self, loss: LossLike = None, level: float | None = None) -> pd.DataFrame:
-        """Estimate the mixture's mean time to failure, the integral of the reliability.
-
-        Parameters
-        ----------
-        loss : Loss or callable, optional
-            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
-        level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
-
-        Returns
-        -------
-        DataFrame
-            One row, with the columns of ``estimate``.
-
-        Examples
-        --------
-        >>> import censmix as cm
-        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
-        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
-        >>> posterior.mean_life()["estimate"].round(3).tolist()
-        [6.0]
-        """
-        return self._table([self._quantities.mean_life()], ["mean life"], loss, level)
-
-    def life_quantile(
-        self, q: ArrayLike = 0.1, loss: LossLike = None, level: float | None = None
-    ) -> pd.DataFrame:
-        """Estimate the time by which a fraction of the units has failed.
-
-        Parameters
-        ----------
-        q : array_like, default 0.1
-            The fractions. 0.1 gives the B10 life.
-        loss : Loss or callable, optional
-            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
-        level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
-
-        Returns
-        -------
-        DataFrame
-            A row for each fraction, with the columns of ``estimate``.
-
-        Examples
-        --------
-        >>> import censmix as cm
-        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
-        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
-        >>> posterior.life_quantile([0.1, 0.5])["estimate"].round(3).tolist()
-        [0.632, 4.159]
-        """
-        index = pd.Index(as_probabilities(q).ravel(), name="q")
-        return self._table((self._quantities.life_quantile(each) for each in index), index, loss, level)
-
     def interval(
         self, level: float = 0.95, kind: Literal["equal-tailed", "hdi"] = "equal-tailed"
     ) -> pd.DataFrame:
@@ -368,13 +231,80 @@ class Posterior(Displayed):
                   lower  upper
         scale[a]   1.91  14.68
         """
-        level, labels = probability(level, "level"), list(self.model.labels)
-        if kind not in ("equal-tailed", "hdi"):
-            raise ModelError(f'kind must be "equal-tailed" or "hdi", not {kind!r}.')
-        found = [_bounds(self._quantities.parameter(label).law, level, kind) for label in labels]
-        table = pd.DataFrame([bounds for bounds, _ in found], labels, _BOUNDS)
-        table["note"] = [self._note(doubt) for _, doubt in found]
-        return literal_frame(table)
+        return tables.intervals(self._parameter_laws(), level, kind, self.converged)
+
+    def _parameter_laws(self) -> dict[str, Law]:
+        return {unknown.label: self._source.law(unknown) for unknown in self.model.unknowns}
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the posterior median and an interval of every unknown, the mean life, the B10 life and the median life.
+
+        Unlike posterior means, these always exist.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that each equal-tailed interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``median``, ``lower`` and ``upper``; their Monte Carlo or numerical errors, ``error``,
+            ``lower_error`` and ``upper_error``; and ``note``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.summary()["median"].round(2).to_dict()
+        {'scale[a]': 4.49, 'mean life': 4.49, 'B10': 0.47, 'median life': 3.11}
+        """
+        asked = self._quantities
+        lives = {
+            "mean life": asked.mean_life(),
+            "B10": asked.life_quantile(0.1),
+            "median life": asked.life_quantile(0.5),
+        }
+        laws = self._parameter_laws() | {name: quantity.law for name, quantity in lives.items()}
+        return tables.medians(laws, level, self.converged)
+
+    def derived(
+        self,
+        function: Callable[[dict[str, Array]], ArrayLike],
+        loss: LossLike = None,
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """Estimate any function of the unknowns, such as a ratio or a difference of two scales.
+
+        Whether its moments exist can be judged only from the draws, so a doubtful one is given with a note.
+
+        Parameters
+        ----------
+        function : callable
+            It takes a dict with an array of values for each label, and gives an array of the same shape.
+        loss : Loss or callable, optional
+            One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
+        level : float, optional
+            If given, add an equal-tailed credible interval that holds this probability.
+
+        Returns
+        -------
+        DataFrame
+            One row, named after the function, with the columns of ``estimate``.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> data = cm.LifeTest.from_failures({"a": [2, 3, 7]})
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, method="exact")
+        >>> posterior.derived(lambda values: 1 / values["scale[a]"])["estimate"].round(3).to_dict()
+        {'derived': 0.25}
+        """
+        if not callable(function):
+            raise ModelError(f'derived takes a function such as lambda v: 1 / v["{self.model.labels[0]}"].')
+        name = getattr(function, "__name__", "derived").replace("<lambda>", "derived")
+        return self._table([self._quantities.derived(function, name)], [name], loss, level)
 
     def marginal(self, label: str) -> Marginal:
         """Give the posterior distribution of one parameter or weight.
@@ -425,14 +355,19 @@ class Posterior(Displayed):
         finite = self._quantities.existence.lifetime(order, size)
         return Predictive(OrderStatistic(self._source, int(order), int(size)), finite, self.problems)
 
-    def membership(self) -> pd.DataFrame:
-        """Give each survivor's probability of belonging to each component.
+    def membership(self, of: Literal["survivors", "failures"] = "survivors") -> pd.DataFrame:
+        """Give the probability that a unit belongs to each component, where the data do not say.
+
+        Parameters
+        ----------
+        of : {"survivors", "failures"}, default "survivors"
+            Whether to answer for the survivors, or for the failures whose cause is unknown or masked.
 
         Returns
         -------
         DataFrame
-            A row for each age and a column for each cause. ``attrs["error"]`` is the largest error in the
-            table.
+            A column for each cause. Survivors have a row for each age. Failures have one for each ``lower`` and
+            ``upper`` bound on the time and set of ``candidates``. ``attrs["error"]`` is the table's largest error.
 
         Examples
         --------
@@ -442,7 +377,9 @@ class Posterior(Displayed):
         >>> cm.fit(model, data, method="exact").membership().loc[8.0].round(2).to_dict()
         {'a': 0.2, 'b': 0.8}
         """
-        return literal_frame(survivors.membership(self._source))
+        if of not in ("survivors", "failures"):
+            raise ModelError(f'of must be "survivors" or "failures", not {of!r}.')
+        return literal_frame((of_survivors if of == "survivors" else of_failures)(self._source))
 
     def forecast(
         self, until: float | None = None, *, within: float | None = None, level: float = 0.95
@@ -470,7 +407,7 @@ class Posterior(Displayed):
         >>> round(float(posterior.forecast(within=20).loc["failures", "mean"]), 2)
         3.47
         """
-        return literal_frame(survivors.forecast(self._source, until, within, level))
+        return literal_frame(forecast(self._source, until, within, level))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the posterior to one NetCDF file, which ``censmix.load`` and ArviZ open.
@@ -515,69 +452,3 @@ class Posterior(Displayed):
                 *self.notes,
             ],
         )
-
-
-def _bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
-    try:
-        if kind == "hdi":
-            lower, upper = law.shortest(level)
-        else:
-            lower, upper = law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)
-    except Unresolved as problem:
-        return [math.nan] * 4, f"The interval could not be computed: {problem}."
-    few = law.beyond((1 - level) / 2) < _FEWEST_BEYOND
-    doubt = "The interval is unreliable, since too few draws lie beyond its ends." * few
-    if kind == "hdi" and not few and _has_valley(law, lower.value, upper.value):
-        doubt = (
-            "It spans several modes, so it is the shortest interval but not the region of highest density."
-        )
-    return [lower.value, upper.value, lower.error, upper.error], doubt
-
-
-def _has_valley(law: Law, lower: float, upper: float) -> bool:
-    """Whether the density between these ends falls to half of what it is on both sides."""
-    if lower == upper:
-        return False
-    first, last = law.cdf(np.array([lower, upper]))
-    levels = np.linspace(first, last, 22)[1:-1]
-    places = np.array([law.quantile(q).value for q in levels])
-    density = law.pdf(np.sort(np.concatenate([places, (places[1:] + places[:-1]) / 2])))
-    rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    return bool((density < rims / 2).any())
-
-
-def bayes_factor(first: Posterior, second: Posterior, *, log: bool = False) -> float:
-    """Compute how many times likelier the data are under the first model than under the second.
-
-    Parameters
-    ----------
-    first, second : Posterior
-        Two fits to the same data, both with proper priors.
-    log : bool, default False
-        Give the log of the factor, which cannot overflow.
-
-    Returns
-    -------
-    float
-        The ratio of the two evidences, or its log.
-
-    Examples
-    --------
-    >>> import censmix as cm
-    >>> data = cm.LifeTest.from_failures({"a": [8, 9, 10, 11, 13]})
-    >>> wear, chance = (cm.fit(cm.Mixture({"a": law}), data, "exact") for law in (cm.Rayleigh(), cm.Exponential()))
-    >>> bayes_factor(wear, chance) > 10
-    True
-    """
-    for posterior in (first, second):
-        if not isinstance(posterior, Posterior):
-            raise ModelError(f"a Bayes factor compares two results of fit, not a {type(posterior).__name__}.")
-        if not posterior.converged:
-            raise ModelError(f"a fit did not converge, so its evidence is not known. {posterior.problems[0]}")
-    if first.data != second.data:
-        raise ModelError("the two posteriors are of different data. Fit both models to the same life test.")
-    cancelled = first.observations.lacks_constant & second.observations.lacks_constant
-    for posterior in (first, second):
-        posterior._require_evidence(cancelled)
-    difference = first._source.log_evidence.value - second._source.log_evidence.value
-    return difference if log else math.inf if difference > 709.7 else math.exp(difference)

@@ -48,4 +48,4 @@ class Support:
         return np.log(theta - self.lower if self.upper == math.inf else self.upper - theta)
 
 
-POSITIVE, UNIT_INTERVAL = Support(), Support(0.0, 1.0)
+POSITIVE, UNIT_INTERVAL, REAL_LINE = Support(), Support(0.0, 1.0), Support(-math.inf, math.inf)

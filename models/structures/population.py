@@ -8,6 +8,8 @@ import numpy as np
 
 from censmix.models.families import Family
 from censmix.models.families.intervals import log_between
+from censmix.models.families.lifetime import on_whole_line
+from censmix.models.families.restricted_mean import log_restricted_mean
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Backend, Tensor
 from censmix.models.numerics.roots import first_time
 
@@ -56,6 +58,17 @@ class Population:
 
     def log_cumulative(self, t: Tensor, xp: Backend) -> Tensor:
         return self.log_tails(t)[0]
+
+    def alone(self, k: int) -> "Population":
+        """The population that holds only this component."""
+        return Population([self.families[k]], [0.0])
+
+    def log_incidence(self, t: Tensor, k: int) -> Tensor:
+        """The chance of failing from cause ``k`` by any time ``t``."""
+        return on_whole_line(lambda t, xp: self.log_failing_in(None, t, k, xp), t, -np.inf)
+
+    def log_restricted_mean(self, t: Tensor) -> Tensor:
+        return self.mix(lambda family: log_restricted_mean(family, t))
 
     def log_moment(self, order: float) -> Tensor:
         return self.mix(lambda family: family.log_moment(order))

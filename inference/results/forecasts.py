@@ -1,0 +1,85 @@
+"""How many of the units that are still working will fail."""
+
+from bisect import bisect_left
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from censmix.inference.distributions.source import Source
+from censmix.inference.results.membership import affordable_sample, blocks, survivor_terms
+from censmix.models.errors import DataError, ModelError, positive, probability
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+
+
+@quiet
+def forecast(source: Source, until: float | None, within: float | None, level: float) -> pd.DataFrame:
+    """The number of survivors that will fail, in total and by cause."""
+    if (until is None) == (within is None):
+        raise ModelError(
+            "give either until, an age, or within, a further time from each survivor's present age."
+        )
+    level = probability(level, "level")
+    span = positive(within if until is None else until, "within" if until is None else "until", DataError)
+    terms = survivor_terms(source)
+    sample = affordable_sample(source, terms)
+    youngest = min((term.group.lower[0] for term in terms), default=0.0)
+    if until is not None and span < youngest:
+        raise DataError(
+            f"every survivor is already older than until = {span:g}. Give an age of {youngest:g} or more, "
+            f"or within={span:g} for that much further time."
+        )
+    rng, rows = np.random.default_rng(0), len(source.model.causes) + 1
+    means, variances, simulated = np.zeros((3, rows, sample.size))
+    # The largest group's count is left as a binomial, so that a test with one stop time simulates nothing.
+    largest, its_chances = 0, np.zeros((rows, sample.size))
+    for term, arrays in blocks(terms, sample):
+        ages, counts, population = arrays["time"], arrays["count"][:, 0], sample.population
+        later = ages + span if until is None else np.maximum(ages, span)
+        chances = np.zeros((rows, ages.size, sample.size))
+        alive = population.log_alive(ages, term.owners, NUMPY)
+        for j in term.owners:
+            chances[j + 1] = np.nan_to_num(np.exp(population.log_failing_in(ages, later, j, NUMPY) - alive))
+        chances[0] = chances.sum(axis=0)
+        chances /= np.maximum(chances[0], 1.0)
+        means += counts @ chances
+        variances += counts @ (chances * (1 - chances))
+        units = counts.astype(np.int64)
+        if units.max() > largest:
+            simulated += _failures(np.array(largest), its_chances, rng)
+            i = units.argmax()
+            largest, its_chances, units[i] = int(units[i]), chances[:, i], 0
+        simulated += _failures(units[:, None], chances, rng).sum(axis=1)
+    total = int(sum(term.group.size for term in terms))
+    table = [
+        (
+            means[i].mean(),
+            np.sqrt(variances[i].mean() + means[i].var()),
+            sample.error(sample.mean(means[i])),
+            *(
+                _count_at(q, simulated[i], largest, its_chances[i], total)
+                for q in ((1 - level) / 2, (1 + level) / 2)
+            ),
+        )
+        for i in range(rows)
+    ]
+    labels = ["failures", *(f"failures[{cause}]" for cause in source.model.causes)]
+    return pd.DataFrame(table, labels, ["mean", "sd", "error", "lower", "upper"])
+
+
+def _failures(units: Array, chances: Array, rng: np.random.Generator) -> Array:
+    """Simulated counts, with the total first. Each unit fails once, so the total is the sum of the causes."""
+    causes = np.moveaxis(np.concatenate([chances[1:], np.zeros_like(chances[:1])]), 0, -1)
+    counts = np.moveaxis(rng.multinomial(units, causes), -1, 0)[:-1]
+    return np.concatenate([counts.sum(axis=0, keepdims=True), counts])
+
+
+def _count_at(q: float, simulated: Array, units: int, chances: Array, most: int) -> int:
+    """The least count whose cdf reaches ``q``, for ``simulated + Binomial(units, chances)`` over the draws."""
+
+    def cdf(count: int) -> float:
+        room = count - simulated
+        inside = special.betainc(np.maximum(units - room, 1), np.maximum(room, 0) + 1, 1 - chances)
+        return float(np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside)).mean())
+
+    return bisect_left(range(most), q, key=cdf)

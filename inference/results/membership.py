@@ -1,0 +1,89 @@
+"""The probability that a unit belongs to each component, where the data do not say."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from censmix.inference.distributions.source import Source
+from censmix.inference.exact.source import Exact
+from censmix.inference.integration.weighted_sample import WeightedSample
+from censmix.models.likelihood.observations import Term
+from censmix.models.likelihood.row_likelihood import log_rows
+from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
+
+MAX_WORK = 3e7
+"""With so many distinct rows that rows × draws would pass this, fewer draws are used, and errors grow to match."""
+
+_CHUNK = 500_000
+
+
+def affordable_sample(source: Source, terms: list[Term]) -> WeightedSample:
+    rows = sum(term.group.count.size for term in terms)
+    return source.sample.thinned(max(int(MAX_WORK / max(rows, 1)), 128))
+
+
+def blocks(terms: list[Term], sample: WeightedSample) -> Iterator[tuple[Term, dict[str, Array]]]:
+    """A few of each term's rows at a time, as columns that broadcast against the draws."""
+    step = max(_CHUNK // sample.size, 1)
+    for term in terms:
+        for start in range(0, term.group.count.size, step):
+            yield term, {name: column[start : start + step, None] for name, column in term.arrays.items()}
+
+
+def survivor_terms(source: Source) -> list[Term]:
+    return [term for term in source.observations.terms if term.kind == "right" and term.group.size]
+
+
+def of_survivors(source: Source) -> pd.DataFrame:
+    """A row for each age at which units survived, and a column for each cause."""
+    terms = survivor_terms(source)
+    chances = _allocated(source, terms) if isinstance(source, Exact) else _averaged(source, terms)
+    ages = np.concatenate([[], *(term.group.lower for term in terms)])
+    return _table(source, pd.Index(ages, name="time"), *chances)
+
+
+def of_failures(source: Source) -> pd.DataFrame:
+    """A row for each distinct failure whose cause is unknown or masked."""
+    observations = source.observations
+    groups = [group for group in observations.data.groups if group.failed and len(group.causes) != 1]
+    terms = [Term(observations.owners(group.kind, group.causes), group) for group in groups]
+    rows = [(*ends, "|".join(x.causes)) for x in groups for ends in zip(x.lower, x.upper, strict=True)]
+    index = pd.MultiIndex.from_tuples(rows, names=["lower", "upper", "candidates"])
+    return _table(source, index, *_averaged(source, terms))
+
+
+def _table(source: Source, index: pd.Index, rows: list[Array], error: float) -> pd.DataFrame:
+    causes = pd.Index(source.model.causes, name="cause")
+    table = pd.DataFrame(np.concatenate([np.empty((0, causes.size)), *rows]), index, causes)
+    table = table.sort_index(kind="stable")
+    table.attrs["error"] = error
+    return table
+
+
+@quiet
+def _averaged(source: Source, terms: list[Term]) -> tuple[list[Array], float]:
+    """Each candidate's share of its row's likelihood, averaged over the draws."""
+    sample, rows, error = affordable_sample(source, terms), [], 0.0
+    for term, arrays in blocks(terms, sample):
+        logs = np.full((len(source.model.causes), arrays["count"].size, sample.size), -np.inf)
+        for j in term.owners:
+            logs[j] = log_rows(sample.population, term.kind, [j], arrays, NUMPY)
+        chances = np.exp(logs - log_sum(logs, 0))
+        rows.append(sample.average(chances).T)
+        noisiest = chances.reshape(-1, sample.size)[chances.std(axis=-1).argmax()]
+        error = max(error, sample.error(sample.mean(noisiest)))
+    return rows, error
+
+
+def _allocated(source: Exact, terms: list[Term]) -> tuple[list[Array], float]:
+    """The exact route knows the law of how many survivors each component holds."""
+    law, rows, error = source.solution.allocations, [], 0.0
+    for term in terms:
+        if len(term.owners) == 1:
+            rows.append(np.tile(np.eye(len(law.k))[term.owners[0]], (term.group.count.size, 1)))
+        else:
+            shares = [np.exp(log_p) @ k / law.survivors for log_p, k in zip(law.log_p, law.k, strict=True)]
+            rows.append(np.array(shares)[None, :, 0])
+            error = max(map(source.error, shares))
+    return rows, error

@@ -1,0 +1,91 @@
+"""Quantities laid out as tables, with a note on every number that is missing or in doubt."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censmix.inference.decisions.bayes_estimates import Quantity, decide
+from censmix.inference.decisions.losses import LossLike, as_loss
+from censmix.inference.integration.error_estimates import Unresolved
+from censmix.inference.integration.law import Law
+from censmix.models.errors import ModelError, probability
+from censmix.models.output.display import literal_frame
+
+_COLUMNS = ["estimate", "risk", "error", "risk_error"]
+_BOUNDS = ["lower", "upper", "lower_error", "upper_error"]
+_FEWEST_BEYOND = 5
+_ENDLESS = "It is infinite where too many units never fail. Ask for the reliability, or mean_life(until=...)."
+_UNCONVERGED = "The fit did not converge: see posterior.problems."
+
+
+def estimates(
+    rows: Iterable[Quantity], index: Any, loss: LossLike, level: float | None, converged: bool
+) -> pd.DataFrame:
+    """The Bayes estimate and risk of each quantity, and its interval if there is a ``level``."""
+    loss, level = as_loss(loss), None if level is None else probability(level, "level")
+    found = []
+    for quantity in rows:
+        estimate, risk = decision = decide(quantity, loss)
+        ends, doubt = ([], "") if level is None else bounds(quantity.law, level, "equal-tailed")
+        found.append(
+            ([estimate.value, risk.value, estimate.error, risk.error, *ends], [decision.note, doubt])
+        )
+    return _table(found, index, _COLUMNS if level is None else _COLUMNS + _BOUNDS, converged)
+
+
+def intervals(laws: Mapping[str, Law], level: float, kind: str, converged: bool) -> pd.DataFrame:
+    found = [bounds(law, probability(level, "level"), kind) for law in laws.values()]
+    return _table([(ends, [doubt]) for ends, doubt in found], list(laws), _BOUNDS, converged)
+
+
+def medians(laws: Mapping[str, Law], level: float, converged: bool) -> pd.DataFrame:
+    found = []
+    for law in laws.values():
+        (lower, upper, *errors), doubt = bounds(law, probability(level, "level"), "equal-tailed")
+        median, error = (math.nan, math.nan) if math.isnan(lower) else law.quantile(0.5)
+        found.append(([median, lower, upper, error, *errors], [_ENDLESS * (upper == math.inf), doubt]))
+    columns = ["median", "lower", "upper", "error", "lower_error", "upper_error"]
+    return _table(found, list(laws), columns, converged)
+
+
+def _table(
+    rows: Sequence[tuple[list[float], list[str]]], index: Any, columns: list[str], converged: bool
+) -> pd.DataFrame:
+    table = pd.DataFrame(np.reshape([numbers for numbers, _ in rows], (-1, len(columns))), index, columns)
+    table["note"] = [" ".join(filter(None, [_UNCONVERGED * (not converged), *notes])) for _, notes in rows]
+    return literal_frame(table)
+
+
+def bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
+    """The ends of an interval and their errors, with any doubt about them."""
+    if kind not in ("equal-tailed", "hdi"):
+        raise ModelError(f'kind must be "equal-tailed" or "hdi", not {kind!r}.')
+    try:
+        if kind == "hdi":
+            lower, upper = law.shortest(level)
+        else:
+            lower, upper = law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)
+    except Unresolved as problem:
+        return [math.nan] * 4, f"The interval could not be computed: {problem}."
+    few = law.beyond((1 - level) / 2) < _FEWEST_BEYOND
+    doubt = "The interval is unreliable, since too few draws lie beyond its ends." * few
+    if kind == "hdi" and not few and _has_valley(law, lower.value, upper.value):
+        doubt = (
+            "It spans several modes, so it is the shortest interval but not the region of highest density."
+        )
+    return [lower.value, upper.value, lower.error, upper.error], doubt
+
+
+def _has_valley(law: Law, lower: float, upper: float) -> bool:
+    """Whether the density between these ends falls to half of what it is on both sides."""
+    if lower == upper:
+        return False
+    first, last = law.cdf(np.array([lower, upper]))
+    levels = np.linspace(first, last, 22)[1:-1]
+    places = np.array([law.quantile(q).value for q in levels])
+    density = law.pdf(np.sort(np.concatenate([places, (places[1:] + places[:-1]) / 2])))
+    rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    return bool((density < rims / 2).any())
