@@ -5,47 +5,41 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 
+import numpy as np
 import pandas as pd
 
 from censmix.models.data.frames.layout import shown
 from censmix.models.data.rows import check_size
 from censmix.models.errors import DataError, counted
+from censmix.models.numerics.backend import Array
 from censmix.reading import spacing
+from censmix.reading.faulty_cells import without_faults
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled
-from censmix.reading.tables import MAX_FILE_ROWS, frame_of, split, without_remarks
+from censmix.reading.tables import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_FILE_ROWS,
+    check_shape,
+    frame_of,
+    is_prose,
+    split,
+    without_remarks,
+)
 
 _MARKS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "vertical bars"}
 _NAMES = _MARKS | {spacing.WIDE: "two or more spaces", spacing.ANY: "spaces"}
 _SPELLED = {"tab": "\t", "\\t": "\t", "whitespace": spacing.ANY, "space": spacing.ANY, " ": spacing.ANY}
 _ONE_COLUMN = "\0"
 _MARKUP = re.compile(r'\s*(<[?!]?[a-z]+[\s>]|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
+_ARFF = re.compile(r"(?:\s*+%.*+)*+\s*@(relation|attribute)\s", re.IGNORECASE)
 
 
 def text_table(
     text: str, separator: str | None, search: Search, notes: list[str]
 ) -> tuple[pd.DataFrame, str]:
     """The table in a text, and its separator."""
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    text = re.sub(r"\r+\n", "\n", text).replace("\r", "\n") if "\r" in text else text
-    if "\0" in text:
-        # Exports pad names with zero bytes. Anywhere else they stand where data were lost.
-        text = re.sub(r'(?<=[^\W\d])\0+(?=[,;\t"\n])', "", text)
-    if "\0" in text:
-        row = text.count("\n", 0, text.index("\0")) + 1
-        raise DataError(
-            f"row {row} holds zero bytes, so the file is damaged or not text. Save it again as CSV."
-        )
-    if "```" in text:
-        text = re.sub(r"(?m)^```\w*$", "", text)
-    if _MARKUP.match(text):
-        raise DataError("the file is HTML, XML or JSON, not a plain table. Save the table as CSV or Excel.")
-    check_size(text.count("\n") - 1, MAX_FILE_ROWS)
-    lines = text.split("\n")
-    if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
-        lines[0], separator = "", separator or hint[1]
-    separator = _separator(lines, search) if separator is None else _given(separator)
-    if separator not in (",", _ONE_COLUMN):
-        notes.append(f"Cells are separated by {_NAMES.get(separator, shown(separator))}.")
+    _check_cells(text, separator, search)
+    lines, separator = _lines(text, separator, search, notes)
     header, body = split(_records(lines, separator), search, notes)
     if separator in (spacing.ANY, spacing.WIDE):
         header, body = spacing.under_names(header, body, lines, separator, notes)
@@ -56,7 +50,88 @@ def text_table(
     if separator == "," and not filled(header.cells[-1]):
         body = _unshifted(header, body)
     frame = frame_of(header, _whole(header, body, len(lines)), notes)
-    return frame, separator
+    return without_faults(frame, search.layout, notes) if "#" in text or "Err:" in text else frame, separator
+
+
+def _lines(text: str, separator: str | None, search: Search, notes: list[str]) -> tuple[list[str], str]:
+    """The lines of a text, and their separator."""
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\r" in text:
+        text = re.sub(r"\r+\n", "\n", text).replace("\r", "\n")
+    if "\0" in text:
+        # Exports pad names with zero bytes. Anywhere else they stand where data were lost.
+        text = re.sub(r'(?<=[^\W\d])\0+(?=[,;\t"\n])', "", text)
+    if "\0" in text:
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"row {row} holds zero bytes, so the file is damaged or not text. Save it again as CSV."
+        )
+    if "_" in text:
+        text = text.replace("_x000D_", " ")  # A line break in a cell, as it leaks out of a workbook.
+    if "`" in text:
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    if _MARKUP.match(text):
+        raise DataError("the file is HTML, XML or JSON, not a plain table. Save the table as CSV or Excel.")
+    if _ARFF.match(text[:1_000_000]):
+        raise DataError(
+            "the file is ARFF, which is not read. Save the table as CSV, or give LifeTest.from_frame the array from "
+            "scipy.io.arff.loadarff(path)[0]."
+        )
+    check_size(text.count("\n") - 1, MAX_FILE_ROWS)
+    lines = text.split("\n")
+    if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        lines[0], separator = "", separator or hint[1]
+    separator = _separator(lines, search) if separator is None else _given(separator)
+    if separator not in (",", _ONE_COLUMN):
+        notes.append(f"Cells are separated by {_NAMES.get(separator, shown(separator))}.")
+    return lines, separator
+
+
+def _check_cells(text: str, separator: str | None, search: Search) -> None:
+    """Refuse a table with too many cells from its header and a count of its rows, since parsing would take long."""
+    if len(text) * MAX_COLUMNS <= MAX_CELLS:
+        return
+    end = "\n" if "\n" in text else "\r"
+    codes = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
+    breaks = np.flatnonzero(codes == ord(end))
+    check_size(breaks.size - 1, MAX_FILE_ROWS)
+    if breaks.size * MAX_COLUMNS <= MAX_CELLS:
+        return
+    try:
+        head = codes[: breaks[min(3 * LOOK_AHEAD, breaks.size - 1)]].tobytes().decode()
+        lines, separator = _lines(head, separator, search, [])
+        header, body = split(_records(lines, separator), search, [])
+        first = next(body).row
+    except (DataError, StopIteration):
+        return  # The start alone can mislead, so this is left to the reading of the whole.
+    # Runs of tabs and a leading "#" may turn out not to be columns.
+    width = (
+        sum(map(filled, header.cells)) if separator == "\t" else len(header.cells) - (header.cells[0] == "#")
+    )
+    if (breaks.size + 1) * width <= MAX_CELLS:
+        return
+    starts = _row_starts(codes, np.append(0, breaks + 1)[first - 1 :], separator, quotes='"' in text)
+    rows = starts.size
+    for start in starts[::-1][:LOOK_AHEAD]:
+        line = codes[start : start + 1000].tobytes().decode(errors="replace").partition(end)[0].rstrip()
+        if not is_prose(line.split(separator), apart=True):
+            break
+        rows -= 1
+    check_shape(rows, width)
+
+
+def _row_starts(codes: Array, starts: Array, separator: str, *, quotes: bool) -> Array:
+    """Where the first cell starts on each line that is not blank, a comment or the rest of a quoted cell."""
+    if quotes:
+        starts = starts[np.searchsorted(np.flatnonzero(codes == ord('"')), starts) % 2 == 0]
+    padding = np.isin(np.arange(256), list(f' \t"{separator if len(separator) == 1 else ""}'.encode()))
+    starts = starts[starts < codes.size]
+    moving = np.flatnonzero(padding[codes[starts]])
+    for _ in range(100):  # A line with more padding is not counted, which only puts off the refusal.
+        moving = moving[starts[moving] < codes.size - 1]
+        starts[moving] += 1
+        moving = moving[padding[codes[starts[moving]]]]
+    return starts[~np.isin(codes[starts], list(b"#\r\n")) & ~padding[codes[starts]]]
 
 
 def _given(separator: str) -> str:

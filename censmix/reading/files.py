@@ -3,17 +3,20 @@
 import gzip
 import io
 import os
+import warnings
 import zlib
+from dataclasses import replace
 from typing import IO, Any
 
 from censmix.models.data.frames.interpretation import interpret
 from censmix.models.data.frames.layout import Layout, shown
 from censmix.models.data.lifetest import LifeTest, interpreted
-from censmix.models.errors import DataError, whole
+from censmix.models.errors import DataError, DataWarning, whole
 from censmix.reading.decoding import decode
 from censmix.reading.delimited import text_table
+from censmix.reading.faulty_cells import unseen_status
 from censmix.reading.headers import Search
-from censmix.reading.workbooks import XLS, XLSX, sheet_table
+from censmix.reading.workbooks import is_workbook, sheet_table
 
 MAX_BYTES = 250_000_000
 
@@ -37,7 +40,7 @@ def read(
     encoding: str | None = None,
     **options: Any,
 ) -> LifeTest:
-    """Read a life test from a CSV, TSV, whitespace or Excel file with a row per unit or group.
+    """Read a life test from a CSV, TSV, whitespace, Excel or OpenDocument file with a row per unit or group.
 
     The result's ``notes``, which it displays, say how the file was understood. Whatever could be read in
     two ways is a ``DataError`` that names the row, counted as an editor or a spreadsheet does.
@@ -47,7 +50,7 @@ def read(
     path : str, path or file
         A file, which may be gzipped, or an open file. A leading ``~`` is the home folder.
     sheet : str or int, optional
-        A sheet's name, or its number from 1. Needed if several sheets hold a life test.
+        A sheet's name, or its tab's number from 1. Needed if several sheets hold a life test.
     header : int, optional
         The row of column names, from 1. With 0 there is none, and the columns are called 1, 2, ...
     separator : str, optional
@@ -77,16 +80,23 @@ def read(
     search = Search(layout, None if header is None else whole(header, "header", 0, DataError))
     content = _content(path)
     notes: list[str] = []
-    if isinstance(content, bytes) and content.startswith((XLSX, XLS)):
+    doubts: list[str] = []
+    workbook = isinstance(content, bytes) and is_workbook(content)
+    if workbook and isinstance(content, bytes):
         if separator is not None or encoding is not None:
             raise DataError("separator and encoding apply to text, but this is a workbook. Leave them out.")
-        frame = sheet_table(content, sheet, search, notes)
+        frame, doubts = sheet_table(content, sheet, search, notes)
     elif sheet is not None:
         raise DataError("sheet applies to workbooks, but this file is text. Leave it out.")
     else:
         text = content if isinstance(content, str) else decode(content, encoding, notes)
         frame, separator = text_table(text, separator, search, notes)
-    return interpreted(interpret(frame, layout, separator=separator, preface=notes))
+    data = interpreted(interpret(frame, layout, separator=separator, preface=[*notes, *doubts]))
+    if workbook and not data.survivors and (unseen := unseen_status(frame, layout)):
+        data, doubts = replace(data, notes=(*data.notes, *unseen)), doubts + unseen
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return data
 
 
 def _up_to_limit(file: Any) -> Any:

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from censmix.models.data.frames import names
-from censmix.models.data.frames.cells import key, text
+from censmix.models.data.frames.cells import UNCOMPUTED, key, text
 from censmix.models.data.frames.dates import date_parts, span_seconds
 from censmix.models.data.frames.layout import Layout, option
 from censmix.models.errors import DataError
@@ -16,6 +17,8 @@ LOOK_AHEAD = 300
 
 _NUMERAL = re.compile(r"[<>~+−-]? ?[.,]?\d[\d\W]*(e[+-]?\d+)?([^\W\d]{0,3})\W*", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[-=:+_ ]+|#|h|hr|d|s|min|pcs|stk")
+# Excel's errors in any language, LibreOffice's, and what stands for a number too wide for its column.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_a-z][^\sa-z]*[!?]|#(N/[ABD]|NV|GETTING_DATA|#{2,})|Err:\d{3}")
 
 
 class Record(NamedTuple):
@@ -29,11 +32,21 @@ def filled(cell: Any) -> bool:
     return bool(cell.strip()) if isinstance(cell, str) else cell is not None
 
 
+def is_error(cell: Any) -> bool:
+    """Whether a cell shows a spreadsheet's error, or stands for a formula that was never calculated."""
+    return isinstance(cell, str) and (cell == UNCOMPUTED or _ERROR.fullmatch(cell.strip()[:50]) is not None)
+
+
 def is_value(cell: Any) -> bool:
     """Whether a cell is a number or a date, even a mistyped one, and so not a name."""
     if not isinstance(cell, str):
         return cell is not None
-    tidy = text(cell[:200])
+    return cell.replace(".", "", 1).isdecimal() or _is_written_value(cell[:200])
+
+
+@lru_cache(maxsize=4096)
+def _is_written_value(cell: str) -> bool:
+    tidy = text(cell)
     return bool(_NUMERAL.fullmatch(tidy) or date_parts(tidy)) or span_seconds(tidy) is not None
 
 
@@ -54,7 +67,7 @@ class Search:
         """For how many roles this row has a name."""
         given = {key(name): role for role, name in self.layout.named.items()}
         labels = [cell for cell in cells[:200] if filled(cell) and not is_value(cell) and len(cell) < 200]
-        found = (given.get(key(cell)) or (names.role_of(cell) or [None])[0] for cell in labels)
+        found = (given.get(key(cell)) or (names.role_of(cell) or [None])[0] for cell in set(labels))
         return len(set(found) - {None})
 
     def place(self, records: Sequence[Record]) -> int | None:

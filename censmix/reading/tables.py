@@ -12,7 +12,7 @@ from censmix.models.data.frames.cells import text
 from censmix.models.data.frames.layout import option, shown
 from censmix.models.errors import DataError, counted
 from censmix.models.numerics.backend import Array
-from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled, is_units, is_value
+from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled, is_error, is_units, is_value
 
 MAX_FILE_ROWS = 5_000_000
 MAX_COLUMNS = 2000
@@ -53,9 +53,9 @@ def without_remarks(header: Record, records: Iterable[Record], notes: list[str])
     for record in records:
         row, cells = record
         first = cells[0]
-        if isinstance(first, str) and first[:1] == "#" and (first[1:2] in " #" or _comment(cells)):
+        if isinstance(first, str) and first[:1] == "#" and _comment(cells):
             comments.append(row)
-        elif (len(cells) < 2 or not (first and cells[1])) and _prose(cells, bool(held) or row > last + 1):
+        elif (len(cells) < 2 or not (first and cells[1])) and is_prose(cells, bool(held) or row > last + 1):
             held.append(record)
         else:
             if cells == header.cells:
@@ -76,16 +76,21 @@ def without_remarks(header: Record, records: Iterable[Record], notes: list[str])
 
 def _comment(cells: Sequence[Any]) -> bool:
     """``#checked`` is a comment, but ``#12`` may be a serial number and ``#N/A`` a lost value."""
+    if is_error(cells[0]) and (cells[0].strip("#") or any(map(is_value, cells[1:]))):
+        return False
+    if cells[0][1:2] in " #":
+        return True
     return sum(map(filled, cells)) == 1 and cells[0][1:].lstrip()[:1].isalpha() and not cells[0].isupper()
 
 
-def _prose(cells: Sequence[Any], apart: bool) -> bool:
+def is_prose(cells: Sequence[Any], apart: bool) -> bool:
     words = [cell for cell in cells if filled(cell)]
     if (
         len(words) != 1
         or not isinstance(words[0], str)
         or words[0].lstrip()[0].isdigit()
         or is_value(words[0])
+        or is_error(words[0])
     ):
         return False
     return bool(_REMARK.search(words[0])) or (apart and len(words[0].split()) > 1)

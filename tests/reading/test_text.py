@@ -8,10 +8,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.io import arff
 
 import censmix as cm
 from censmix import DataError, LifeTest
-from censmix.reading import delimited, files
+from censmix.reading import delimited, files, tables
 
 CLEAN = "time,cause,failed,count\n3.5,seal,1,2\n7,büchse,1,1\n1500,,0,7\n"
 EXPECTED = LifeTest.from_failures({"seal": [3.5, 3.5], "büchse": [7]}, n=10, stop=1500)
@@ -165,6 +166,7 @@ def test_limits_are_refused_quickly(tmp_path):
     assert time.process_time() - start < 3
 
 
+@pytest.mark.filterwarnings("ignore::censmix.DataWarning")
 def test_damaged_files_are_read_or_refused_but_never_crash():
     rng = np.random.default_rng(1)
     samples = [text.encode() if isinstance(text, str) else text for text in SAME.values()]
@@ -209,3 +211,33 @@ def test_memory_grows_with_the_rows():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 12 * peaks[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "mark", "end", "width"),
+    [("1", ",", "\n", 11), ('"a"', ";", "\r\n", 100), ("1", " ", "\n", 2000)],
+)
+def test_too_many_cells_are_refused_quickly(cell, mark, end, width):
+    header = mark.join(["time", *(f"c{j}" for j in range(1, width))]) + end
+    content = (header + (mark.join(["1"] * (width - 1) + [cell]) + end) * (50_000_000 // width + 1)).encode()
+    start = time.process_time()
+    with pytest.raises(DataError, match="50,000,000 cells"):
+        read(content)
+    assert time.process_time() - start < 2
+
+
+def test_lines_that_are_not_rows_do_not_count_against_the_limit(monkeypatch):
+    monkeypatch.setattr(delimited, "MAX_CELLS", 12)
+    monkeypatch.setattr(tables, "MAX_CELLS", 12)
+    for name in ("blank rows", "comments", "footer", "units", "a note of two lines", "title"):
+        assert read(SAME[name]) == EXPECTED
+
+
+@pytest.mark.parametrize("start", ["", "% Pumps\n\n%\n", "\ufeff"])
+def test_arff_is_refused_by_name_with_advice_that_works(start):
+    text = "@RELATION p\n@attribute time numeric\n@attribute status {F,S}\n@data\n3,F\n7,S\n"
+    with pytest.raises(DataError, match=r"ARFF.*loadarff"):
+        read(start + text)
+    assert LifeTest.from_frame(arff.loadarff(io.StringIO(text))[0]) == LifeTest.from_intervals(
+        [3, 7], [3, math.inf]
+    )
