@@ -102,14 +102,17 @@ def coarsened(term: Term, edges: Array) -> Term:
     ends = [group.upper] if term.kind == "left" else [group.lower]
     ends += [group.upper] * (term.kind == "interval")
     seen = np.sort(np.concatenate([end[:: max(end.size // 5000, 1)] for end in ends]))
-    seen, panels = seen[seen > 0], 200 if len(ends) == 1 else 24
-    even = np.geomspace(seen[0], max(end.max() for end in ends), panels)
-    grid = np.unique([0, *edges, *even, *seen[:: max(seen.size // panels, 1)]])
-    key = np.searchsorted(grid, ends[0], "right" if len(ends) == 2 else "left")
-    if len(ends) == 2:
-        key = key * (grid.size + 1) + np.searchsorted(grid, ends[1])
-    count = np.bincount(key, group.count)
-    used = count > 0
+    seen = seen[seen > 0]
+    # Intervals are merged by both ends, so wide ones may need a coarser grid to leave few rows.
+    for panels in (256, 64, 32):
+        even = np.geomspace(seen[0], max(end.max() for end in ends), panels)
+        grid = np.unique([0, *edges, *even, *seen[:: max(seen.size // panels, 1)]])
+        key = np.searchsorted(grid, ends[0], "right" if len(ends) == 2 else "left")
+        if len(ends) == 2:
+            key = key * (grid.size + 1) + np.searchsorted(grid, ends[1])
+        count = np.bincount(key, group.count)
+        if (used := count > 0).sum() <= 4000:
+            break
     lower, upper = (
         np.exp(np.bincount(key, np.log(end) * group.count)[used] / count[used])
         for end in (group.lower, group.upper)
