@@ -66,6 +66,14 @@ class Column:
         """The distinct cells, in order of appearance, so that each is interpreted only once."""
         return self._factors[1]
 
+    def has_few(self, most: int) -> bool:
+        """Whether there are at most so many distinct cells. The first rows usually show that there are not."""
+        if self.values.dtype.kind in "mM":
+            return False
+        if len(self.values) > 1000 and not Column(self.name, self.values.iloc[:1000]).has_few(most):
+            return False
+        return len(self.distinct) <= most
+
     @cached_property
     def _joined(self) -> str | None:
         try:

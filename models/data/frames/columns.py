@@ -9,7 +9,7 @@ import pandas as pd
 
 from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import Column, key, text
-from censmix.models.data.frames.dates import holds_dates
+from censmix.models.data.frames.dates import holds_dates, unpacked
 from censmix.models.data.frames.layout import Layout, listed, option, shown
 from censmix.models.errors import DataError
 from censmix.models.numerics.backend import Array
@@ -23,6 +23,8 @@ class Columns:
 
     used: dict[str, Column]
     spare: list[Column]
+    every: list[Column]
+    """All of them, in the table's order."""
 
     def take(self, role: str, column: Column) -> None:
         self.used[role] = column
@@ -46,7 +48,7 @@ def assign(frame: pd.DataFrame, layout: Layout) -> Columns:
     """Give each role the column that was named for it, or else the one whose name says so."""
     every = [Column(text(name), frame.iloc[:, j]) for j, name in enumerate(frame.columns)]
     ignored = [column for name in layout.ignore for column in _matching(name, every, "ignore")]
-    columns = Columns({}, [column for column in every if column not in ignored])
+    columns = Columns({}, [column for column in every if column not in ignored], every)
     for role, name in layout.named.items():
         column, *twins = _matching(name, every, role)
         if twins:
@@ -54,7 +56,7 @@ def assign(frame: pd.DataFrame, layout: Layout) -> Columns:
         if column not in columns.spare:
             raise DataError(f"the column {shown(name)} was named for two purposes. Name it for one.")
         columns.take("status" if role in ("failed", "censored") else role, column)
-    for role in (*_timing(columns, every), "cause", "status", "count", "entry"):
+    for role in (*_timing(columns), "cause", "status", "count", "entry"):
         if role not in columns.used and (best := _best(role, columns.spare)):
             if len(best) > 1:
                 raise DataError(
@@ -89,9 +91,9 @@ def _best(role: str, columns: list[Column], worst: int = names.WEAK) -> list[Col
     return [column for rank, column in ranks if rank == least]
 
 
-def _timing(columns: Columns, every: list[Column]) -> tuple[str, ...]:
+def _timing(columns: Columns) -> tuple[str, ...]:
     """Whether lifetimes are given as times, as bounds or as dates."""
-    used, spare = columns.used, columns.spare
+    used, spare, every = columns.used, columns.spare, columns.every
     stated = [roles for roles in _TIMINGS if any(role in used for role in roles)]
     if len(stated) > 1:
         raise DataError(
@@ -115,7 +117,7 @@ def _timing(columns: Columns, every: list[Column]) -> tuple[str, ...]:
     if len(plain) == 1 and names.may_be_another_time(plain[0].name):
         _refuse_other_lifetimes(plain[0], spare, start if end else [])
     if start and end and not plain:
-        if holds_dates(start[0]):
+        if holds_dates(start[0]) or (unpacked(start[0]) and unpacked(end[0])):
             return "start", "end"
         first, last = start[0].name, end[0].name
         raise DataError(

@@ -61,6 +61,49 @@ def holds_dates(column: Column) -> bool:
     return isinstance(cell, dt.date | np.datetime64) or date_parts(cell) is not None
 
 
+def unpacked(column: Column) -> Column | None:
+    """A column of dates such as 20241231 as dates, if that is what every cell is. 0 stands for none."""
+    if not re.fullmatch(r"\d{8}|0|", text(_sample(column))):
+        return None
+    days = []
+    for cell in map(key, column.distinct):
+        if cell in MISSING or not cell.strip("0"):
+            days.append(np.datetime64("NaT", "s"))
+        elif cell == "99999999":
+            days.append(np.datetime64("9999-12-31", "s"))
+        elif re.fullmatch(r"(1[89]|2\d|99)\d{6}", cell):
+            try:
+                days.append(np.datetime64(f"{cell[:4]}-{cell[4:6]}-{cell[6:]}", "s"))
+            except ValueError:
+                return None
+        else:
+            return None
+    return Column(column.name, pd.Series(column.spread(days), index=column.values.index))
+
+
+def may_be_packed(values: Array) -> bool:
+    """Whether whole numbers could all be dates without separators, in one of the usual orders."""
+    year, month, day = r"(19|20)\d\d", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+    forms = [year + month + rf"({day}(\d{{4}}|\d{{6}})?)?", day + month + year, month + day + year]
+    if values.size > 5:
+        forms.append(r"\d\d" + month + day)
+    cells = [f"{value:.0f}" for value in values]
+    cells = [cell.zfill(8) if len(cell) == 7 else cell for cell in cells]
+    return any(all(re.fullmatch(form, cell) for cell in cells) for form in forms)
+
+
+def days_after(start: Column, other: Column, layout: Layout) -> Array:
+    """The days from each start to another date of the row, and NaN where there is none."""
+    start = unpacked(start) or start
+    order = layout.date_order or _order([start, other])
+    days: Array = (_instants(other, order)[0] - _instants(start, order)[0]) / np.timedelta64(1, "D")
+    return days
+
+
+def in_days(times: Array, layout: Layout) -> Array:
+    return times * (UNITS[layout.unit or "days"] / UNITS["days"])
+
+
 def holds_spans(column: Column) -> bool:
     return column.values.dtype.kind == "m" or span_seconds(_sample(column)) is not None
 
@@ -78,8 +121,11 @@ def spans_in(column: Column, unit: str) -> Array:
     return column.spread([np.nan if s is None else s for s in seconds]) / UNITS[unit].total_seconds()
 
 
-def between(start: Column, end: Column, layout: Layout, notes: list[str]) -> tuple[Array, Array]:
-    """The time from each start to its end, and which rows have no end and run to ``layout.as_of``."""
+def between(start: Column, end: Column, layout: Layout, notes: list[str]) -> tuple[Array, Array, Array]:
+    """The time from each start to its end, the rows that have no end, and those that end after ``layout.as_of``.
+
+    Both kinds of row run to ``layout.as_of``.
+    """
     columns = [start, end]
     order = layout.date_order or _order(columns)
     if order:
@@ -96,10 +142,20 @@ def between(start: Column, end: Column, layout: Layout, notes: list[str]) -> tup
     first, last, *as_of = instants
     for row in np.flatnonzero(np.isnat(first))[:1]:
         raise DataError(f"{start.cell(row)}. Give the date, or remove the row.")
-    running = np.isnat(last)
+    never = _placeholders(first, last)
+    running, later = np.isnat(last) | never, np.zeros(last.size, dtype=bool)
     if as_of:
-        last = np.where(running, as_of[0], last)
-    for row in np.flatnonzero(np.isnat(last))[:1]:
+        for row in np.flatnonzero(first > as_of[0])[:1]:
+            raise DataError(f"{start.cell(row)}, which is after as_of. Correct one, or remove the row.")
+        later = ~running & (last > as_of[0])
+        if as_of[0] == as_of[0].astype("M8[D]"):  # A date alone takes in the whole of its day.
+            later &= last.astype("M8[D]") > as_of[0]
+        last = np.where(running | later, as_of[0], last)
+        if never.any():
+            notes.append(f"{end.cell(int(never.argmax()))}, which is read as no end.")
+        if later.any():
+            notes.append(f"Units that end after as_of ({later.sum()} rows) are survivors at that date.")
+    for row in np.flatnonzero(running & (not as_of))[:1]:
         raise DataError(
             f"{end.cell(row)}. If the unit is still running, give the date of the records with "
             f"{option('as_of', 'YYYY-MM-DD')}."
@@ -108,7 +164,17 @@ def between(start: Column, end: Column, layout: Layout, notes: list[str]) -> tup
         raise DataError(f"{start.cell(row)}, which is after the unit's end. Correct one of the dates.")
     unit = layout.unit or "days"
     notes.append(f"Times are the {unit} from {shown(start.name)} to {shown(end.name)}.")
-    return (last - first) / UNITS[unit].to_timedelta64().astype("m8[us]"), running
+    return (last - first) / UNITS[unit].to_timedelta64().astype("m8[us]"), running, later
+
+
+def _placeholders(first: Array, last: Array) -> Array:
+    """Databases write "no end yet" as a date that will never come: 9999-12-31, or the turn of a distant year."""
+    day, one = last.astype("M8[D]"), np.timedelta64(1, "D")
+    turns = (day == day.astype("M8[Y]")) | (day + one == (day + one).astype("M8[Y]"))
+    distant = (day >= np.datetime64("2049-12-31")) & turns
+    ordinary = np.concatenate([first, last[~distant & ~np.isnat(last)]])
+    never: Array = (day >= np.datetime64("2900-01-01")) | (distant & (day > ordinary.max() + 20 * 365 * one))
+    return never
 
 
 def _order(columns: Sequence[Column]) -> str | None:

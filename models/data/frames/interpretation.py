@@ -1,21 +1,26 @@
 """From a table to a life test, with a note of everything that was understood."""
 
 import re
+import sys
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from censmix.models.data.frames import names, status
+from censmix.models.data.frames import names, status, unused
 from censmix.models.data.frames.causes import Causes
 from censmix.models.data.frames.cells import key
 from censmix.models.data.frames.columns import Columns, assign
+from censmix.models.data.frames.corrections import correct
 from censmix.models.data.frames.layout import Layout
+from censmix.models.data.frames.shapes import reshape
 from censmix.models.data.frames.status import FAILURE, SURVIVOR
 from censmix.models.data.frames.times import Times
 from censmix.models.data.rows import Rows, check_size
-from censmix.models.errors import DataError
+from censmix.models.errors import DataError, DataWarning
 from censmix.models.numerics.backend import Array
 
 _TOTALS = re.compile(
@@ -43,25 +48,28 @@ def interpret(
     if frame.empty:
         raise DataError("the table has no rows of data. Give a row for each unit or group of units.")
     notes: list[str] = []
+    frame, layout = reshape(frame, layout, notes)
     columns = assign(frame, layout)
     _refuse_totals(columns)
     _refuse_mixed_units(columns)
     status.find_status(columns, layout, notes)
     if "sum_squares" in frame or "sum" in frame:
         _take_sums(columns)
+    correct(columns, layout, notes)
     times = Times.read(columns.used, layout, separator, notes)
     if "censmix_causes" not in frame.attrs:
         _refuse_unlabelled_total(times)
     verbatim = [name for name in frame.attrs.get("censmix_causes", ()) if isinstance(name, str)]
     causes = Causes(columns.used["cause"], layout, verbatim) if "cause" in columns.used else None
-    outcome, how = _outcomes(columns, layout, times, causes)
+    ended, how = _outcomes(columns, layout, times, causes)
+    outcome = ended if times.cut_off is None else np.where(times.cut_off, SURVIVOR, ended)
     lower, upper = times.bounds(outcome)
     code: Array = np.zeros(len(frame), dtype=np.intp)
     sets: tuple[tuple[str, ...], ...] = ((),)
     if causes:
-        code, sets = causes.sets(
-            outcome == SURVIVOR, _known(columns, layout), "status" in columns.used, notes
-        )
+        code, sets = causes.sets(ended == SURVIVOR, _known(columns, layout), "status" in columns.used, notes)
+        if times.cut_off is not None:  # The last set is empty: a later cause was not known at the cut-off.
+            code = np.where(times.cut_off & (ended != SURVIVOR), len(sets) - 1, code)
     observed: Rows | dict[str, Any]
     if "sum" in times.values or "sum_squares" in times.values:
         observed = _summary(times, outcome, [sets[i] for i in code], frame.index, verbatim)
@@ -70,11 +78,23 @@ def interpret(
         observed = Rows.checked(
             lower=lower, upper=upper, code=code, cause_sets=sets, count=count, entry=entry, number=frame.index
         )
+        _warn(unused.doubts(unused.Reading(columns, layout, lower, upper, entry, bool(how))), notes)
+    if not how:
+        others = "other " if (outcome == SURVIVOR).any() else ""
+        how = f"Nothing {'else ' * bool(others)}marks a survivor, so every {others}row is a failure"
     return Interpretation(observed, verbatim if causes else (), (*preface, columns.note(), *notes), how)
 
 
+def _warn(doubts: list[str], notes: list[str]) -> None:
+    """Point each warning at the line that asked for the data, and keep it with them."""
+    ours = (str(Path(__file__).parents[2]), str(Path(sys.modules["censmix"].__file__ or "").parent))
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, skip_file_prefixes=ours)
+    notes.extend(doubts)
+
+
 def _outcomes(columns: Columns, layout: Layout, times: Times, causes: Causes | None) -> tuple[Array, str]:
-    """Each row's outcome, from the status, or else from the causes and the times."""
+    """Each row's outcome, from the status, or else from the causes and the times, and how, if by anything."""
     size = next(iter(times.values.values())).size
     running = np.zeros(size, dtype=bool) if times.running is None else times.running
     bounded = "upper" in times.values
@@ -100,7 +120,7 @@ def _outcomes(columns: Columns, layout: Layout, times: Times, causes: Causes | N
         how = ". ".join(filter(None, [how, times.marked_by]))
     if not how:
         status.refuse_overlooked(columns)
-    return outcome, how or "Nothing marks a survivor, so every row is a failure"
+    return outcome, how
 
 
 def _known(columns: Columns, layout: Layout) -> bool | None:

@@ -155,6 +155,11 @@ def unit_of(name: object) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def unit_called(word: str) -> str | None:
+    """The unit of time that a word or an abbreviation stands for."""
+    return _SPELLINGS.get(word) or (word if word in TIME_UNITS else None)
+
+
 def is_unit(label: str) -> bool:
     return label in TIME_UNITS or f"{label}s" in TIME_UNITS or label in ("h", "d")
 
@@ -167,3 +172,140 @@ def may_count(name: object) -> bool:
         r"|(number|num|no|n) (of .+|failed|failures|units)|(.+ )?(count|qty|quantity)( .+)?|(units|pcs) failed"
     )
     return re.fullmatch(pattern, phrase) is not None
+
+
+def _has(name: object, pattern: str) -> bool:
+    """Whether some word of a name, less its digits, matches."""
+    return any(re.fullmatch(pattern, part) for part in re.findall(r"[^\W\d]+", words(name)))
+
+
+def _is(name: object, pattern: str) -> bool:
+    return re.fullmatch(pattern, words(name)) is not None
+
+
+_EVENTS = (
+    r"dea(d|th)|died|deceased|fail(ed|ure)?|events?|relapsed?|recur(red|rence)?|progress(ed|ion)|arrest(ed)?"
+    r"|churn(ed)?|broke(n)?|cracked|fractured?|ruptured?|divorced"
+)
+_ORDINAL = r"id|no|nr|num|number|code|name|tag"
+
+
+def describes(name: object) -> bool:
+    """Whether a name is that of a condition, a trait or a remark, which says nothing of how a life was observed."""
+    conditions = (
+        r"temp(erature|eratur)?|deg|degc|celsius|kelvin|volts?|voltage|kv|current|amps|stress|strain|load|pressure"
+        r"|mpa|psi|kpa|bar|humidity|rh|speed|rpm|torque|dose|kg|lbs?|mm|cm|height|bmi|thickness|diameter|cost|price"
+        r"|sex|gender|race|marital|lot|batch|site|plant|location|supplier|vendor|manufacturer|model|material|colou?r"
+        r"|treat(ment)?|trt|arm|operator|technician|shift|ambient|oven|chamber|rig"
+    )
+    if _has(name, _ORDINAL) and _has(name, "serial"):
+        return False
+    plain = not _has(name, "|".join(_TIMES | {"status", "outcome", "count", "size"})) or _has(name, "marital")
+    return (plain and _has(name, conditions)) or _is(name, "age|group") or "°" in text(name)
+
+
+def identifies(name: object) -> bool:
+    """Whether a name is that of a unit's identifier."""
+    unit = (
+        "unit|serial|s ?n|patient|pat|pt|subject|subj|person|individual|participant|case|animal|asset|machine|engine"
+        "|system|device|equipment|vehicle|pump|turbine|compressor|motor|truck|aircraft|specimen|item|customer|user|tag|vin|mrn"
+    )
+    marked = _is(
+        name,
+        rf"({unit}) ?({_ORDINAL})?|(.+ )?(u?sub?j?|p|u|uu)?id|id .+|(.+ )?serial( .+)?|identifier|rownames",
+    )
+    return marked and not describes(name) and not _has(name, "cause|mode|status|event|type|test|group")
+
+
+def may_number(name: object) -> bool:
+    """Whether a name is that of some reference number, though not surely a unit's."""
+    return _is(
+        name, r".+ (no|nr|number)|\w*nummer|barcode|ref|reference|index|row|record|label|position|slot"
+    )
+
+
+def is_tag(cell: object) -> bool:
+    """Whether a cell looks like an identifier, such as ``P-104``."""
+    return re.fullmatch(r"[A-Za-z]{1,8}[-_ #]?\d+[A-Za-z]?", text(cell)) is not None
+
+
+def is_entry(name: object) -> bool:
+    """Whether a name is one that survival software gives to the age at entry."""
+    return _is(name, r"t ?(start|0|l|entry|enter|in)|time ?0|l ?trunc\w*") or (
+        _has(name, r"(age)?(entry|enter(ed)?)(age|time)?|(left)?trunc\w*")
+        and not _has(name, rf"right|upper|date|year|data|by|{_ORDINAL}")
+    )
+
+
+def is_start(name: object) -> bool:
+    """Whether a name is that of a beginning, which may be an age or a place in the calendar."""
+    return _is(name, r"(start|begin)( ?(time|t))?|(time|t) (start|begin)")
+
+
+def is_duration(name: object) -> bool:
+    return _has(name, "durations?|elapsed|follow|followup|futime")
+
+
+def truncates(name: object) -> bool:
+    return "trunc" in words(name) or _is(name, "tr")
+
+
+def limits(name: object) -> bool:
+    return _has(name, "limit|cutoff|cut|horizon|window|deadline|bound|until")
+
+
+def suggests_time(name: object) -> bool:
+    """Whether a name may be that of a length of life, in the loosest sense."""
+    units = "|".join(spelling for spelling in _SPELLINGS if len(spelling) > 2 and spelling != "min")
+    timed = _has(
+        name, "|".join(_TIMES) + rf"|{units}|\w*time|time\w+|\w*(days|months)|surv(ival)?|fu|followup|follow"
+    )
+    short = _is(
+        name, r"t ?\d|tt[a-z]|dur|spell|os|pfs|dfs|rfs|tenure|odometer|stop|exit|tstop|age (at|of) .+"
+    )
+    aside = _has(name, "repair|down|downtime|labou?r|stamp|timestamp|zone|per|log|ln|date|birth|built")
+    return (timed or short) and not aside
+
+
+def is_doubtful_time(name: object) -> bool:
+    """Whether a column that was taken as the time by this name is often something else."""
+    bare_age = _has(name, "age") and unit_of(name) in (None, "years")
+    return bare_age or _is(name, "x|distance") or may_be_another_time(name)
+
+
+def times_the_event(name: object, status: object) -> bool:
+    """Whether a name, such as ``time_to_death``, says that it is the time of the event that ``status`` records."""
+    shared = set(words(name).split()) & set(words(status).split()) - {"status", "is", "of", "to"}
+    return bool(shared) or (_has(name, _EVENTS) and not _has(name, "since|last|prior|previous|between"))
+
+
+def is_event(name: object) -> bool:
+    """Whether a name is that of something that ends a life, so that yes under it is a failure."""
+    return _is(name, _EVENTS)
+
+
+def suggests_status(name: object) -> bool:
+    return _has(
+        name,
+        rf"{_EVENTS}|\w*stat(us)?|outcome|cens\w*|cnsr|delta|exact|lod|loq|detect\w*|below|qualifier|alive|surviv(ed|or)|suspended|endpoint|etype",
+    )
+
+
+def weighs(name: object) -> bool:
+    """Whether a name suggests sampling weights."""
+    return _is(name, r"w|[spf]w") or _has(
+        name, r"\w*weights?|\w*wgt|\w*wts?|prob(ability)?|svy|survey|s?ip\w?w|propensity|sampling"
+    )
+
+
+def counts_units(name: object) -> bool:
+    """Whether a name is a plural of things that fail, or says that it is a number of them."""
+    things = (
+        "deaths|events|patients|subjects|people|persons|individuals|animals|mice|rats|flies|insects|devices|parts"
+        "|reps|replicates|breakdowns|returns"
+    )
+    return _is(name, rf"((n|num|no|number|total) ?)?({things})|(n|num) ?(rep|obs|dead|died|fail)")
+
+
+def may_tally(name: object) -> bool:
+    return _is(name, r"total|tot|tally|mult|repeats|cnt|nb|nn|(group|sample|batch|lot) size")

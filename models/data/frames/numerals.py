@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import MISSING, Column, key
 from censmix.models.data.frames.layout import option
 from censmix.models.errors import DataError
@@ -21,6 +22,16 @@ _FORMS = {
     mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?")
     for mark, other in (".,", ",.")
 }
+
+
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)\.?\s*")
+
+
+def split_unit(cell: str) -> tuple[str, str | None]:
+    """``"120 h"`` as ``("120", "hours")``."""
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    unit = names.unit_called(found[2].casefold()) if found else None
+    return (found[1], unit) if found and unit else (cell, None)
 
 
 def number(cell: str, decimal: str) -> float | None:

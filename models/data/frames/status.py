@@ -8,6 +8,7 @@ import numpy as np
 from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import MISSING, Column, key, text
 from censmix.models.data.frames.columns import Columns
+from censmix.models.data.frames.evidence import Evidence
 from censmix.models.data.frames.layout import OUTCOMES, Layout, listed, option, shown
 from censmix.models.data.frames.numerals import number
 from censmix.models.errors import DataError
@@ -25,22 +26,59 @@ _WORDS = {
             suspension, survived, survivor, surviving, survival, alive, running, still running, working, operating,
             operational, in service, ok, pass, passed, runout, run out, unfailed, not failed, no failure, no event,
             withdrawn, lost to follow up, active, in use, in operation, still working, did not fail, dnf,
-            survivors, suspensions, zensiert, intakt""",
+            living, survivors, suspensions, zensiert, intakt""",
             "left, left censored, leftcensored",
             "interval, interval censored, intervalcensored",
         )
     )
     for word in names.vocabulary(phrases)
 }
-_YES = names.vocabulary("yes, y, true, t, ja, wahr, oui, vrai, sí")
-_NO = names.vocabulary("no, n, false, nein, falsch, non, faux")
+_YES = names.vocabulary("yes, y, true, t, ja, wahr, oui, vrai, sí, checked")
+_NO = names.vocabulary("no, n, false, nein, falsch, non, faux, unchecked")
+QUALIFIERS = {
+    sign: outcome
+    for outcome, signs in (
+        (FAILURE, "=, ==, eq, equal"),
+        (SURVIVOR, ">, >=, ≥, gt, ge, greater than, more than"),
+        (LEFT, "<, <=, ≤, lt, le, less than"),
+    )
+    for sign in names.vocabulary(signs)
+}
+"""Signs in a column of their own, which say how the lifetime compares with the time beside them."""
+_SURVIVAL = re.compile(
+    r"\b(censored|suspended|survived|alive|still|unfailed|run ?out|(no|not|without) fail\w*)\b"
+)
 _SURVIVORS = names.CENSORED | names.vocabulary("suspensions, survivors, withdrawals, removals")
 _MEANINGS = ("a failure", "a survivor", "a failure before that time", "a failure between the bounds")
 
 
 def word(label: str) -> int | None:
     """The outcome that a cell's ``key`` spells out, if it does."""
-    return _WORDS.get(label.replace("-", " ").replace("_", " "))
+    bare = re.sub(r"^\d\s*[:=]\s*", "", label)  # Registries put the code first: "1:deceased".
+    return _WORDS.get(bare.replace("-", " ").replace("_", " "))
+
+
+def is_qualifier(labels: set[str]) -> bool:
+    meanings = {QUALIFIERS.get(label) for label in labels - MISSING}
+    return None not in meanings and bool(meanings - {FAILURE})
+
+
+def is_flag(labels: set[str]) -> bool:
+    return {_flag(label) for label in labels - MISSING} == {True, False}
+
+
+def tells_of_survival(label: str) -> bool:
+    return _SURVIVAL.search(label) is not None
+
+
+def speaks(labels: set[str]) -> bool:
+    """Whether some of these cells are plainly about failure or survival."""
+    if labels & {"at", "exact", "on"} and labels & {"before", "after", "by"}:
+        return True
+    vague = ("right", "left", "ok", "pass", "passed", "active")
+    return any(
+        len(x) > 1 and x not in vague and (word(x) is not None or tells_of_survival(x)) for x in labels
+    )
 
 
 def stated(layout: Layout) -> dict[str, int]:
@@ -60,6 +98,12 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
     status = columns.used.get("status")
     if status is None:
         spelled = [column for column in columns.spare if _spells_status(column)]
+        if not spelled and "cause" not in columns.used and "time" in columns.used:
+            # With nothing else to refer to, signs qualify the time, and the event that is ticked ends it.
+            others = [column for column in columns.spare if not Evidence(column).inert]
+            said = set(others[0].keys) if len(others) == 1 and _few(others[0]) else set()
+            if is_qualifier(said) or (is_flag(said) and names.is_event(others[0].name)):
+                spelled = others
         if len(spelled) == 1:
             columns.take("status", spelled[0])
     elif not (
@@ -76,18 +120,23 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
 def _spells_status(column: Column) -> bool:
     if not _few(column):
         return False
-    meanings = set(_spelled_out(column))
+    meanings = {None} if is_qualifier(set(column.keys)) else set(_spelled_out(column))
     return None not in meanings and {FAILURE, SURVIVOR} <= meanings
 
 
 def _spelled_out(column: Column) -> list[int | None]:
-    """The ``word`` of each distinct cell. P is a pass only beside F."""
-    passes = set(column.keys) == {"p", "f"}
-    return [SURVIVOR if passes and label == "p" else word(label) for label in column.keys]
+    """The ``word`` of each distinct cell. P is a pass only beside F, and "none" a failure only as a kind of censoring."""
+    labels = set(column.keys)
+    if is_qualifier(labels):
+        return [QUALIFIERS.get(label, FAILURE) for label in column.keys]
+    local = {"p": SURVIVOR} if labels == {"p", "f"} else {}
+    if "cens" in names.words(column.name) and not any(_flag(label) is not None for label in labels):
+        local["none"] = FAILURE
+    return [local.get(label, word(label)) for label in column.keys]
 
 
 def _few(column: Column) -> bool:
-    return column.values.dtype.kind not in "mM" and len(column.distinct) <= 12
+    return column.has_few(12)
 
 
 def refuse_overlooked(columns: Columns) -> None:
@@ -99,19 +148,10 @@ def refuse_overlooked(columns: Columns) -> None:
                 f"{shown(column.name)} seems to list or count survivors. Give failures and survivors rows of their own, "
                 f"with a status and a count, or leave it out with {option('ignore', column.name)}."
             )
+    if found := [column for column in filter(_few, columns.spare) if _may_mark_failures(column)]:
+        raise _overlooked(found)
     for column in filter(_few, columns.spare):
         labels = set(column.keys) - MISSING
-        flags = {_flag(label) for label in labels}
-        repeats = column.code.size > 2
-        marks = labels <= {"x", "+", "*", "1"} and 0 < len(labels) < len(set(column.keys))
-        coded = repeats and labels in ({"1", "2"}, {"0", "1", "2"}) and column.code.size > len(labels)
-        spelled = any(word(label) == SURVIVOR and label != "c" for label in labels)
-        if flags == {True, False} or marks or coded or spelled:
-            raise DataError(
-                f"no column says which units failed, unless {shown(column.name)} does, with {listed(sorted(labels))}. "
-                f"If it marks failures give {option('failed', column.name)}; if survivors, "
-                f"{option('censored', column.name)}; if every unit failed, {option('ignore', column.name)}."
-            )
         gaps = len(labels) < len(set(column.keys)) and all(number(label, ".") is None for label in labels)
         remarks = names.REMARKS & set(names.words(column.name).split())
         if labels and gaps and not remarks and "cause" not in columns.used:
@@ -120,6 +160,31 @@ def refuse_overlooked(columns: Columns) -> None:
                 f"survivors. If so give {option('cause', column.name)}; if every unit failed, "
                 f"{option('ignore', column.name)}."
             )
+
+
+def _may_mark_failures(column: Column) -> bool:
+    labels = set(column.keys) - MISSING
+    marks = labels <= {"x", "+", "*", "1"} and 0 < len(labels) < len(set(column.keys))
+    coded = labels in ({"1", "2"}, {"0", "1", "2"}) and column.code.size > max(2, len(labels))
+    spelled = any(word(label) == SURVIVOR and label != "c" for label in labels)
+    return {_flag(label) for label in labels} == {True, False} or marks or coded or spelled
+
+
+def _overlooked(found: list[Column]) -> DataError:
+    """Offer every column that may be the status, since the first is no likelier than the rest."""
+    every = [column.name for column in sorted(found, key=lambda c: not names.suggests_status(c.name))]
+    if len(found) == 1:
+        which = f"{shown(every[0])} does, with {listed(sorted(set(found[0].keys) - MISSING))}. If it"
+    else:
+        which = f"one of {listed(every)} does. If one"
+    failed, censored, ignore = (
+        joint.join(option(role, name) for name in every[:4]) + ", and so on" * (len(every) > 4)
+        for role, joint in (("failed", " or "), ("censored", " or "), ("ignore", " and "))
+    )
+    return DataError(
+        f"no column says which units failed, unless {which} marks failures give {failed}; if survivors, "
+        f"{censored}; if every unit failed, {ignore}."
+    )
 
 
 def refuse_hidden(columns: Columns, named: Array, alive: Array) -> None:
@@ -161,10 +226,10 @@ def outcomes(column: Column, layout: Layout, surely_failed: Array) -> tuple[Arra
     flags = [_flag(label) for label in column.keys]
     blank = [label in MISSING for label in column.keys]
     spelled = [codes.get(label, each) for label, each in zip(column.keys, _spelled_out(column), strict=True)]
-    is_flag = all(flag is not None or gap for flag, gap in zip(flags, blank, strict=True))
+    flagged = all(flag is not None or gap for flag, gap in zip(flags, blank, strict=True))
     explained = set(codes) - MISSING
     if (
-        is_flag
+        flagged
         and not explained
         and not all(blank)
         and not _only_f_for_failure(column, layout, surely_failed)
@@ -201,8 +266,8 @@ def _true_is_failure(column: Column, layout: Layout, surely_failed: Array) -> bo
     name = names.words(column.name)
     if "failed" in layout.named or "censored" in layout.named:
         return "failed" in layout.named
-    if name in names.FAILED or name in names.CENSORED:
-        return name in names.FAILED
+    if name in names.FAILED or name in names.CENSORED or names.is_event(name):
+        return name not in names.CENSORED
     flags = column.spread([bool(_flag(label)) for label in column.keys])
     shown_by = set(flags[surely_failed].tolist())
     if len(shown_by) == 1 and flags.any():
@@ -220,9 +285,13 @@ def _unexplained(column: Column, spelled: list[int | None]) -> DataError:
     unknown = [label for label, meaning in enumerate(spelled) if meaning is None]
     cells = sorted({text(column.distinct[label]) for label in unknown})
     if len(gaps := [label for label in unknown if column.keys[label] in MISSING]) > 0:
+        # A gap most likely stands for whichever outcome is never written.
+        absent = [OUTCOMES[each] for each in (FAILURE, SURVIVOR) if each not in spelled]
+        cell = text(column.distinct[gaps[0]])
+        choices = " or ".join(option("codes", {cell: meaning}) for meaning in absent or OUTCOMES[:2])
         return DataError(
             f"{column.first(gaps[0])}, so it is unknown whether the unit failed. Fill it in, or say what that "
-            f"means, as in {option('codes', {text(column.distinct[gaps[0]]): 'survivor'})}."
+            f"means, as in {choices}."
         )
     example: Mapping[str, str] = dict.fromkeys(cells[:4], "MEANING")
     return DataError(

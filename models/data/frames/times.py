@@ -2,18 +2,21 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from censmix.models.data.frames import dates
-from censmix.models.data.frames.cells import Column
+from censmix.models.data.frames import dates, names
+from censmix.models.data.frames.cells import MISSING, Column, key
 from censmix.models.data.frames.layout import Layout, option, shown
-from censmix.models.data.frames.numerals import decimal_mark, numbers_in
+from censmix.models.data.frames.numerals import decimal_mark, numbers_in, split_unit
 from censmix.models.data.frames.status import FAILURE, INTERVAL, LEFT, SURVIVOR
 from censmix.models.errors import DataError
 from censmix.models.numerics.backend import Array
 
 _TIMES = ("time", "lower", "upper", "entry", "start", "end")
+_MARK = re.compile(r"^\s*([<>]=?|[≤≥])\s*(?=[\d.,])|(?<=\S)\s*\+\s*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,10 @@ class Times:
     running: Array | None
     """The rows that the times themselves mark as survivors, if any are."""
     marked_by: str
+    found_failed: Array | None
+    """The rows whose times are marked as upper bounds."""
+    cut_off: Array | None
+    """The rows that end after ``as_of``, and so were survivors then, whatever became of them."""
 
     @classmethod
     def read(
@@ -32,9 +39,16 @@ class Times:
     ) -> "Times":
         columns = {role: used[role] for role in (*_TIMES, "count", "sum", "sum_squares") if role in used}
         plain, values = dict(columns), {}
-        running, marked_by = None, ""
+        running, found_failed, cut_off, marked_by = None, None, None, ""
+        if "start" in plain:
+            start, end = dates.unpacked(plain["start"]), dates.unpacked(plain["end"])
+            if (start or dates.holds_dates(plain["start"])) and (end or dates.holds_dates(plain["end"])):
+                plain |= {"start": start or plain["start"], "end": end or plain["end"]}
+                columns |= plain
         if dated := "start" in plain and dates.holds_dates(plain["start"]):
-            values["time"], running = dates.between(plain.pop("start"), plain.pop("end"), layout, notes)
+            values["time"], running, cut_off = dates.between(
+                plain.pop("start"), plain.pop("end"), layout, notes
+            )
             marked_by = f"A row with no {shown(columns['end'].name)} is a survivor"
         elif layout.as_of is not None:
             raise DataError(
@@ -59,8 +73,11 @@ class Times:
                 "unit applies to dates and timedeltas, but the times are plain numbers. Leave it out."
             )
         if "time" in plain and (starred := _without_marks(plain["time"])):
-            plain["time"], running = starred
+            plain["time"], running, found_failed = starred
             marked_by = 'A time that ends in "+" or starts with ">" is a survivor\'s'
+            if found_failed.any():
+                notes.append('A time that starts with "<" is that of a unit that failed before it.')
+        _without_units(plain, notes)
         decimal = layout.decimal or decimal_mark(list(plain.values()), plain.get("count"), separator)
         if decimal == ",":
             notes.append("Numbers are read with a decimal comma.")
@@ -70,6 +87,9 @@ class Times:
                 values["time"] = values.pop("end") - values.pop("start")
             notes.append(f"Times are {shown(columns['end'].name)} minus {shown(columns['start'].name)}.")
         if "upper" in values:
+            if (open_ended := (values["upper"] == -1) & (values["lower"] >= 0)).any():
+                values["upper"] = np.where(open_ended, np.inf, values["upper"])
+                notes.append(f"-1 in {shown(columns['upper'].name)} is read as no upper bound.")
             running = np.isnan(values["upper"]) | (values["upper"] == np.inf)
             marked_by = f"A row whose {shown(columns['upper'].name)} is empty or infinite is a survivor"
         for row in np.flatnonzero(np.isnan(values.get("count", np.empty(0))))[:1]:
@@ -77,7 +97,8 @@ class Times:
         if "entry" in values and (gaps := np.isnan(values["entry"])).any():
             values["entry"] = np.where(gaps, 0.0, values["entry"])
             notes.append(f"A row with no {shown(columns['entry'].name)} was observed from age 0.")
-        return cls(values, columns, running if running is not None and running.any() else None, marked_by)
+        running = running if running is not None and running.any() else None
+        return cls(values, columns, running, marked_by, found_failed, cut_off)
 
     def bounds(self, outcome: Array) -> tuple[Array, Array]:
         """The lower and upper bound on each row's lifetime."""
@@ -90,6 +111,12 @@ class Times:
         alive, left = outcome == SURVIVOR, outcome == LEFT
         if "time" in self.values:
             time = self.values["time"]
+            if self.found_failed is not None:
+                refuse(
+                    self.found_failed & alive,
+                    'the time starts with "<", but the status is that of a survivor. Correct one.',
+                )
+                left = left | self.found_failed
             refuse(
                 outcome == INTERVAL,
                 f"an interval needs two times. Give {option('lower', 'COLUMN')} and upper.",
@@ -128,13 +155,43 @@ class Times:
         return np.where(left | from_zero, 0.0, lower), upper
 
 
-def _without_marks(column: Column) -> tuple[Column, Array] | None:
-    """Textbooks write a survivor's time as ``120+``, and laboratories as ``>120``."""
-    if column.values.dtype.kind in "iuf" or column.lacks("+", ">"):
+def _without_marks(column: Column) -> tuple[Column, Array, Array] | None:
+    """The bare times, the survivors (``120+`` or ``>120``), and the units that were found failed (``<5``)."""
+    if column.values.dtype.kind in "iuf" or column.lacks("+", ">", "<", "≥", "≤"):
         return None
-    mark = re.compile(r"^\s*>=?\s*(?=\S)|(?<=\S)\s*\+\s*$")
-    marked = [isinstance(cell, str) and mark.search(cell) is not None for cell in column.distinct]
-    if not any(marked):
+    found = [_MARK.search(cell) if isinstance(cell, str) else None for cell in column.distinct]
+    if not any(found):
         return None
-    bare = column.values.map(lambda cell: mark.sub("", cell) if isinstance(cell, str) else cell)
-    return Column(column.name, bare), column.spread(marked)
+    left = column.spread([mark is not None and mark[0].strip()[0] in "<≤" for mark in found])
+    bare = [
+        _MARK.sub("", cell, 1) if mark else cell for cell, mark in zip(column.distinct, found, strict=True)
+    ]
+    return _rewritten(column, bare), column.spread([mark is not None for mark in found]) & ~left, left
+
+
+def _rewritten(column: Column, cells: list[Any]) -> Column:
+    values = np.fromiter(cells, dtype=object)[column.code]
+    return Column(column.name, pd.Series(values, index=column.values.index, dtype=object))
+
+
+def _without_units(plain: dict[str, Column], notes: list[str]) -> None:
+    """Cells such as ``120 h`` become numbers, if all the times are in one unit."""
+    timed = {role: column for role, column in plain.items() if role in _TIMES}
+    stated = {unit for column in timed.values() if (unit := names.unit_of(column.name))}
+    for role, column in timed.items():
+        head = column.values.iloc[:200] if column.values.dtype.kind == "O" else []
+        if not any(isinstance(cell, str) and split_unit(cell)[1] for cell in head):
+            continue
+        parts = [split_unit(cell) if isinstance(cell, str) else (cell, None) for cell in column.distinct]
+        for label, (cell, unit) in enumerate(parts):
+            if unit is None and key(cell) not in MISSING | {"0", "inf", "*"}:
+                raise DataError(
+                    f"{column.first(label)}, without the unit that others have. Give every time in one unit."
+                )
+            stated |= {unit} if unit else set()
+            if len(stated) > 1:
+                raise DataError(
+                    f"{column.first(label)}, unlike the other times. Give every time in one unit."
+                )
+        plain[role] = _rewritten(column, [cell for cell, _ in parts])
+        notes.append(f"{shown(column.name)} is in {min(stated)}.")
