@@ -29,7 +29,10 @@ ORDER = [
     *(f"validation.{x}" for x in ("studies", "papers")),
 ]
 # A convenience method may import upwards inside its body.
-UPWARDS = {"censmix.models.structures.mixture": "censmix.models.likelihood."}
+UPWARDS = {
+    "censmix.models.structures.mixture": "censmix.models.likelihood.",
+    "censmix.inference.results.posterior": "censmix.validation.model_checks.verdicts.",
+}
 
 
 def place(module):

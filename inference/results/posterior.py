@@ -26,7 +26,7 @@ from censmix.models.designs import Design
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
-from censmix.models.output.display import Alert, Code, Displayed, Page, literal_frame
+from censmix.models.output.display import Code, Displayed, Page, literal_frame
 from censmix.models.structures.mixture import Mixture
 
 
@@ -433,6 +433,8 @@ class Posterior(LifetimeQuestions, Displayed):
         save(Saved(self._source, self.problems, self.notes, self.idata, self.versions), path)
 
     def _page(self) -> Page:
+        from censmix.validation.model_checks.verdicts import verdicts
+
         chains, length = self._source.shape
         how = (
             f"by NUTS: {chains} chains of {length} draws, seed {self.seed}"
@@ -441,14 +443,16 @@ class Posterior(LifetimeQuestions, Displayed):
         )
         table = self.estimate(level=0.95)
         table = table.assign(risk=np.sqrt(table["risk"])).rename(columns={"estimate": "mean", "risk": "sd"})
-        table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+        ends, lives = {"lower": "2.5%", "upper": "97.5%"}, self.summary().iloc[-3:]
+        table = table.rename(columns=ends)
         return Page(
             f"Posterior, found {how}",
             [
-                *map(Alert, self.problems),
+                *verdicts(self).parts(),
                 f"Data: {self.data.describe()}",
                 Code(repr(self.model)),
                 table[["mean", "sd", "2.5%", "97.5%", "error", "note"]],
+                lives.rename(columns=ends)[["median", "2.5%", "97.5%", "error", "note"]],
                 *self.notes,
             ],
         )

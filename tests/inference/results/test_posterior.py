@@ -289,3 +289,12 @@ def test_dollars_in_a_cause_stay_text_in_every_table():
         html = table._repr_html_()
         assert "5 or" in html
         assert "$5 or $" not in html
+
+
+def test_a_displayed_posterior_gives_three_verdicts_apart():
+    data = cm.datasets.integrated_circuits()
+    posterior = cm.fit(cm.Mixture({data.causes[0]: cm.Weibull()}), data, "exact")
+    for shown in repr(posterior), posterior._repr_html_():
+        assert all(
+            words in shown for words in ("Computation: passed", "Priors: failed", "Fit: failed", "B10")
+        )
