@@ -81,8 +81,8 @@ def read(
     content = _content(path)
     notes: list[str] = []
     doubts: list[str] = []
-    workbook = isinstance(content, bytes) and is_workbook(content)
-    if workbook and isinstance(content, bytes):
+    workbook = False
+    if isinstance(content, bytes) and (workbook := is_workbook(content)):
         if separator is not None or encoding is not None:
             raise DataError("separator and encoding apply to text, but this is a workbook. Leave them out.")
         frame, doubts = sheet_table(content, sheet, search, notes)

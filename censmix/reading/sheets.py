@@ -65,15 +65,16 @@ def placeholders(results: Mapping[Place, Any], blanks: tuple[Any, ...] = (0,)) -
     """Which saved results only stand in for one, in a workbook whose writer did not calculate.
 
     Such a writer saves one of ``blanks`` unless it is handed the result. So they are real only in a column that has
-    other results too, and beyond doubt only where that is a column of flags or of words.
+    other results too, and beyond doubt only as 0 among ones, or as empty text among words.
     """
     others = defaultdict(set)
     for (_, column), result in results.items():
         if result not in blanks:
             others[column].add(result)
-    flags = {column for column, seen in others.items() if all(r == 1 or isinstance(r, str) for r in seen)}
+    flags = {column for column, seen in others.items() if seen == {1}}
+    words = {column for column, seen in others.items() if all(isinstance(result, str) for result in seen)}
     return {
-        place: place[1] not in others
-        for place, result in results.items()
-        if result in blanks and place[1] not in flags
+        (row, column): column not in others or column in words
+        for (row, column), result in results.items()
+        if result in blanks and column not in (words if result == "" else flags)
     }

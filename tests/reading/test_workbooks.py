@@ -193,7 +193,7 @@ def test_bounds_merged_across_are_an_exact_time(header):
     [
         ("B2:B3", [["Hours", "Qty"], [10, 4], [20], [30, 1]]),
         ("A2:B2", [ROWS[0], [10], *ROWS[2:]]),
-        ("A2:A3", [["Hours", "Remark"], [10, "wet"], [None, "and hot"], [30]]),
+        ("A2:A3", [["Hours", "Temperature"], [10, 85.5], [None, 20.5], [30, 21.5]]),
     ],
 )
 def test_merged_cells_that_may_mislead_are_named(block, rows):
@@ -261,3 +261,9 @@ def test_a_sparse_sheet_past_the_limit_is_refused_quickly():
     with pytest.raises(DataError, match="50,000,000 cells"):
         cm.read(file)
     assert time.process_time() - start < 2
+
+
+def test_a_zero_among_words_that_were_handed_over_is_no_result():
+    file = edited(with_results(FLAGGED, [7, 0, 0]), b"<v>7</v>", b"<v>no</v>")
+    with pytest.raises(DataError, match=r"row 3.*never calculated"):
+        cm.read(edited(file, b'r="B2"', b'r="B2" t="str"'))
