@@ -65,7 +65,7 @@ def unpacked(column: Column) -> Column | None:
     """A column of dates such as 20241231 as dates, if that is what every cell is. 0 stands for none."""
     if not re.fullmatch(r"\d{8}|0|", text(_sample(column))):
         return None
-    days = []
+    days: list[np.datetime64[Any]] = []
     for cell in map(key, column.distinct):
         if cell in MISSING or not cell.strip("0"):
             days.append(np.datetime64("NaT", "s"))

@@ -16,7 +16,7 @@ _SAMPLE = 1000
 
 def sampled(size: int) -> Array:
     """The first rows, in which neighbours can be compared, and as many more from the whole table."""
-    rest = np.linspace(_SAMPLE, size - 1, _SAMPLE).astype(np.intp) if size > _SAMPLE else []
+    rest: Array = np.linspace(_SAMPLE, size - 1, _SAMPLE).astype(np.intp) if size > _SAMPLE else np.empty(0)
     return np.union1d(np.arange(min(size, _SAMPLE)), rest).astype(np.intp)
 
 

@@ -100,10 +100,10 @@ def find_status(columns: Columns, layout: Layout, notes: list[str]) -> None:
         spelled = [column for column in columns.spare if _spells_status(column)]
         if not spelled and "cause" not in columns.used and "time" in columns.used:
             # With nothing else to refer to, signs qualify the time, and the event that is ticked ends it.
-            others = [column for column in columns.spare if not Evidence(column).inert]
-            said = set(others[0].keys) if len(others) == 1 and _few(others[0]) else set()
-            if is_qualifier(said) or (is_flag(said) and names.is_event(others[0].name)):
-                spelled = others
+            rest = [column for column in columns.spare if not Evidence(column).inert]
+            said = set(rest[0].keys) if len(rest) == 1 and _few(rest[0]) else set()
+            if is_qualifier(said) or (is_flag(said) and names.is_event(rest[0].name)):
+                spelled = rest
         if len(spelled) == 1:
             columns.take("status", spelled[0])
     elif not (

@@ -179,7 +179,7 @@ def _without_units(plain: dict[str, Column], notes: list[str]) -> None:
     timed = {role: column for role, column in plain.items() if role in _TIMES}
     stated = {unit for column in timed.values() if (unit := names.unit_of(column.name))}
     for role, column in timed.items():
-        head = column.values.iloc[:200] if column.values.dtype.kind == "O" else []
+        head = column.values.iloc[:200].tolist() if column.values.dtype.kind == "O" else []
         if not any(isinstance(cell, str) and split_unit(cell)[1] for cell in head):
             continue
         parts = [split_unit(cell) if isinstance(cell, str) else (cell, None) for cell in column.distinct]

@@ -146,7 +146,11 @@ def _late_entry(each: Evidence, reading: Reading) -> str | None:
         each.known.min() == 0 and each.known.max() >= 0.25 * np.median(reading.times) and each.levels > 2
     )
     ordered = chance_of_order(each.numbers, reading.times) < _UNLIKELY
-    filled = each.known.size == each.numbers.size > 3 and each.levels > 2 and np.ptp(reading.times) > 0
+    filled = (
+        each.known.size == each.numbers.size > 3
+        and each.levels > each.known.size / 2
+        and np.ptp(reading.times) > 0
+    )
     tracks = filled and reading.is_alone(each) and np.corrcoef(each.numbers, reading.times)[0, 1] > 0.8
     if named or ((from_new or ordered or tracks) and not each.restates(reading.times)):
         remedy = option("entry", each.name)
@@ -156,7 +160,7 @@ def _late_entry(each: Evidence, reading: Reading) -> str | None:
 
 def _rival_time(each: Evidence, reading: Reading) -> str | None:
     used = reading.columns.used
-    if reading.named("time", "lower", "upper", "start", "end") or each.serial:
+    if reading.named("time", "lower", "upper", "start", "end") or each.serial or names.is_entry(each.name):
         return None
     if not each.may_be_ages or each.restates(reading.times) or _is_sum(each, reading):
         return None
@@ -357,10 +361,10 @@ def _disguised_times(reading: Reading) -> Iterator[str]:
 
 _JUDGES: tuple[Callable[[Evidence, Reading], str | None], ...] = (
     _repeated_unit,
+    _rival_time,
     _late_entry,
     _truncation,
     _status,
-    _rival_time,
     _other_date,
     _weights,
     _count,
