@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from censmix.models.data.frames.layout import OUTCOMES, UNITS
+from censmix.models.data.frames.layout import OUTCOMES, TABLES, UNITS
 from censmix.models.structures.description import FAMILIES
 
 COLUMNS = {
@@ -24,7 +24,17 @@ COLUMNS = {
     "start": "date on which its life began",
     "end": "date of failure, or when last seen",
 }
-READING = (*COLUMNS, "ignore", "survivor_causes", "sheet", "header", "separator", "encoding", "decimal")
+READING = (
+    *COLUMNS,
+    "table",
+    "ignore",
+    "survivor_causes",
+    "sheet",
+    "header",
+    "separator",
+    "encoding",
+    "decimal",
+)
 DATES = ("unit", "date_order", "as_of")
 
 _EXAMPLES = """examples:
@@ -139,6 +149,7 @@ def _reading(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("the file, where it does not speak for itself").add_argument
     for role, meaning in COLUMNS.items():
         add(f"--{role}", metavar="COLUMN", help=meaning)
+    add("--table", choices=TABLES, metavar="KIND", help=f"what the rows hold: {', '.join(TABLES)}")
     add("--ignore", action="append", metavar="COLUMN", help="leave this column out")
     meanings = f"a status code and one of: {', '.join(OUTCOMES)}"
     add("--code", action="append", default=[], type=_code, metavar="CODE=MEANING", help=meanings)

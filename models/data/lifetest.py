@@ -261,6 +261,11 @@ class LifeTest(Displayed):
             Each code's meaning: ``"failure"``, ``"survivor"``, ``"left"`` or ``"interval"``.
         survivor_causes : {"known", "ignore"}
             ``"known"`` takes a cause on a survivor's row as its subpopulation; ``"ignore"`` drops it.
+        table : str
+            The kind of table, where it does not show: ``"plain"`` (a row per unit or group), ``"counts"`` (a life
+            table), ``"at-risk"``, ``"inspected-once"``, ``"times"`` (failures and survivors side by side),
+            ``"surpyval"`` or ``"warranty"``. In a table of counts, ``failed``, ``censored`` and ``count`` name the
+            columns that count failures, survivors and all the units of a row.
         ignore : sequence of column names
             Columns to leave out.
         decimal, date_order : str
@@ -429,6 +434,54 @@ class LifeTest(Displayed):
             raise DataError("a summary cannot forget its causes. Add up its counts and sums under one cause.")
         rows = replace(self.rows, code=np.zeros_like(self.rows.code), cause_sets=((),))
         return replace(self, rows=rows, causes=())
+
+    def as_intervals(self, step: float, rounding: Literal["nearest", "up", "down"] = "nearest") -> "LifeTest":
+        """Read each rounded failure time as the interval in which the unit failed.
+
+        Rounding makes failure times tie, and ties that are taken as exact can decide a shape. No interval
+        starts before the unit's entry, or ends after a type-I test stopped. Other rows stay as they are.
+
+        Parameters
+        ----------
+        step : float
+            The unit to which the times were rounded, such as 1 for whole hours.
+        rounding : {"nearest", "up", "down"}, default "nearest"
+            With a step of 1, a time of 7 means 6.5 to 7.5, 6 to 7, or 7 to 8. Failures that were found at
+            regular inspections are rounded up.
+
+        Returns
+        -------
+        LifeTest
+            The same units, with intervals in place of the exact failure times.
+
+        Examples
+        --------
+        >>> data = LifeTest.from_failures({"seal": [3, 7]}, n=10, stop=15).as_intervals(1)
+        >>> data.to_frame()[["lower", "upper"]].to_numpy().tolist()
+        [[2.5, 3.5], [6.5, 7.5], [15.0, inf]]
+        """
+        step = positive(step, "step, the unit to which the times were rounded,", DataError)
+        before = {"nearest": step / 2, "up": step, "down": 0.0}.get(rounding)
+        if before is None:
+            raise DataError(f'rounding must be "nearest", "up" or "down", not {rounding!r}.')
+        if self.summaries:
+            raise DataError("a summary holds no failure times to turn into intervals. Use LifeTest.from_failures.")
+        rows, exact = self.rows, self.rows.lower == self.rows.upper
+        end = self.stop if self.stop and self.stopped_by == "time" else np.inf
+        widened = Rows.checked(
+            lower=np.where(exact, np.maximum(rows.lower - before, rows.entry), rows.lower),
+            upper=np.where(exact, np.minimum(rows.upper + (step - before), end), rows.upper),
+            count=rows.count,
+            entry=rows.entry,
+            code=rows.code,
+            cause_sets=rows.cause_sets,
+            number=rows.number,
+        )
+        how = "to the nearest" if rounding == "nearest" else f"{rounding} to a"
+        notes = (*self.notes, f"Failure times are read as intervals, rounded {how} multiple of {step:g}.")
+        if self.stopped_by == "time":
+            return replace(self, rows=widened, notes=notes)
+        return LifeTest.from_rows(widened, self.causes, notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Write the test as a table that ``from_frame`` reads back.

@@ -20,6 +20,7 @@ UNITS = {
     "months": pd.Timedelta(days=365.25 / 12),
     "years": pd.Timedelta(days=365.25),
 }
+TABLES = ("plain", "counts", "at-risk", "inspected-once", "times", "surpyval", "warranty")
 ROLES = ("time", "cause", "failed", "censored", "status", "count", "lower", "upper", "entry", "start", "end")
 
 
@@ -36,6 +37,7 @@ class Layout:
     unit: str | None = None
     date_order: str | None = None
     as_of: Any = None
+    table: str | None = None
 
     @classmethod
     def of(cls, **options: Any) -> "Layout":
@@ -53,6 +55,7 @@ class Layout:
             "decimal": (".", ","),
             "unit": tuple(UNITS),
             "date_order": ("dmy", "mdy"),
+            "table": TABLES,
         }
         for name, allowed in choices.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
@@ -62,7 +65,8 @@ class Layout:
                 f"codes must give each code one of the meanings {quoted(OUTCOMES)}, "
                 f"as in {option('codes', {'2': 'failure', '1': 'survivor'})}, not {self.codes!r}."
             )
-        if len(both := [role for role in ("failed", "censored", "status") if role in self.named]) > 1:
+        both = [role for role in ("failed", "censored", "status") if role in self.named]
+        if len(both) > 1 and (self.table in (None, "plain") or "status" in both):
             raise DataError(f"{quoted(both)} each name the column of status. Give only one of them.")
 
 
