@@ -64,7 +64,13 @@ def _find(table: Table) -> _Counts | None:
     asked = table.layout.table is not None
     kinds = {column: headings.kind(column.name) for column in table.free}
     counted = [column for column, kind in kinds.items() if kind]
-    if not asked and (table.states_outcome(*counted) or (len(table.index) > SMALL and len(counted) < 2)):
+    telling = [
+        c
+        for c in counted
+        if kinds[c] in ("at risk", "inspected") or (kinds[c] != "total" and headings.is_plural(c.name))
+    ]
+    large = len(table.index) > SMALL
+    if not asked and (table.states_outcome(*counted) or (large and not (telling and len(counted) > 1))):
         return None
 
     def of(*wanted: str) -> list[Column]:
@@ -132,7 +138,8 @@ def _find(table: Table) -> _Counts | None:
         and _adds_up(table, found.total, [*failed, found.alive])
         and (headings.kind(found.total.name) == "total" and not table.named("count"))
     ):
-        found.total, found.sums = None, [*found.sums, found.total]
+        found.sums.append(found.total)
+        found.total = None
     return found
 
 
@@ -330,9 +337,9 @@ def _inspected(table: Table, found: _Counts, ages: dict[str, Column]) -> Plain:
     else:
         assert found.alive
         parts = [Part("left", row, size - table.counts(found.alive), at)]
-    alive = size - sum(part.count for part in parts)
+    alive = size - sum(part.units for part in parts)
     wrong = (
-        (alive < 0) | (parts[0].count < 0) | (alive != (table.counts(found.alive) if found.alive else alive))
+        (alive < 0) | (parts[0].units < 0) | (alive != (table.counts(found.alive) if found.alive else alive))
     )
     for bad in np.flatnonzero(wrong)[:1]:
         raise DataError(
@@ -424,7 +431,7 @@ def _with_entry(
     table: Table, parts: list[Part], ages: dict[str, Column], entered: Array, last: Array, source: Column
 ) -> list[Part]:
     """Match the earliest entries with the earliest exits. Every matching has the same likelihood."""
-    exits = np.column_stack([part.count for part in parts])
+    exits = np.column_stack([part.units for part in parts])
     ordered = "time" in ages and (np.diff(_rough(table, ages["time"])) > 0).all()
     if not ordered or last.sum() > 1 or entered.sum() != exits.sum() or len(parts) > 2:
         raise DataError(

@@ -51,6 +51,14 @@ def kind(name: str) -> str | None:
     return None
 
 
+def lists_survivors(name: str) -> bool:
+    """Whether a name is of survivors and nothing else, as "Run-out cycles" is and "Running speed" is not."""
+    timing = _FILLER | names.TIME_UNITS | {"time", "times", "age", "ages", "life", "at", "to", "h", "data"}
+    core = " ".join(part for part in names.words(name).split() if part not in timing)
+    pattern = rf"(?!remov|los)({WITHDRAWN})|surviv(ors?|ed)|still (alive|running|working)|(un|not |no |non ?)({FAILURE})"
+    return re.fullmatch(pattern, core) is not None
+
+
 def mentions(pattern: str, name: str) -> bool:
     return re.search(rf"\b({pattern})\b", names.words(name)) is not None
 

@@ -6,18 +6,17 @@ from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import Column
 from censmix.models.data.frames.layout import listed, option, shown
 from censmix.models.data.frames.shapes import headings
-from censmix.models.data.frames.shapes.table import Part, Plain, Table, blank, cells
+from censmix.models.data.frames.shapes.table import SMALL, Part, Plain, Table, blank, cells
 from censmix.models.errors import DataError
-from censmix.models.numerics.backend import Array
 
 
 def read(table: Table) -> Plain | None:
     """A unit for each cell, or ``None`` if the columns are not lists of times."""
     asked = table.layout.table is not None
     free = [column for column in table.free if not headings.is_derived(column.name)]
-    alive = [c for c in free if headings.mentions(f"{headings.WITHDRAWN}|{headings.WORKING}", c.name)]
+    alive = [column for column in free if headings.lists_survivors(column.name)]
     alive = [column] if (column := table.named("censored")) else alive
-    if not (alive or asked):
+    if not asked and (not alive or any(_are_codes(table, column) for column in alive)):
         return None
     failed = [c for c in free if c not in alive and headings.mentions(f"{headings.FAILURE}|ttf", c.name)]
     times = [column for column in table.suggested("time") if column not in alive]
@@ -44,12 +43,12 @@ def read(table: Table) -> Plain | None:
         for c in columns
     ]
     for column in table.suggested("count")[:1]:
-        if (sum(part.count for part in parts) > 1).any():
+        if (np.sum([part.units for part in parts], axis=0) > 1).any():
             raise DataError(
                 f"{shown(column.name)} may count failures or survivors, since a row has both. Give each a row of its "
                 f"own; or, if each time is one unit, give {option('ignore', column.name)}."
             )
-        parts = [part._replace(count=part.count * table.counts(column)) for part in parts]
+        parts = [part._replace(units=part.units * table.counts(column)) for part in parts]
     note = (
         f"Read as times side by side: each cell of {listed([c.name for c in failed])} is a failure, and each cell of "
         f"{listed([c.name for c in alive])} a survivor."
@@ -61,11 +60,11 @@ def read(table: Table) -> Plain | None:
 def _are_lists(table: Table, failed: list[Column], alive: list[Column]) -> bool:
     if table.states_outcome(*failed, *alive) or table.ages(*failed, *alive):
         return False
-    if len(failed) > 1 and not all(headings.mentions(headings.FAILURE, column.name) for column in failed):
+    if len(failed) > 1 and not all(headings.mentions("failures|deaths", column.name) for column in failed):
         return False
     values = [table.numbers(column) for column in (*failed, *alive)]
     numbers = [each for each in values if each is not None]
-    if len(numbers) < len(values) or any(_are_codes(each) for each in numbers):
+    if len(numbers) < len(values) or any(_are_codes(table, column) for column in failed):
         return False
     filled = ~np.isnan(numbers)
     if (filled.sum(axis=0) == 1).all():
@@ -92,5 +91,7 @@ def _are_lists(table: Table, failed: list[Column], alive: list[Column]) -> bool:
     return True
 
 
-def _are_codes(values: Array) -> bool:
-    return bool(np.isin(values[~np.isnan(values)], (-1, 0, 1, 2)).all())
+def _are_codes(table: Table, column: Column) -> bool:
+    """Whether a column is a status, to judge from its first rows."""
+    values = table.numbers(Column(column.name, column.values.iloc[:SMALL]))
+    return values is None or bool(np.isin(values[~np.isnan(values)], (-1, 0, 1, 2)).all())

@@ -1,7 +1,7 @@
 """A table whose shape is still to be found, and the plain table that is made from it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -40,7 +40,7 @@ class Part(NamedTuple):
 
     outcome: str
     row: Array
-    count: Array
+    units: Array
     cells: dict[str, Array]
     cause: str | None = None
 
@@ -61,9 +61,7 @@ class Table:
         every = [Column(text(name), frame.iloc[:, j]) for j, name in enumerate(frame.columns)]
         keys = [key(column.name) for column in every]
         given = [*layout.ignore, *layout.named.values()]
-        if any(
-            (np.ndim(name) and not isinstance(name, tuple)) or keys.count(key(name)) != 1 for name in given
-        ):
+        if any(not isinstance(name, Hashable) or keys.count(key(name)) != 1 for name in given):
             return None
         ignored = {key(name) for name in layout.ignore}
         if ignored & {key(name) for name in layout.named.values()}:
@@ -160,7 +158,7 @@ class Table:
         self, parts: Sequence[Part], ages: dict[str, Column], used: Sequence[Column | None], note: str
     ) -> Plain:
         """One table from its parts, in the order of the rows. Other columns go along, to be judged as usual."""
-        row, count = (np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "count"))
+        row, count = (np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "units"))
         order = np.argsort(row, kind="stable")
         order = order[count[order] > 0]
         if not order.size:
@@ -173,20 +171,13 @@ class Table:
         if any(part.cause for part in parts):
             made["cause"] = np.repeat(np.array([part.cause for part in parts], dtype=object), sizes)[order]
             titles["cause"] = "cause"
-        rest = [
-            c
-            for c in self.columns
-            if c not in used
-            and all(
-                c.values is not age.values and not age.name.startswith(f"{c.name} (") for age in ages.values()
-            )
-        ]
+        rest = [c for c in self.columns if c not in used and not gives_ages(c, ages)]
         for role in ("cause", "entry"):
             if role not in made and len(found := [c for c in self.suggested(role) if c in rest]) == 1:
                 made[role], titles[role] = cells(found[0])[row[order]], found[0].name
                 rest.remove(found[0])
                 if role == "cause" and self.layout.survivor_causes != "known":
-                    made[role] = np.where(status == "survivor", None, made[role])
+                    made[role][status == "survivor"] = None
         idle = [c for c in rest if headings.is_label(c.name) or headings.is_derived(c.name)]
         others = [(c.name, cells(c)[row[order]]) for c in rest if c not in idle]
         for role in ("status", "count", "cause"):
@@ -204,6 +195,11 @@ class Table:
 
 def cells(column: Column) -> Array:
     return column.values.to_numpy(dtype=object)
+
+
+def gives_ages(column: Column, ages: dict[str, Column]) -> bool:
+    """Whether a column is one of the ages, or holds the intervals that they were cut from."""
+    return any(age is column or age.name == f"{column.name} ({role})" for role, age in ages.items())
 
 
 def blank(column: Column) -> Array:
