@@ -3,11 +3,21 @@
 import warnings
 from typing import Literal
 
+import numpy as np
+
 from censmix.inference.exact.source import Exact
 from censmix.inference.existence import Existence
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.seeds import as_seed
+from censmix.inference.search.modes import find_modes
+from censmix.inference.search.space import Space
+from censmix.inference.search.ties import (
+    possible_spikes,
+    refuse_narrow_spikes,
+    spike_on_ties,
+    unsampled_spikes,
+)
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, quoted, whole
 from censmix.models.likelihood.observations import Observations
@@ -33,8 +43,8 @@ def fit(
 ) -> Posterior:
     """The posterior of a mixture's unknown parameters and weights.
 
-    An improper posterior is refused. One that fails its checks is returned with ``converged`` false and a
-    ``ConvergenceWarning``.
+    An improper posterior is refused; if that cannot be decided, ``notes`` says so. One that fails its checks, or
+    in which tied times decide a shape, is returned with ``converged`` false and a ``ConvergenceWarning``.
 
     Parameters
     ----------
@@ -95,7 +105,10 @@ def fit(
         )
         source = Nuts(observations, seed, found.draws, found.stats)
         weak = _weak_weights(observations, {label: x.std() for label, x in found.draws.items()})
-        posterior = Posterior(source, found.problems, (*_notes(existence), *weak, *found.notes), existence)
+        spike = spike_on_ties(observations, found.draws)
+        problems = (spike, *found.problems) if spike else found.problems
+        notes = (*_notes(existence), *weak, *found.notes, *([] if spike else unsampled_spikes(observations)))
+        posterior = Posterior(source, problems, notes, existence)
     if posterior.problems:
         warnings.warn(" ".join(posterior.problems), ConvergenceWarning, stacklevel=2)
     return posterior
@@ -104,7 +117,13 @@ def fit(
 def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
     source, existence = Exact(observations, seed, chains, draws), Existence(observations)
     existence.require_proper()
+    if tied := possible_spikes(observations):
+        space = Space(observations)
+        refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(space)]))
     solution, problems = source.solution, []
+    # The draws cost time, so they are made only if there are ties to look at.
+    if tied and (spike := spike_on_ties(observations, source.draws)):
+        problems.append(spike)
     if not solution.error <= QUADRATURE_LIMIT:
         problems.append(
             f"The quadrature for {quoted(solution.numerical)} did not settle: its relative error may be "

@@ -11,10 +11,11 @@ from scipy import special
 from censmix.inference.search.newton import Peaks, maximise
 from censmix.inference.search.space import Space
 from censmix.inference.search.starts import starts
+from censmix.inference.search.ties import OFFER
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, probability, quoted
 from censmix.models.likelihood.observations import Observations
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.output.display import Alert, Displayed, Page
 from censmix.models.priors import Dirichlet, Jeffreys
 from censmix.models.structures.mixture import Mixture
@@ -23,7 +24,7 @@ UNDETERMINED = 1e4
 """The variance of a log or a logit beyond which the likelihood is level along it."""
 
 COLLAPSED = 1e-6
-"""The relative width of a component's middle half below which it is a spike on one time."""
+"""The relative width below which a component is a spike on one time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,20 +170,26 @@ def _covariance(space: Space, point: Array, precision: Array) -> Array:
 
 
 @quiet
-def _spikes(space: Space, point: Array) -> list[int]:
-    """The components that have shrunk onto one failure time, where their density grows without bound."""
-    timed = {
-        j
-        for term in space.observations.terms
-        if term.kind == "exact" and term.group.size
-        for j in term.owners
-    }
-    families = space.population(point).families
-    quartiles = {
-        j: families[j].time_at(-np.log([0.75, 0.25])) for j in timed if space.model.families[j].unknown
-    }
-    at_zero = 1e-30 * space.observations.data.typical_time()
-    return sorted(j for j, (low, high) in quartiles.items() if high < low * (1 + COLLAPSED) or high < at_zero)
+def _spikes(space: Space, point: Array) -> dict[int, float]:
+    """The components that have shrunk onto one failure time, with the number of failures there.
+
+    Only a density can grow without bound. With late entry it is the density given survival to the entry, which may
+    stay moderate while nearly all of a component lies at time 0.
+    """
+    population, data = space.population(point), space.observations.data
+    rows, found = data.rows, {}
+    for kind, owners, part in space.observations.places:
+        if kind != "exact":
+            continue
+        time, entry = rows.lower[part], rows.entry[part]
+        entered = np.where(entry > 0, population.log_alive(entry, range(len(space.model.causes)), NUMPY), 0)
+        width = np.where(time > 0, COLLAPSED * time, 1e-30 * data.typical_time())
+        for j in (j for j in owners if space.model.families[j].unknown):
+            heights = np.fmax(population.log_failing_at(time, j, NUMPY) - entered + np.log(width), -np.inf)
+            if heights.max() > np.min(population.log_weights[j]):
+                at = time[heights.argmax()]
+                found[j] = float(rows.count[(rows.lower == at) & (rows.upper == at)].sum())
+    return found
 
 
 def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], list[str]]:
@@ -198,11 +205,13 @@ def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], l
     collapsing = quoted(model.causes[j] for j in sorted({j for found in spikes.values() for j in found}))
     unbounded = f"it grows without bound as a component ({collapsing}) shrinks onto one failure time"
     remedy = "Fix a parameter at a known value, use a simpler model, or use fit with proper priors."
+    tied = any(count > 1 for found in spikes.values() for count in found.values())
+    offer = f" Ties decide its shape there. {OFFER}" * tied
     if not bounded:
-        problem = f"The likelihood has no interior maximum: {unbounded}. {remedy}"
+        problem = f"The likelihood has no interior maximum: {unbounded}.{offer} {remedy}"
         return ranked[0], np.ones(len(model.labels), bool), math.inf, [problem], []
 
-    notes = [f"This is the highest proper peak of the likelihood; elsewhere {unbounded}."] * (
+    notes = [f"This is the highest proper peak of the likelihood; elsewhere {unbounded}.{offer}"] * (
         bounded != ranked
     )
     best = bounded[0]
@@ -219,6 +228,14 @@ def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], l
         return best, loose[best], float(peaks.values[best]), [], notes
 
     undetermined = loose[best] if loose[best].any() else np.ones(len(model.labels), bool)
+    if not peaks.converged[best]:
+        # The search stopped part of the way along a curved ridge, so the component's other parameters still move.
+        moving = {
+            x.component
+            for x, level in zip(model.unknowns, undetermined, strict=True)
+            if level and not x.is_weight
+        }
+        undetermined = undetermined | [x.component in moving and not x.is_weight for x in model.unknowns]
     named = quoted(label for label, level in zip(model.labels, undetermined, strict=True) if level)
     problem = (
         f"The likelihood has no interior maximum: it stays level or keeps rising along {named}. {remedy}"

@@ -7,6 +7,7 @@ import pytest
 
 import censmix as cm
 from censmix.inference.existence import Existence
+from censmix.inference.integration.moments import Undecided
 from censmix.models import families
 from censmix.models.likelihood.observations import Observations
 
@@ -36,14 +37,21 @@ def proper(existence):
         if "improper" not in str(error):
             raise
         return False
+    assert not any("may be improper" in note for note in existence.notes)
     return True
 
 
-def turns_infinite_at(moment, limit, margin=0.02, on_the_limit=True):
+def infinite(answer):
+    return answer is not None and not isinstance(answer, Undecided)
+
+
+def turns_infinite_at(moment, limit, margin=0.02, on_the_limit=True, overflows=False):
+    """Beyond the limit the moment is infinite; or it may be undecided, if the family's formula ``overflows``."""
     assert moment(limit * (1 - margin)) is None
-    assert moment(limit * (1 + margin)) is not None
+    beyond = moment(limit * (1 + margin))
+    assert infinite(beyond) or (overflows and "overflow" in beyond)
     if on_the_limit:
-        assert moment(limit) is not None
+        assert infinite(moment(limit))
 
 
 def bounded(lower, upper):

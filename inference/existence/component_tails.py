@@ -8,7 +8,7 @@ import numpy as np
 
 from censmix.inference.existence.conjugate import scale_moment_exists
 from censmix.inference.existence.log_quantities import BUILT_IN, Tilt, parameter, survival
-from censmix.inference.existence.probe import Divergence, Probe
+from censmix.inference.existence.probe import Divergence, Probe, surest
 from censmix.inference.integration.moments import Level
 from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import counted
@@ -17,7 +17,7 @@ from censmix.models.families.conjugacy import conjugate_kernel
 from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.numerics.backend import Array
 from censmix.models.numerics.support import POSITIVE
-from censmix.models.priors import InverseGamma, SqrtInverseGamma
+from censmix.models.priors import InverseGamma, Jeffreys, SqrtInverseGamma
 
 PARETO_LIMITS = Weibull, InverseWeibull, LogNormal, BurrXII
 
@@ -112,7 +112,24 @@ class ComponentTails:
         if self._gamma is not None:
             side = 1 if self._gamma[0] <= 0 else -1
             return None if scale_moment_exists(*self._gamma) else Divergence("scale", side)
-        return None if not self.priors or self._prior_suffices(None, 0) else self.divergence(None)
+        if not self.priors or self._prior_suffices(None, 0) or self._one_failure_suffices():
+            return None
+        return self.divergence(None)
+
+    def _one_failure_suffices(self) -> bool:
+        """Whether the only improper prior is Jeffreys' on the scale, and a single failure time makes it proper.
+
+        Over such a scale the density at ``t`` integrates to ``1/t`` whatever the shapes are, and the chance of
+        ``(a, b]`` to ``log(b/a)``. Every other observation has a probability of at most 1.
+        """
+        loose = [name for name, prior in self.priors.items() if not prior.proper]
+        if len(loose) != 1 or not isinstance(self.priors[loose[0]], Jeffreys):
+            return False
+        kinds = {term.kind for term in self.terms}
+        if loose != list(self.family.time_powers) or "entry" in kinds or self._possible_ties:
+            return False
+        exact = sum(term.group.size for term in self.terms if term.kind == "exact")
+        return bool(self._failure_times.all()) and (exact == 1 or (exact == 0 and "interval" in kinds))
 
     def bounded(self, name: str, side: int) -> bool:
         """Whether a parameter's prior stops short of the upper (``side`` 1) or lower (-1) end of its range."""
@@ -144,7 +161,7 @@ class ComponentTails:
         if key not in self._answers:
             extras = [extra] if extra else [(), *self._possible_ties]
             found = (self._probe(each).divergence([(tilt, c), *more] if tilt else []) for each in extras)
-            self._answers[key] = next(filter(None, found), None)
+            self._answers[key] = surest(found)
             if tilt and not more and self._dies_before_entry(tilt, c, extra):
                 self._answers[key] = Divergence("scale", -1)
         return self._answers[key]
@@ -185,7 +202,7 @@ class ComponentTails:
         """The cause of a divergence, as a clause."""
         if not self.family.fails:
             return f'units of "{self.cause}" never fail'
-        name, side = divergence
+        name, side, _ = divergence
         if name is None:
             return f'the {type(self.family).__name__} law of "{self.cause}" makes it so whatever the data'
         prior, default = (
@@ -205,7 +222,7 @@ def late_entries(observations: Observations, owners: tuple[int, ...]) -> Terms:
         return ()
     rows = observations.data.rows
     chosen = np.zeros(rows.entry.size, dtype=bool)
-    for (kind, causes), part in rows.places.items():
-        chosen[part] = observations.owners(kind, causes) == owners
+    for _, possible, part in observations.places:
+        chosen[part] = possible == owners
     late = np.flatnonzero(chosen & (rows.entry > 0) & (rows.count > 0))
     return (term_at("entry", rows.entry[late], rows.count[late]),) if late.size else ()

@@ -8,6 +8,8 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +18,11 @@ from censmix.inference.existence import log_quantities
 from censmix.inference.existence.component_tails import ComponentTails, Terms, late_entries, units
 from censmix.inference.existence.conjugate import weight_moment_exists
 from censmix.inference.existence.log_quantities import Tilt
-from censmix.inference.existence.probe import Divergence
+from censmix.inference.existence.probe import Divergence, surest
 from censmix.inference.integration.moments import Tail
 from censmix.models.data.rows import Group
 from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.structures.unknowns import Unknown
 
 MOST_ALLOCATIONS = 400
 
@@ -32,6 +35,10 @@ class Reason(NamedTuple):
 
     component: ComponentTails
     divergence: Divergence | None
+
+    @property
+    def doubt(self) -> str:
+        return self.divergence.doubt if self.divergence else ""
 
 
 class Allotment(NamedTuple):
@@ -76,6 +83,28 @@ class MixtureTails:
         """Whether late entry ties the components together, so that a reason comes from an upper bound."""
         self._splits: dict[tuple[int, ...], list[tuple[tuple[int, ...], Terms]]] = {}
 
+    @cached_property
+    def without_entry(self) -> "MixtureTails":
+        """The tails if every unit had been seen from time 0.
+
+        Late entry divides the likelihood by probabilities, so whatever diverges without it diverges with it.
+        """
+        data = self.observations.data
+        rows = replace(data.rows, entry=np.zeros_like(data.rows.entry))
+        return MixtureTails(Observations(self.observations.given, replace(data, rows=rows)))
+
+    def improper(self) -> Reason | None:
+        """Where the posterior has infinite mass."""
+        parameters = (Reason(each, found) for each in self.components if (found := each.improper()))
+        return surest(itertools.chain(parameters, (self.weight(each, 0) for each in self.components)))
+
+    def unknown(self, unknown: Unknown, tail: Tail) -> Reason | None:
+        component = self.components[unknown.component]
+        if unknown.is_weight:
+            return self.weight(component, tail.c) if tail[:2] == (-1, "power") else None
+        divergence = component.parameter_divergence(unknown.name, *tail)
+        return divergence and Reason(component, divergence)
+
     def alone(self, index: int | None) -> "MixtureTails":
         """The tails of one component's own quantities, without its weight; with ``None``, the mixture's."""
         if index is None:
@@ -87,7 +116,7 @@ class MixtureTails:
     def any_component(self, tilt: Tilt, c: float = 1.0) -> Reason | None:
         # A cured fraction is named first, since no other prior would mend what it does.
         suspects = sorted(self.components, key=lambda each: each.family.fails)
-        return next((Reason(each, found) for each in suspects if (found := each.divergence(tilt, c))), None)
+        return surest(Reason(each, found) for each in suspects if (found := each.divergence(tilt, c)))
 
     def weight(self, component: ComponentTails, c: float) -> Reason | None:
         """``E[weight^-c]``"""
@@ -114,6 +143,8 @@ class MixtureTails:
         return self._all_small(tilt, tilt, tail.c, t)
 
     def mean_life(self, tail: Tail) -> Reason | None:
+        if cured := next((each for each in self.components if not each.family.fails), None):
+            return Reason(cured, Divergence(None, 1))
         tilt = Tilt.of(tail, log_quantities.mean)
         if tail.side < 0:
             return self._all_small(tilt, tilt, tail.c, 0.0)
@@ -223,7 +254,16 @@ class MixtureTails:
         found = reason([Allotment(each) for each in self.components])
         if found is None or not self.observations.shared or len(self.components) == 1:
             return found
-        return next(filter(None, map(reason, self._allocations(t))), None)
+        found = surest(map(reason, self._allocations(t)))
+        kept = sum(term.group.size for _, extra in self._pieces(t) for term in extra if term.kind != "entry")
+        if (
+            found
+            and found.divergence
+            and kept < sum(t.group.size for t in self.observations.shared if t.kind != "entry")
+        ):
+            doubt = "the units of unknown cause can be shared out in too many ways to try"
+            return found._replace(divergence=found.divergence._replace(doubt=doubt))
+        return found
 
     def _outlived(self, t: float) -> float:
         """How many units that could belong to any component are known to have reached ``t``."""

@@ -6,15 +6,22 @@ follow its ridge. The points do not depend on the question, so each moment costs
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from censmix.inference.existence.log_quantities import BUILT_IN, MODERATE, Points, Tilt
 from censmix.inference.existence.peak_quadrature import GRID, find_peaks, is_smooth, nodes
-from censmix.inference.existence.tail_decay import DISTANCES, decays, rises_linearly, rises_then_drops
+from censmix.inference.existence.tail_decay import (
+    DISTANCES,
+    OVERFLOW,
+    decays,
+    doubt_of_divergence,
+    rises_linearly,
+    rises_then_drops,
+)
 from censmix.models.data.condensing import condense, condense_with_entry
 from censmix.models.families import Family
 from censmix.models.likelihood.observations import Term
@@ -36,6 +43,23 @@ class Divergence(NamedTuple):
 
     name: str | None
     side: int
+    doubt: str = ""
+    """Why it may converge after all. Empty if it is certain."""
+
+
+class Finding(Protocol):
+    @property
+    def doubt(self) -> str: ...
+
+
+def surest[T: Finding](findings: Iterable[T | None]) -> T | None:
+    """The first finding that is certain, or else the first that is in doubt."""
+    first = None
+    for found in findings:
+        if found and not found.doubt:
+            return found
+        first = first or found
+    return first
 
 
 class ProbePoints(NamedTuple):
@@ -64,6 +88,7 @@ class Probe:
         known = {name: np.float64(x) for name, x in family.parameters.items() if name not in self.names}
         self.family, terms = family.at(**known), _condensed(terms)
         self._seen_and_entered = [[t for t in terms if (t.kind == "entry") == late] for late in (False, True)]
+        self._trusted = type(family) in BUILT_IN
         size = len(self.names)
         pairs = list(itertools.permutations(range(size), 2)) or [(0, 0)] * size
         self._lines = [(outer, inner, side) for outer, inner in pairs for side in (1, -1)]
@@ -76,26 +101,28 @@ class Probe:
             points = Points(self.family, self.time, np.zeros(1))
             infinite = np.any(sum(power * each.at(points) for each, power in factors) == np.inf)
             return Divergence(None, 1) if infinite else None
+        return surest(self._findings(factors))
+
+    def _findings(self, factors: Sequence[tuple[Tilt, float]]) -> Iterator[Divergence | None]:
+        """The result of each test for a divergence, the cheapest first."""
         grid = self._grid
         total = self._tilted(grid, factors)
         if len(self.names) == 1:
-            known = ~np.isnan(total)
-            found = self._overflow(grid, total) or self._first_not_decaying(total, known, np.zeros(2))
-            if found or type(self.family) in BUILT_IN:
-                return found
-            # A family whose support ends may make a quantity infinite near the typical value, where no step lands.
-            return self._overflow(self._bulk, self._tilted(self._bulk, factors))
+            yield self._overflow(grid, total)
+            yield from self._not_decaying(total, total < np.inf, np.zeros(2))
+            if not self._trusted:
+                # Where a support ends, a quantity may be infinite near the typical value, where no step lands.
+                yield self._overflow(self._bulk, self._tilted(self._bulk, factors))
+            return
         # With the others held fixed, a divergence shows that the marginal would reach only far beyond floats.
         # But if other slices drop abruptly, these may too, and a marginal that clearly falls overrules them.
         rising = rises_linearly(total[..., _SLICES]).any(axis=(1, 2))
         if (certain := rising & ~rises_then_drops(total[..., _SLICES]).any(axis=(1, 2))).any():
-            return self._divergence_along(int(certain.argmax()))
-        if found := self._overflow(grid, total):
-            return found
+            yield self._divergence_along(int(certain.argmax()))
+        yield self._overflow(grid, total)
         ridge, log_weights, resolved = self._ridge
         total = self._tilted(ridge, factors)
-        if found := self._overflow(ridge, total):
-            return found
+        yield self._overflow(ridge, total)
         middle = total.shape[-1] // 2
         leading = ridge.heights[..., middle].argmax(axis=2)[..., None]
         resolved = np.take_along_axis(resolved & ~np.isnan(total[..., middle]), leading, axis=2)[..., 0]
@@ -108,15 +135,17 @@ class Probe:
             shape = size, size - 1, 2, DISTANCES.size
             marginal = marginal.reshape(shape).max(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
             resolved = resolved.reshape(shape).all(axis=1).repeat(size - 1, axis=0).reshape(resolved.shape)
-        return self._first_not_decaying(marginal, resolved, rising)
+        yield from self._not_decaying(marginal, resolved & (marginal < np.inf), rising)
 
-    def _divergence_along(self, line: int) -> Divergence:
+    def _divergence_along(self, line: int, doubt: str = "") -> Divergence:
         outer, _, side = self._lines[line]
-        return Divergence(self.names[outer], side)
+        return Divergence(self.names[outer], side, doubt)
 
-    def _first_not_decaying(self, heights: Array, resolved: Array, strictly: Array) -> Divergence | None:
-        lines = enumerate(zip(heights, resolved, strictly, strict=True))
-        return next((self._divergence_along(i) for i, line in lines if not decays(*line)), None)
+    def _not_decaying(self, heights: Array, resolved: Array, rising: Array) -> Iterator[Divergence]:
+        for i, (line, known, strictly) in enumerate(zip(heights, resolved, rising, strict=True)):
+            if not decays(line, known, strictly):
+                doubt = "" if strictly else doubt_of_divergence(line, known, self._trusted)
+                yield self._divergence_along(i, doubt)
 
     def _overflow(self, probed: ProbePoints, total: Array) -> Divergence | None:
         overflowing = total > OVERFLOWING
@@ -128,7 +157,11 @@ class Probe:
         u = probed.u[overflowing]
         nearest = u[np.abs(u).sum(axis=-1).argmin()]
         axis = int(np.abs(nearest).argmax())
-        return Divergence(self.names[axis], 1 if nearest[axis] > 0 else -1)
+        # Far out, an infinity with no huge value on the way to it may be the formula's and not the integrand's.
+        meant = (
+            self._trusted or (overflowing & ((total < np.inf) | (probed.points.distance < MODERATE))).any()
+        )
+        return Divergence(self.names[axis], 1 if nearest[axis] > 0 else -1, "" if meant else OVERFLOW)
 
     def _tilted(self, probed: ProbePoints, factors: Sequence[tuple[Tilt, float]]) -> Array:
         """The log integrand; NaN where overflow or cancellation leaves it unknown."""

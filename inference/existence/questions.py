@@ -1,20 +1,25 @@
 """The questions that a fit asks before it reports a number, and the sentences that answer them."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
+from censmix.inference.existence import remedies
 from censmix.inference.existence.mixture_tails import MixtureTails, Reason
-from censmix.inference.existence.probe import Divergence
-from censmix.inference.integration.moments import FiniteMoments, Tail
+from censmix.inference.existence.remedies import Question
+from censmix.inference.integration.moments import FiniteMoments, Tail, Undecided
+from censmix.inference.search.ties import OFFER, possible_spikes
 from censmix.models.errors import ModelError, probability, quoted, whole
 from censmix.models.likelihood.observations import Observations
+
+LATE_ENTRY = "late entry ties the components together"
 
 
 class Existence:
     """Whether a posterior is proper, and which of its moments are finite.
 
     Sampling and quadrature return a finite number either way, so this is decided from the tails of
-    ``prior × likelihood``. Nothing is computed until it is asked for.
+    ``prior × likelihood``. Nothing is computed until it is asked for. An answer is ``None`` for a finite moment,
+    a sentence for an infinite one, and an ``Undecided`` sentence where neither could be shown.
 
     Parameters
     ----------
@@ -38,38 +43,55 @@ class Existence:
         self._answers: dict[object, FiniteMoments] = {}
 
     def require_proper(self) -> None:
-        """Raise a ``ModelError`` that names the cause and the remedy if the posterior is improper."""
-        if self._improper:
+        """Raise a ``ModelError`` that names the cause and the remedy if the posterior is certainly improper."""
+        if self._improper and not isinstance(self._improper, Undecided):
             raise ModelError(self._improper)
 
     @cached_property
     def _improper(self) -> str | None:
-        tails = self._tails
-        start = "with late entry the posterior may be improper" if tails.late else "the posterior is improper"
-        for each in tails.components:
-            if divergence := each.improper():
-                loose = [name for name, prior in each.priors.items() if not prior.proper]
-                lighter = f"Give the {divergence.name} a prior with a lighter tail"
-                remedy = f"Give its {' and '.join(loose)} a proper prior" if loose else lighter
-                return f"{start}: {each.explain(divergence)}. {remedy}, or leave the prior out to get the default."
-        for each in tails.components:
-            if tails.weight(each, 0):
-                return (
-                    f"{start}: {each.evidence}, and its weight has a Dirichlet concentration of 0. "
-                    "Give it a concentration above 0, or leave the weights out to get the default."
-                )
-        return None
+        reason, doubt = self._judged(MixtureTails.improper)
+        if reason is None:
+            return None
+        each, divergence = reason
+        if divergence is None:
+            cause = f"{each.evidence}, and its weight has a Dirichlet concentration of 0"
+            remedy = "Give it a concentration above 0, or leave the weights out to get the default."
+        else:
+            loose = [name for name, prior in each.priors.items() if not prior.proper]
+            lighter = f"Give the {divergence.name} a prior with a lighter tail"
+            remedy = f"Give its {' and '.join(loose)} a proper prior" if loose else lighter
+            cause, remedy = each.explain(divergence), f"{remedy}, or leave the prior out to get the default."
+            if any(ties.component == each.index for ties in possible_spikes(self.observations)):
+                remedy += f" {OFFER}"
+        if doubt:
+            return Undecided(
+                f"the posterior may be improper: {cause}. This is undecided, since {doubt}. {remedy}"
+            )
+        return f"the posterior is improper: {cause}. {remedy}"
+
+    def _judged(self, ask: Callable[[MixtureTails], Reason | None]) -> tuple[Reason | None, str]:
+        """The reason for a divergence, if there is one, and why it is in doubt, if it is."""
+        reason = ask(self._tails)
+        if reason is None:
+            return None, ""
+        if not self._tails.late:
+            return reason, reason.doubt
+        # That reason came from an upper bound on the likelihood, and this one comes from a lower bound.
+        sure = ask(self._tails.without_entry)
+        return (sure, "") if sure and not sure.doubt else (reason, LATE_ENTRY)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """A sentence for each component whose parameters no failure informs."""
+        """A sentence if propriety is undecided, and one for each component whose parameters no failure informs."""
         terms = [term for term in self.observations.terms if term.group.failed and term.group.size]
-        return tuple(
+        uninformed = (
             f'"{each.cause}" has no failures, so the prior carries its {" and ".join(each.priors)}: the data say '
             "only that its units, if there are any, outlived the test."
             for each in self._tails.components
             if each.priors and not any(each.index in term.owners for term in terms)
         )
+        doubts = [f"T{self._improper[1:]}"] if isinstance(self._improper, Undecided) else []
+        return (*doubts, *uninformed)
 
     def parameter(self, label: str) -> FiniteMoments:
         """A parameter or weight, by its label in ``model.labels``."""
@@ -79,75 +101,77 @@ class Existence:
         unknown = next((unknown for unknown in model.unknowns if unknown.label == label), None)
         if unknown is None:
             raise ModelError(f'the model has no unknown "{label}". It has {quoted(model.labels)}.')
-        component = self._tails.components[unknown.component]
-
-        def reason(tail: Tail) -> Reason | None:
-            if unknown.is_weight:
-                return self._tails.weight(component, tail.c) if tail[:2] == (-1, "power") else None
-            divergence = component.parameter_divergence(unknown.name, *tail)
-            return divergence and Reason(component, divergence)
-
-        return self._moments(label, label, reason)
+        question = Question(label, lambda tails, tail: tails.unknown(unknown, tail), remedies.SUMMARY)
+        return self._moments(label, question)
 
     def reliability(self, t: float, *, component: int | None = None) -> FiniteMoments:
         """The probability of surviving past ``t``, for the mixture or for the component with this index."""
-        t, tails = float(t), self._tails.alone(component)
-        reason = partial(tails.reliability, min(t, 1e300)) if t > 0 else lambda tail: None
-        return self._moments(("reliability", t, component), f"R({t:g})", reason)
+        t = float(t)
+
+        def reason(tails: MixtureTails, tail: Tail) -> Reason | None:
+            return tails.alone(component).reliability(min(t, 1e300), tail) if t > 0 else None
+
+        return self._moments(("reliability", t, component), Question(f"R({t:g})", reason, remedies.LEVEL))
 
     def hazard(self, t: float, *, component: int | None = None) -> FiniteMoments:
         """The hazard at ``t``, of the mixture or of the component with this index."""
-        t, tails = float(t), self._tails.alone(component)
+        t = float(t)
         if t < 0:
             return FiniteMoments(
                 f"h({t:g})", lambda tail: None if tail.side > 0 else "does not exist: it is 0 before time 0."
             )
-        return self._moments(("hazard", t, component), f"h({t:g})", partial(tails.hazard, t))
+        question = Question(
+            f"h({t:g})", lambda tails, tail: tails.alone(component).hazard(t, tail), remedies.LEVEL
+        )
+        return self._moments(("hazard", t, component), question)
 
     def mean_life(self, *, component: int | None = None) -> FiniteMoments:
         """The mean lifetime, of the mixture or of the component with this index."""
-        tails = self._tails.alone(component)
-        cured = next((each for each in tails.components if not each.family.fails), None)
-        reason = tails.mean_life if cured is None else lambda tail: Reason(cured, Divergence(None, 1))
-        return self._moments(("mean life", component), "MTTF", reason)
+        interval = remedies.SUMMARY if component is None else remedies.LEVEL
+        question = Question(
+            "MTTF", lambda tails, tail: tails.alone(component).mean_life(tail), interval, True
+        )
+        return self._moments(("mean life", component), question)
 
     def life_quantile(self, q: float, *, component: int | None = None) -> FiniteMoments:
         """The time by which a fraction ``q`` has failed, of the mixture or of the component with this index."""
-        q, tails = probability(q, "a life quantile's q"), self._tails.alone(component)
-        return self._moments(("quantile", q, component), f"B{100 * q:g}", partial(tails.life_quantile, q))
+        q = probability(q, "a life quantile's q")
+        interval = remedies.SUMMARY if component is None and q in (0.1, 0.5) else remedies.LEVEL
+        question = Question(
+            f"B{100 * q:g}", lambda tails, tail: tails.alone(component).life_quantile(q, tail), interval
+        )
+        return self._moments(("quantile", q, component), question)
 
     def lifetime(self, order: int = 1, size: int = 1) -> FiniteMoments:
         """The ``order``-th failure time among ``size`` new units."""
         order = whole(order, "order")
         size = whole(size, "size, which counts the unit of that order too,", order)
         symbol = "T" if size == 1 else f"T({order}:{size})"
-        return self._moments(("lifetime", order, size), symbol, partial(self._tails.lifetime, order, size))
+        question = Question(
+            symbol, lambda tails, tail: tails.lifetime(order, size, tail), remedies.PREDICTION
+        )
+        return self._moments(("lifetime", order, size), question)
 
-    def _moments(self, key: object, symbol: str, reason: Callable[[Tail], Reason | None]) -> FiniteMoments:
-        def why(tail: Tail) -> str | None:
-            if self._improper:
-                return f"does not exist, since {self._improper}"
-            found = reason(tail)
-            return found and self._explain(found, tail)
+    def _moments(self, key: object, question: Question) -> FiniteMoments:
+        return self._answers.setdefault(
+            key, FiniteMoments(question.symbol, lambda tail: self._why(question, tail))
+        )
 
-        return self._answers.setdefault(key, FiniteMoments(symbol, why))
-
-    def _explain(self, reason: Reason, tail: Tail) -> str:
+    def _why(self, question: Question, tail: Tail) -> str | None:
+        improper = self._improper
+        if improper and not isinstance(improper, Undecided):
+            return f"does not exist, since {improper}"
+        reason, doubt = self._judged(lambda tails: question.reason(tails, tail))
+        if improper and (reason is None or doubt):
+            return Undecided(f"may not exist, since {improper}")
+        if reason is None:
+            return None
         component, divergence = reason
-        certain = not self._tails.late or not component.family.fails
-        start = "does not exist" if certain else "may not exist with late entry"
-        other = "an interval" if tail.level == "log" else "an interval or another loss"
         if divergence is None:
             cause = f"{component.evidence}, which leaves too much probability on a weight near 0"
-            return f"{start}: {cause}. Raise its Dirichlet concentration, or use {other}."
-        if divergence.name is None:
-            return f"{start}: {component.explain(divergence)}. Use {other}."
-        other_prior = (
-            "bounded or lighter-tailed prior" if divergence.side > 0 else "prior with less weight near 0"
-        )
-        remedy = (
-            "Narrow that prior"
-            if component.bounded(divergence.name, divergence.side)
-            else f"Give it a {other_prior}"
-        )
-        return f"{start}: {component.explain(divergence)}. {remedy}, or use {other}."
+        else:
+            cause = component.explain(divergence)
+        advice = remedies.advice(question, self._tails, reason, tail)
+        if doubt:
+            return Undecided(f"may not exist: {cause}. This is undecided, since {doubt}. {advice}")
+        return f"does not exist: {cause}. {advice}"

@@ -13,8 +13,14 @@ DISTANCES = 200 / RATIO ** np.arange(11, -1, -1)
 STEEP_ENOUGH = -1.15
 """``v^b`` is integrable for ``b < -1``. The margin covers terms in ``1/v``, so that -1 itself diverges."""
 
+ON_THE_LIMIT = -1.01
+"""An exponent above this is taken for -1 or more. Between the two limits the tail is undecided."""
+
 CUT_OFF = 30.0
 """A density that vanishes nearer than this has met the end of its support; further out, it has underflowed."""
+
+BEYOND_FLOATS = "what decides it lies beyond the range of floating point"
+OVERFLOW = "the family's formulas overflow before the tail is reached"
 
 
 def _leading(*powers: int) -> Array:
@@ -38,13 +44,17 @@ def _steady(m: Array, fits: tuple[Array, ...], degree: int) -> float:
     return 0.0
 
 
+def _usable(heights: Array, resolved: Array) -> int:
+    usable = resolved & (heights > -np.inf)
+    return DISTANCES.size if usable.all() else int(usable.argmin())
+
+
 def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
     """Whether the tail is integrable; with ``strictly``, whether it falls at least along a straight line.
 
     Distances from the first that is not ``resolved`` onwards are ignored.
     """
-    usable = resolved & (heights > -np.inf)
-    count = DISTANCES.size if usable.all() else int(usable.argmin())
+    count = _usable(heights, resolved)
     if count < 2 or (count < DISTANCES.size and resolved[count] and DISTANCES[count] < CUT_OFF):
         return True
     m = heights[:count]
@@ -61,6 +71,23 @@ def decays(heights: Array, resolved: Array, strictly: bool = False) -> bool:
     # A log-normal prior on the spread of log life makes m a parabola in log v.
     bends = np.diff(m[-5:], 2)
     return bool(count == DISTANCES.size and bends[-1] < -0.01 and np.ptp(bends) < -0.2 * bends[-1])
+
+
+def doubt_of_divergence(heights: Array, resolved: Array, trusted: bool) -> str:
+    """Why a tail that was not seen to decay may do so further out; empty if it plainly diverges.
+
+    ``trusted`` says that the formulas do not overflow, so that only the spacing of floats ends the steps early.
+    """
+    m = heights[: _usable(heights, resolved)]
+    if _steady(m, _LINEAR, 1) > 0:
+        return ""
+    slopes = np.diff(m[-4:]) / math.log(RATIO)
+    bends = np.diff(slopes, prepend=slopes[0])
+    if not trusted and m.size < DISTANCES.size and (m.size < 4 or np.ptp(slopes) > 0.05):
+        return OVERFLOW
+    # A term in 1/v has twice its last change still to come. A fall that quickens may end anywhere.
+    quickens = bends.size > 2 and bends[-1] < min(bends[-2], -0.05)
+    return BEYOND_FLOATS if quickens or slopes[-1] + 2 * bends[-1] + abs(bends[-1]) < ON_THE_LIMIT else ""
 
 
 def rises_linearly(heights: Array) -> Array:

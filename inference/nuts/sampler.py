@@ -14,6 +14,7 @@ from censmix.inference.nuts.run_settings import Chains, NutsSettings
 from censmix.inference.runtime import progress as bars
 from censmix.inference.search.modes import Mode, find_modes, nearest, shares
 from censmix.inference.search.space import Space
+from censmix.inference.search.ties import refuse_narrow_spikes, spike_on_ties
 from censmix.models.errors import ModelError, counted, probability, quoted, whole
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import width
@@ -78,13 +79,14 @@ def sample(
             f"{MOST_VALUES / (space.size + 30):.0f} over all chains."
         )
     modes = find_modes(space)
+    refuse_narrow_spikes(space, np.array([mode.centre for mode in modes]))
     # With fewer draws than this, the effective sample size would fail however well the chains mixed.
     may_repeat = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
 
     def until_converged(run: Callable[..., Chains], modes: Sequence[Mode], settings: NutsSettings) -> Sample:
         result, last = _attempt(run, space, modes, settings, rng, progress)
         for longer, careful, thin in RETRIES if may_repeat else ():
-            if not result.problems or _overflows(result.draws):
+            if not result.problems or _overflows(result.draws) or spike_on_ties(observations, result.draws):
                 break
             modes = _refitted_modes(space, last)
             settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
@@ -178,6 +180,7 @@ def _require_same_density(space: Space, chains: Chains) -> None:
     if gaps.size and np.quantile(np.abs(gaps - np.median(gaps)), 0.75) > 0.01 + 1e-11 * np.median(
         np.abs(compiled)
     ):
+        refuse_narrow_spikes(space, chains.points.reshape(-1, space.size))
         raise ModelError(
             "the compiled log posterior is not the one that NumPy gives, so NUTS would be wrong. If a family or "
             "prior of your own reads a variable that has changed since an earlier fit, define its class again. "

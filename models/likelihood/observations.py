@@ -67,7 +67,10 @@ class Observations:
         }
         found["right", everyone] = []
         for group in data.groups:
-            found.setdefault((group.kind, self.owners(group.kind, group.causes)), []).append(group)
+            for owners, part in self._by_owners(group.kind, group.causes, group.lower):
+                columns = group.lower[part], group.upper[part], group.count[part]
+                piece = group if isinstance(part, slice) else Group.merged(group.kind, group.causes, *columns)
+                found.setdefault((group.kind, owners), []).append(piece)
         self.terms = tuple(self._term(kind, owners, found[kind, owners]) for kind, owners in sorted(found))
 
     def owners(self, kind: Kind, causes: tuple[str, ...]) -> tuple[int, ...]:
@@ -81,6 +84,26 @@ class Observations:
                 "Give that cause a family other than Cured()."
             )
         return owners
+
+    def _by_owners(
+        self, kind: Kind, causes: tuple[str, ...], times: Array
+    ) -> list[tuple[tuple[int, ...], slice | Array]]:
+        """These observations by their possible owners. Only a family with a density at 0 can own a failure there."""
+        owners = self.owners(kind, causes)
+        able = tuple(j for j in owners if self.model.families[j].fails_at_zero)
+        if kind != "exact" or able in ((), owners) or times.all():
+            return [(owners, slice(None))]
+        return [(each, part) for each, part in ((able, times == 0), (owners, times > 0)) if part.any()]
+
+    @cached_property
+    def places(self) -> list[tuple[Kind, tuple[int, ...], Array]]:
+        """The data's rows, as indices, by their kind and their possible owners."""
+        rows = self.data.rows
+        return [
+            (kind, owners, indices[part])
+            for (kind, causes), indices in rows.places.items()
+            for owners, part in self._by_owners(kind, causes, rows.lower[indices])
+        ]
 
     def _term(self, kind: Kind, owners: tuple[int, ...], groups: list[Group]) -> Term:
         if len(groups) == 1:
@@ -163,7 +186,8 @@ class Observations:
             row = next(
                 i
                 for i in np.flatnonzero(rows.upper == 0)
-                if cause in (rows.cause_sets[rows.code[i]] or (cause,))
+                if component in (owners := self.owners("exact", rows.cause_sets[rows.code[i]]))
+                and not any(self.model.families[j].fails_at_zero for j in owners)
             )
             raise DataError(
                 f'row {rows.number[row]}: a failure at time 0 is impossible under the {kind} family of "{cause}". '

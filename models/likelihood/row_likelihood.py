@@ -62,16 +62,14 @@ def row_log_likelihood(population: Population, observations: Observations) -> Ar
     batch = np.shape(population.log_survival(np.ones(1), NUMPY))[:-1]
     values = np.zeros((*batch, rows.lower.size))
 
-    def add(kind: Kind, causes: tuple[str, ...], part: Array, lower: Array) -> None:
+    def add(kind: Kind, owners: tuple[int, ...], part: Array, lower: Array) -> None:
         if kind == "right":
             lower = np.maximum(lower, JUST_AFTER_ZERO)
-        term = Term(
-            observations.owners(kind, causes), Group(kind, causes, lower, rows.upper[part], rows.count[part])
-        )
+        term = Term(owners, Group(kind, (), lower, rows.upper[part], rows.count[part]))
         values[..., part] += log_rows(population, kind, term.owners, term.arrays, NUMPY)
 
-    for (kind, causes), part in rows.places.items():
-        add(kind, causes, part, rows.lower[part])
+    for kind, owners, part in observations.places:
+        add(kind, owners, part, rows.lower[part])
     late = np.flatnonzero(rows.entry > 0)
-    add("entry", (), late, rows.entry[late])
+    add("entry", observations.owners("entry", ()), late, rows.entry[late])
     return values

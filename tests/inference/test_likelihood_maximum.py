@@ -107,3 +107,17 @@ def test_rounding_in_a_huge_log_likelihood_does_not_hide_the_maximum(count):
     found = cm.mle(cm.Mixture({"a": cm.Exponential()}), data).table.iloc[0]
     assert found.estimate == pytest.approx(303 / 2, rel=1e-6)
     assert found.se == pytest.approx(303 / 2 / (2 * count) ** 0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("family", [cm.Weibull, cm.LogNormal, cm.InverseWeibull])
+def test_late_entry_can_leave_a_bounded_likelihood_without_a_maximum(family):
+    # As the scale shrinks each family tends, given survival to entry, to the Pareto law (entry/t)^a.
+    lower, upper, entry = np.array([[2, 3, 1, 6, 9], [4, 5, 7, 6, np.inf], [2, 3, 1, 2, 4]])
+    a = np.linspace(0.1, 5, 5000)[:, None]
+    chances = np.where(
+        lower == upper, a / lower * (entry / lower) ** a, (entry / lower) ** a - (entry / upper) ** a
+    )
+    with pytest.warns(cm.ConvergenceWarning, match="stays level or keeps rising"):
+        found = cm.mle(cm.Mixture({"a": family()}), cm.LifeTest.from_intervals(lower, upper, entry=entry))
+    assert found.loglik == pytest.approx(np.log(chances).sum(axis=1).max(), abs=0.01)
+    assert np.isnan(found.table.estimate["scale[a]"])

@@ -28,9 +28,11 @@ class TestCurves:
         assert existence.reliability(6.1).power(4) is existence.reliability(0).power(-9) is None
         # (t/scale)^k grows as (t/x_max)^k along the ridge.
         limit = np.log(6 / np.array(TIMES)).sum() / np.log(12 / 6)
-        turns_infinite_at(existence.reliability(12).log, limit, on_the_limit=False)
+        turns_infinite_at(
+            existence.reliability(12).log, limit, on_the_limit=False, overflows=weibull is not cm.Weibull
+        )
         assert existence.hazard(12).power(1.02 * limit)
-        # A formula that overflows hides the far steps, and the answer then errs towards infinite.
+        # A formula that overflows hides the far steps, and the answer is then undecided.
         assert existence.hazard(12).power((0.98 if weibull is cm.Weibull else 0.8) * limit) is None
         # Within the data, c must stay below Σ (x/t)^k for every k.
         limit = ((np.array(TIMES)[:, None] / 4.5) ** np.linspace(0, 20, 2001)).sum(axis=0).min()
@@ -79,7 +81,9 @@ class TestCurves:
         assert alone(UniformLife(), TIMES).reliability(5).power(-1) is None
         assert alone(UniformLife(), TIMES).reliability(7).power(-1)
         assert alone(UniformLife(), TIMES).reliability(7).log(1)
-        turns_infinite_at(alone(GammaLife(2.0), TIMES).reliability(8).power, -2, 0.1, on_the_limit=False)
+        turns_infinite_at(
+            alone(GammaLife(2.0), TIMES).reliability(8).power, -2, 0.1, on_the_limit=False, overflows=True
+        )
         assert alone(GammaLife(), TIMES).reliability(4).log(4) is None
         assert alone(GammaLife(), TIMES).hazard(4).power(4) is None
 

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from tail_cases import infinite
 
 import censmix as cm
 from censmix.inference.existence import Existence
@@ -64,14 +65,16 @@ def test_log_location_scale_families_follow_their_general_rule(seed):
         finite = [found.parameter("shape[a]").power(c) is None for c in POWERS]
         expected = [side * c < limit for c in POWERS]
         if isinstance(scale, Jeffreys) and r <= 5:
-            # Here the mass can lie at scales beyond the range of floats, and the answer errs towards infinite.
+            # Here the mass can lie at scales beyond the range of floats, and the answer may be undecided.
+            certain = [infinite(found.parameter("shape[a]").power(c)) for c in POWERS]
+            assert not any(np.logical_and(certain, expected))
             assert all(np.less_equal(finite, expected))
             # That doubt concerns a large spread only, so every moment that a large spread shrinks is found.
             assert all(known for known, c in zip(finite, POWERS, strict=True) if side * c < 0)
         else:
             assert finite == expected
-        assert found.mean_life().power(1)
-        assert found.lifetime(2, 3).power(1)
+        assert infinite(found.mean_life().power(1))
+        assert infinite(found.lifetime(2, 3).power(1))
 
 
 def answers(found, unit):

@@ -186,7 +186,7 @@ class TestProper:
             assert found.parameter("scale[a]").power(2) is None
             assert found.hazard(3).power(2) is None
             assert (found.reliability(3).power(-2) is None) == isinstance(family, cm.Exponential)
-            assert "late entry" in found.parameter("weight[a]").power(-4)
+            assert "does not exist" in found.parameter("weight[a]").power(-4)  # Nor without the entries.
 
 
 class TestParameters:
@@ -213,14 +213,15 @@ class TestParameters:
     def test_the_reason_names_the_component_the_cause_and_the_remedy(self):
         assert pair(cm.Rayleigh(Flat()), cm.Rayleigh(), [3]).parameter("scale[a]").power(1) == (
             'The posterior mean of scale[a] does not exist: "a" has 1 failure, and its Flat prior leaves too much '
-            "weight on a very large scale. Give it a bounded or lighter-tailed prior, or use an interval or "
-            "another loss."
+            "weight on a very large scale. Use posterior.summary() for the median and an interval, or "
+            "loss=censmix.losses.SquaredLog() for the geometric mean. It exists if you leave out the priors of "
+            '"a", to get the defaults.'
         )
 
-    def test_the_remedy_for_a_divergence_at_zero_is_not_an_upper_bound(self):
+    def test_a_divergence_at_zero_is_named(self):
         # At shape 0 the law is exponential, so the likelihood is positive there and E[1/shape] diverges.
         reason = alone(cm.ShiftedGompertz(Flat(), 1.0), TIMES).parameter("shape[a]").power(-1)
-        assert "Give it a prior with less weight near 0" in reason
+        assert "too much weight on a shape near 0" in reason
 
     def test_linex(self):
         turns_infinite_at(alone(cm.Exponential(Gamma(2, 0.5)), [3]).parameter("scale[a]").cumulant, 0.5)
