@@ -188,6 +188,7 @@ def test_the_flag_reaches_the_reader():
             {"table": "times"},
             {(5, 5): 1, (9, 9): 1, (8, INF): 1, (7, INF): 1},
         ),
+        ("hours,inspected,intact/5,4,3", {"table": "inspected-once"}, {(0, 5): 1, (5, INF): 3}),
         ("hours,c/5,0/8,-1/9,1", {"table": "surpyval"}, {(5, 5): 1, (0, 8): 1, (9, INF): 1}),
     ],
 )
@@ -209,6 +210,7 @@ def test_a_doubt_is_refused_and_its_remedy_works(table, options, expected):
         ("hours,inspected,cracked/10,4,5/20,35,6", {}, "row 2.*contradict"),
         ("time,failures,suspensions/5,2,1/-9,3,0", {}, "row 3.*negative"),
         ("time,failures,suspensions/5,2,1/9,-3,0/12,2,4", {}, "failures|suspensions"),
+        ("time,n.risk/5,20/9,18", {}, "no column counts new failures"),
         ("x,c,n,tr/5,0,1,9/8,1,2,20", {}, "right truncation"),
         (CHART.replace("Sep", "Oct"), {"table": "warranty"}, "every month"),
         (CHART + "/Total,700,4,9,21", {"table": "warranty"}, "totals"),
