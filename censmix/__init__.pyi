@@ -37,6 +37,7 @@ from .validation.cross_checks.verdict import crosscheck as crosscheck
 from .validation.formula_checks.checking import check_formula as check_formula
 from .validation.model_checks.comparison import compare_families as compare_families
 from .validation.model_checks.family_check import check_family as check_family
+from .validation.model_checks.goodness_of_fit import check_fit as check_fit
 from .validation.model_checks.prior_sensitivity import check_priors as check_priors
 from .validation.studies import study as study
 

@@ -1,7 +1,10 @@
 """``censmix fit``: read a file, fit it, cross-check the fit and predict."""
 
 import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -16,11 +19,13 @@ from censmix.inference.exact.solution import obstacle
 from censmix.inference.results.posterior import Posterior
 from censmix.models.data.frames.cells import key
 from censmix.models.data.lifetest import LifeTest
-from censmix.models.errors import DataError, ModelError
+from censmix.models.errors import DataError, DataWarning, ModelError
 from censmix.models.likelihood.observations import Observations
-from censmix.models.output.display import Alert, Code, Page
+from censmix.models.output.display import Code, Page
 from censmix.models.structures.description import describe
 from censmix.validation.check import Check
+from censmix.validation.model_checks.prior_sensitivity import deciding_defaults
+from censmix.validation.model_checks.verdicts import Verdicts, reason, verdicts
 
 
 def run(options: Namespace) -> int:
@@ -29,15 +34,16 @@ def run(options: Namespace) -> int:
         raise ModelError(f"--order {options.order} needs at least as many new units. Give a larger --size.")
     inputs = [path for path in (options.file, options.model) if path]
     check_targets({"--save": options.save, "--report": options.report}, inputs)
-    data = _read(options)
+    with _data_warnings() as doubts:
+        data = _read(options)
     if not options.json:
         show(Page(f"Data: {data.describe()}", data.notes))
     elif not options.quiet:
         tell(repr(data))
     model = model_from(options, data)
     observations = Observations(model, data)
-    if options.crosscheck and (reason := obstacle(observations)):
-        raise ModelError(f"--crosscheck needs an exact posterior, and there is none: {reason}")
+    if options.crosscheck and (why := obstacle(observations)):
+        raise ModelError(f"--crosscheck needs an exact posterior, and there is none: {why}")
 
     # The exact route draws random points for a few integrals, and its output should still not vary.
     seed = 0 if options.seed is None and options.method == "exact" else options.seed
@@ -56,25 +62,57 @@ def run(options: Namespace) -> int:
                 raise
             notes.append(f"No cross-check: {problem}")
 
-    alerts = [*posterior.problems, *([check.verdict] if check is not None and not check.passed else [])]
+    judged = verdicts(posterior).with_crosscheck(check)
+    alerts = _alerts(posterior, check, judged)
     sections = result_sections(posterior, loss, options)
     try:
         _write(posterior, check, options)
     finally:  # A full disk must not cost the results, nor a closed pipe the files.
         if options.json:
             found = {section.key: section.value for section in sections}
-            about = _about(posterior) | {"warnings": alerts, "notes": notes, "loss": loss.name}
-            show_json(about | {"level": options.level, **found, "crosscheck": check})
+            about = _about(posterior) | {"warnings": [*doubts, *alerts], "notes": notes, "loss": loss.name}
+            show_json(
+                about | {"level": options.level, "verdicts": judged.by_name(), **found, "crosscheck": check}
+            )
         else:
             how = f"by NUTS with seed {posterior.seed}" if options.method == "nuts" else "exactly"
-            parts = [*map(Alert, alerts), Code(repr(observations.model)), *notes]
-            show(Page(f"Model, fitted {how}", parts), *(section.page for section in sections))
+            show(Page(f"Model, fitted {how}", [Code(repr(observations.model)), *notes]))
+            show(Page("Verdicts", judged.parts()), *(section.page for section in sections))
             if check is not None:
-                print(check, flush=True)
+                brief = check.passed and not options.crosscheck
+                print(Page(f"Cross-check: {check.verdict}").text() if brief else check, flush=True)
         for alert in alerts:
             tell(f"censmix: warning: {alert}")
     failed = options.crosscheck and check is not None and not check.passed
     return 1 if failed or not posterior.converged else 0
+
+
+def _alerts(posterior: Posterior, check: Check | None, judged: Verdicts) -> list[str]:
+    alerts = list(posterior.problems)
+    if check is not None and not check.passed:
+        alerts.append(check.verdict)
+    alerts += deciding_defaults(judged.priors)
+    if judged.fit.status == "failed":
+        alerts.append(f"The check of fit failed. {reason(judged.fit)}")
+    return alerts
+
+
+@contextmanager
+def _data_warnings() -> Iterator[list[str]]:
+    """Collect each ``DataWarning``, and tell it at once in plain words. Other warnings go their usual way."""
+    found: list[str] = []
+    usual = warnings.showwarning
+
+    def collect(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, DataWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in found:
+            found.append(str(message))
+            tell(f"censmix: warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=DataWarning):
+        warnings.showwarning = collect
+        yield found
 
 
 def _read(options: Namespace) -> LifeTest:

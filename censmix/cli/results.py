@@ -26,8 +26,11 @@ def result_sections(posterior: Posterior, loss: Loss, options: Namespace) -> lis
         value = found if index is None else found.rename_axis(index).reset_index().to_dict("records")
         return Section(key, value, Page(title, [found[[name for name in _FOR_READING if name in found]]]))
 
+    summary = posterior.summary(level)
+    page = Page(f"Posterior medians, with their {interval}s", [summary])
+    sections = [Section("summary", summary, page)]
     title = f"Estimates under {loss.name} loss, with their {interval}s"
-    sections = [table("estimates", title, posterior.estimate(loss, level))]
+    sections.append(table("estimates", title, posterior.estimate(loss, level)))
     if options.at:
         found = posterior.reliability(options.at, loss, level)
         sections.append(table("reliability", "Reliability", found, "time"))

@@ -14,6 +14,7 @@ from censmix.models.output.writing import expanded, replacing
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.verdict import crosscheck
+from censmix.validation.model_checks.verdicts import verdicts
 
 
 def report(
@@ -30,7 +31,7 @@ def report(
     size: int = 1,
     within: float | None = None,
 ) -> Path:
-    """Write one HTML page: warnings, data, model, diagnostics, estimates, cross-check, predictions and plots.
+    """Write one HTML page: verdicts, summary, data, model, diagnostics, estimates, predictions and plots.
 
     The page needs no network and has no scripts. An existing file is replaced only once the new one is whole.
 
@@ -81,7 +82,7 @@ def report(
     checked = _checked(posterior, check)
     body = {
         "What was read": sections.data(posterior),
-        "Model and priors": sections.model(posterior),
+        "Model and priors": sections.model(posterior) + sections.model_checks(verdicts(posterior)),
         "Diagnostics": sections.diagnostics(posterior),
         "Estimates": sections.estimates(posterior, asked),
         "Cross-check": sections.crosscheck(checked),
@@ -89,7 +90,7 @@ def report(
         "Plots": sections.pictures(posterior, asked.level),
     }
     foot = f"Made by censmix {version('censmix')}. Times are in the data's own unit."
-    html = markup.page(str(title), _head(posterior, checked), body, foot)
+    html = markup.page(str(title), _head(posterior, checked, asked.level), body, foot)
     with replacing(target) as draft:
         draft.write_bytes(html.encode("utf-8", "backslashreplace"))
     return target
@@ -112,25 +113,22 @@ def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Chec
         return str(problem)
 
 
-def _head(posterior: Posterior, check: Check | str) -> str:
-    """What a reader must know before any number."""
-    alerts = list(posterior.problems)
-    if isinstance(check, Check) and not check.passed:
-        alerts.append(f"Cross-check: {check.verdict}")
-    html = ""
-    if alerts:
-        heading = markup.tag("h2", "Warning: do not rely on these numbers")
-        html = f'<div class="warnings" role="alert">{heading}{markup.parts(*alerts)}</div>'
+def _head(posterior: Posterior, check: Check | str, level: float) -> str:
+    """The three verdicts, which a reader must know before any number, and then the chief numbers."""
     data, how = posterior.data, "by NUTS" if posterior.method == "nuts" else "exactly"
-    html += markup.tag(
+    html = markup.tag(
         "p",
         f"{counted(len(posterior.model.causes), 'component')}, fitted {how} to {counted(data.n, 'unit')} with "
         f"{counted(data.n - data.survivors, 'failure')}.",
     )
-    if not alerts:
-        second = "The cross-check passed." if isinstance(check, Check) else "There is no cross-check."
-        html += markup.tag("p", f"The computation passed its diagnostics. {second}", 'class="verdict"')
-    return html + markup.parts(*(f"Note: {note}" for note in posterior.notes))
+    judged = verdicts(posterior).with_crosscheck(check if isinstance(check, Check) else None)
+    checks = judged.by_name().items()
+    lines = "".join(markup.verdict(name, each.status, judged.explanation(each)) for name, each in checks)
+    if failed := [name for name, each in checks if each.status == "failed"]:
+        words = "read this before the numbers" if failed == ["priors"] else "do not rely on these numbers"
+        lines = f'<div class="warnings" role="alert">{markup.tag("h2", f"Warning: {words}")}{lines}</div>'
+    html += lines + markup.parts(*(f"Note: {note}" for note in posterior.notes))
+    return html + sections.summary(posterior, level)
 
 
 def _target(path: str | os.PathLike[str]) -> Path:

@@ -35,6 +35,8 @@ pre { padding: .7rem; background: #f5f6f7; font-size: .82rem; white-space: pre-w
 .warnings { margin: 1rem 0; padding: .4rem 1rem; border: 2px solid var(--red); background: #fff5ee; }
 .warnings h2 { margin: .4rem 0; border: 0; color: var(--red); }
 .verdict { padding-left: .7rem; border-left: 4px solid #00805d; }
+.verdict.failed { border-color: var(--red); }
+.verdict.not-checked { border-color: var(--grey); }
 .wide { margin: .6rem 0; overflow-x: auto; }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid var(--rule); text-align: right; vertical-align: top; }
@@ -88,6 +90,11 @@ def parts(*given: Part, words: bool = False) -> str:
     html = Page("", given).html()
     opening = f'<div class="wide{" words" * words}" tabindex="0"><table'
     return html.replace("<table", opening).replace("</table>", "</table></div>")
+
+
+def verdict(question: str, status: str, reason: str) -> str:
+    heading = tag("strong", f"{question.title()}: {status}.")
+    return f'<p class="verdict {status.replace(" ", "-")}">{heading} {escape(reason)}</p>'
 
 
 def absent(what: str, reason: object) -> str:

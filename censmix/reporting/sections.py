@@ -26,6 +26,8 @@ from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.verdict import CrossCheck
+from censmix.validation.model_checks.prior_sensitivity import largest_shifts
+from censmix.validation.model_checks.verdicts import Verdicts, reason
 
 _ROWS, _MARGINALS = 8, 24
 
@@ -61,6 +63,11 @@ def _round(value: float) -> float:
 def _estimates(table: pd.DataFrame, names: Sequence[str] | None = None) -> str:
     table = table[["estimate", "lower", "upper", "risk", "error", "note"]]
     return parts(table if names is None else table.set_axis(list(names)))
+
+
+def summary(posterior: Posterior, level: float) -> str:
+    heading = tag("h3", f"Posterior medians, with their {percent(level)} credible intervals")
+    return heading + parts(posterior.summary(level))
 
 
 def data(posterior: Posterior) -> str:
@@ -116,10 +123,22 @@ def model(posterior: Posterior) -> str:
     return parts(assumed, table, Code(repr(mixture)), words=True)
 
 
+def model_checks(judged: Verdicts) -> str:
+    """The figures behind the verdicts on the priors and on the fit."""
+    priors, fit = judged.priors, judged.fit
+    html = tag("h3", "How far the numbers lean on the priors")
+    if priors.checked:
+        html += parts(largest_shifts(priors), *priors.notes)
+    else:
+        html += absent("check of the priors", reason(priors))
+    html += tag("h3", "Whether the model could have produced these data")
+    return html + (parts(fit.table, *fit.notes) if fit.checked else absent("check of fit", reason(fit)))
+
+
 def diagnostics(posterior: Posterior) -> str:
     source = posterior._source
     failure = "It did not converge: see the warnings at the top."
-    verdict = "It passed every check." if posterior.converged else failure
+    verdict = "It passed its diagnostics." if posterior.converged else failure
     if not isinstance(source, Nuts):
         how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
         return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
@@ -234,8 +253,8 @@ def pictures(posterior: Posterior, level: float) -> str:
         return picture(partial(plot, posterior, level=level), what, caption)
 
     if posterior.data.summaries:
-        reason = "a summary has no failure times, so the choice of families cannot be checked."
-        found = [absent("plots against the data", reason)]
+        why = "a summary has no failure times, so the choice of families cannot be checked."
+        found = [absent("plots against the data", why)]
     else:
         steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
         paper = "One Weibull population would give a straight line. The earliest points scatter most."

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import pytest
@@ -49,6 +50,8 @@ def test_json_holds_the_closed_forms(run):
     assert [seal[name] for name in ("estimate", "risk", "lower", "upper")] == pytest.approx(
         [law.mean(), law.var(), *law.interval(0.9)]
     )
+    row = result["summary"]["scale[seal]"]
+    assert [row["median"], row["lower"], row["upper"]] == pytest.approx(law.ppf([0.5, 0.05, 0.95]))
 
     def survival(t):
         return 5 / 9 * (20 / (20 + t)) ** 4 + 4 / 9 * (60 / (60 + t)) ** 3
@@ -73,7 +76,42 @@ def test_text_says_what_was_read_assumed_and_found(run):
         "failure 2 among 5",
     ):
         assert part in out
-    assert next(line for line in out.splitlines() if line.startswith("scale[seal]")).split()[1] == "5"
+    median, estimate = (line.split()[1] for line in out.splitlines() if line.startswith("scale[seal]"))
+    assert float(median) == pytest.approx(stats.invgamma(4, scale=20).median(), rel=1e-5)
+    assert estimate == "5"
+    assert out.index("Computation: passed") < out.index("Priors: ") < out.index("Fit: ") < out.index("B10")
+
+
+def test_a_default_prior_that_decides_is_a_warning_and_the_status_stays(run, tmp_path):
+    cm.datasets.integrated_circuits().without_causes().to_frame().to_csv(tmp_path / "chips.csv", index=False)
+    status, out, err = run("fit chips.csv --method exact --json")
+    result = strict(out)
+    found = {name: verdict["status"] for name, verdict in result["verdicts"].items()}
+    assert (status, result["converged"]) == (0, True)
+    assert found == {"computation": "passed", "priors": "failed", "fit": "failed"}
+    assert result["verdicts"]["priors"]["table"]["B10"]["scale[all]"]["shift"] < -0.5
+    assert result["warnings"][0].startswith("The default prior of scale[all] decides")
+    assert [err.count(warning) for warning in result["warnings"]] == [1, 1]
+    assert strict(run("fit chips.csv --method exact --cured --json")[1])["warnings"] == []
+
+
+def test_a_prior_that_was_chosen_fails_without_a_warning(run):
+    flags = "--family exponential --prior inverse-gamma(10,5000) --method exact --json"
+    result = strict(run(f"fit pumps.csv {flags}")[1])
+    assert result["verdicts"]["priors"]["status"] == "failed"
+    assert not [warning for warning in result["warnings"] if "default prior" in warning]
+
+
+def test_a_doubt_in_reading_is_told_once_and_listed(run, monkeypatch):
+    def doubtful(*arguments, read=cm.read, **options):
+        for _ in range(2):
+            warnings.warn('The column "x" was not used.', cm.DataWarning, stacklevel=1)
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(cm, "read", doubtful)
+    status, out, err = run(f"fit pumps.csv {EXACT} --json --quiet")
+    assert (status, err) == (0, 'censmix: warning: The column "x" was not used.\n')
+    assert strict(out)["warnings"] == ['The column "x" was not used.']
 
 
 def test_what_does_not_exist_is_null_with_a_reason(run, tmp_path):

@@ -88,6 +88,11 @@ def test_the_numbers_are_the_closed_forms_and_nothing_global_changes(simple, tmp
     assert page.row("predictions", "a new unit's life")[1] == pytest.approx(28 * (2 ** (1 / 3) - 1), rel=1e-5)
     assert page.row("predictions", "failures")[0] == pytest.approx(2 * (1 - (28 / 30) ** 3), rel=1e-4)
     assert "NUTS was not run" in page.text["cross-check"]
+    expected = stats.invgamma(3, scale=28).ppf([0.5, 0.05, 0.95])
+    assert page.row("top", "scale[a]")[:3] == pytest.approx(expected, rel=1e-5)
+    median, _, _, error = page.row("top", "mean life")
+    assert median == pytest.approx(expected[0], abs=4 * error)
+    assert re.search("Computation: passed.*Priors: passed.*Fit: ", page.text["top"])
     assert "Warning" not in page.text["top"]
     assert os.listdir(tmp_path) == ["r.html"]
 
@@ -111,10 +116,18 @@ def test_a_wrong_sampler_is_caught_and_named_at_the_top(simple, tmp_path):
     assert "trace of scale[a]" in page.pictures
 
 
+def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
+    model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(10, 5))})
+    page = Document(cm.report(cm.fit(model, simple.data, "exact"), tmp_path / "r.html"))
+    assert re.search(r"Warning.*Computation: passed.*Priors: failed.*scale\[a\] decides", page.text["top"])
+    assert "B10, by the prior of scale[a]" in page.text["model"]
+
+
 def test_a_summary_says_why_it_has_no_kaplan_meier(tmp_path):
     data = cm.datasets.guinea_pigs()
     posterior = cm.fit(cm.Mixture({cause: cm.HalfNormal() for cause in data.causes}), data, "exact")
     page = Document(cm.report(posterior, tmp_path / "r.html"))
+    assert "Fit: not checked" in page.text["top"]
     assert "16.2883" in page.text["data"]
     assert "a summary has no failure times" in page.text["plots"]
     assert "plot of the hazard" in page.pictures

@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-import censmix
 from censmix.inference.results.posterior import Posterior
 from censmix.models.output.display import Alert
 from censmix.validation.check import Check
+from censmix.validation.model_checks.goodness_of_fit import check_fit
 from censmix.validation.model_checks.prior_sensitivity import check_priors
 
-_STATUS = re.compile(r"^(passed|failed|not checked)[:.] *", re.IGNORECASE)
+_STATUS = re.compile(r"^(passed|failed|(the fit was )?not checked)[:.] *", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,16 @@ class Verdicts:
     def by_name(self) -> dict[str, Check]:
         return {"computation": self.computation, "priors": self.priors, "fit": self.fit}
 
+    def explanation(self, check: Check) -> str:
+        """Why one of the three checks ended as it did. A failed check of fit keeps its advice in its notes."""
+        return " ".join([reason(check), *check.notes * (check is self.fit and check.status == "failed")])
+
     def parts(self) -> list[str]:
         """A paragraph for each verdict, which is an ``Alert`` if it failed. The first holds ``posterior.problems``."""
         return [
-            (Alert if check.status == "failed" else str)(f"{name.title()}: {check.status}. {reason(check)}")
+            (Alert if check.status == "failed" else str)(
+                f"{name.title()}: {check.status}. {self.explanation(check)}"
+            )
             for name, check in self.by_name().items()
         ]
 
@@ -52,7 +58,7 @@ def verdicts(posterior: Posterior) -> Verdicts:
     """A posterior's verdicts, worked out when first asked for. This neither raises nor warns."""
     if posterior not in _FOUND:
         priors = _attempt(lambda: check_priors(posterior))
-        fit = _attempt(lambda: censmix.check_fit(posterior))
+        fit = _attempt(lambda: check_fit(posterior))
         _FOUND[posterior] = Verdicts(_computation(posterior), priors, fit)
     return _FOUND[posterior]
 
