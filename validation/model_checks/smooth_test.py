@@ -119,7 +119,7 @@ class BandedLikelihood:
             else:
                 found = population.log_alive(lower, [k], NUMPY)
             logs.append(np.broadcast_to(found, (len(points), lower.size)))
-        return np.fmax(np.concatenate(logs, axis=1), -1e100)
+        return np.asarray(np.fmax(np.concatenate(logs, axis=1), -1e100))
 
     def _log_prior(self, points: Array) -> Array:
         """The priors that the user chose are part of the model. Default ones are left to ``check_priors``."""
