@@ -7,7 +7,7 @@ import numpy as np
 from censmix.models.data.frames.cells import Column
 from censmix.models.data.frames.layout import listed, option, shown
 from censmix.models.data.frames.shapes import headings
-from censmix.models.data.frames.shapes.table import Part, Plain, Table, blank, cells, gives_ages
+from censmix.models.data.frames.shapes.table import OutcomeRows, Plain, Table, blank, cells, gives_ages
 from censmix.models.errors import DataError
 from censmix.models.numerics.backend import Array
 
@@ -56,7 +56,7 @@ def sizes(table: Table, found: CountColumns) -> Array:
     return found.failures(table) + table.counts(found.alive)
 
 
-def _parts(table: Table, found: CountColumns, ages: dict[str, Column], alive: Array) -> list[Part]:
+def _parts(table: Table, found: CountColumns, ages: dict[str, Column], alive: Array) -> list[OutcomeRows]:
     """Failures at each time or within each interval, and survivors at the time or at the interval's end."""
     row = np.arange(len(table.index))
     at = {role: cells(column) for role, column in ages.items()}
@@ -67,11 +67,11 @@ def _parts(table: Table, found: CountColumns, ages: dict[str, Column], alive: Ar
         last = {"lower": np.where(endless, at["lower"], at["upper"]), "upper": np.full(row.size, None)}
     causes = [headings.cause_in(c.name) if len(found.failed) > 1 else None for c in found.failed]
     failures = [
-        Part("failure", row, table.counts(column) * ~endless, at, cause)
+        OutcomeRows("failure", row, table.counts(column) * ~endless, at, cause)
         for column, cause in zip(found.failed, causes, strict=True)
     ]
     # A failure at some time after the last bound says only that the unit outlived it.
-    return [*failures, Part("survivor", row, alive + found.failures(table) * endless, last)]
+    return [*failures, OutcomeRows("survivor", row, alive + found.failures(table) * endless, last)]
 
 
 def _failing(found: CountColumns) -> str:
@@ -104,7 +104,7 @@ def inspected_once(table: Table, found: CountColumns, ages: dict[str, Column]) -
         parts = [part._replace(outcome="left") for part in _parts(table, found, ages, size)[:-1]]
     else:
         assert found.alive
-        parts = [Part("left", row, size - table.counts(found.alive), at)]
+        parts = [OutcomeRows("left", row, size - table.counts(found.alive), at)]
     alive = size - sum(part.units for part in parts)
     wrong = (
         (alive < 0) | (parts[0].units < 0) | (alive != (table.counts(found.alive) if found.alive else alive))
@@ -117,7 +117,7 @@ def inspected_once(table: Table, found: CountColumns, ages: dict[str, Column]) -
         f"Read as units that were inspected once, from {listed([column.name for column in found.every])}: those found "
         f"failed did so at some time before {shown(ages['time'].name)}, and the rest are survivors then."
     )
-    return table.plain([*parts, Part("survivor", row, alive, at)], ages, found.every, note)
+    return table.plain([*parts, OutcomeRows("survivor", row, alive, at)], ages, found.every, note)
 
 
 def risk_table(table: Table, found: CountColumns, ages: dict[str, Column]) -> Plain:
@@ -196,8 +196,13 @@ def _following(table: Table, found: CountColumns, ages: Column) -> Array:
 
 
 def _with_entry(
-    table: Table, parts: list[Part], ages: dict[str, Column], entered: Array, last: Array, source: Column
-) -> list[Part]:
+    table: Table,
+    parts: list[OutcomeRows],
+    ages: dict[str, Column],
+    entered: Array,
+    last: Array,
+    source: Column,
+) -> list[OutcomeRows]:
     """Match the earliest entries with the earliest exits. Every matching has the same likelihood."""
     exits = np.column_stack([part.units for part in parts])
     ordered = "time" in ages and (np.diff(rough(table, ages["time"])) > 0).all()
@@ -212,4 +217,4 @@ def _with_entry(
     row, which = np.divmod(np.searchsorted(went, cuts), len(parts))
     time = cells(ages["time"])
     at = {"time": time[row], "entry": time[np.searchsorted(came, cuts)]}
-    return [Part(part.outcome, row, count * (which == j), at) for j, part in enumerate(parts)]
+    return [OutcomeRows(part.outcome, row, count * (which == j), at) for j, part in enumerate(parts)]

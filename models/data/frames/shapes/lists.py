@@ -6,7 +6,7 @@ from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import Column
 from censmix.models.data.frames.layout import listed, option, shown
 from censmix.models.data.frames.shapes import headings
-from censmix.models.data.frames.shapes.table import SMALL, Part, Plain, Table, blank, cells
+from censmix.models.data.frames.shapes.table import SMALL, OutcomeRows, Plain, Table, blank, cells
 from censmix.models.errors import DataError
 
 
@@ -38,7 +38,9 @@ def read(table: Table) -> Plain | None:
         )
     row = np.arange(len(table.index))
     parts = [
-        Part(outcome, row, 1.0 * ~blank(c), {"time": cells(c)}, headings.cause_in(c.name) if named else None)
+        OutcomeRows(
+            outcome, row, 1.0 * ~blank(c), {"time": cells(c)}, headings.cause_in(c.name) if named else None
+        )
         for outcome, columns, named in (("failure", failed, len(failed) > 1), ("survivor", alive, False))
         for c in columns
     ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from censmix.models.data.frames.cells import key
 from censmix.models.data.frames.layout import option, shown
-from censmix.models.data.frames.shapes.table import Part, Plain, Table, cells
+from censmix.models.data.frames.shapes.table import OutcomeRows, Plain, Table, cells
 from censmix.models.errors import DataError
 
 _OUTCOMES = {0: "failure", 1: "survivor", -1: "left", 2: "interval"}
@@ -63,7 +63,7 @@ def read(table: Table) -> Plain | None:
         raise DataError(f"{count.cell(row)}. Give the number of units, or remove the row.")
     rows = {outcome: np.flatnonzero(codes == code) for code, outcome in _OUTCOMES.items()}
     parts = [
-        Part(outcome, row, units[row], {role: each[row] for role, each in at.items()})
+        OutcomeRows(outcome, row, units[row], {role: each[row] for role, each in at.items()})
         for outcome, row in rows.items()
     ]
     note = "Read as SurPyval's table" + (

@@ -35,7 +35,7 @@ class Plain(NamedTuple):
     note: str
 
 
-class Part(NamedTuple):
+class OutcomeRows(NamedTuple):
     """Units with one outcome: the rows that they come from, their number in each, and their cells by role."""
 
     outcome: str
@@ -155,7 +155,7 @@ class Table:
         )
 
     def plain(
-        self, parts: Sequence[Part], ages: dict[str, Column], used: Sequence[Column | None], note: str
+        self, parts: Sequence[OutcomeRows], ages: dict[str, Column], used: Sequence[Column | None], note: str
     ) -> Plain:
         """One table from its parts, in the order of the rows. Other columns go along, to be judged as usual."""
         row, count = (np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "units"))

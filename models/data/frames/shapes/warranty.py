@@ -8,7 +8,7 @@ from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import Column, key
 from censmix.models.data.frames.layout import listed, option, shown
 from censmix.models.data.frames.shapes import headings
-from censmix.models.data.frames.shapes.table import SMALL, Part, Plain, Table, blank
+from censmix.models.data.frames.shapes.table import SMALL, OutcomeRows, Plain, Table, blank
 from censmix.models.errors import DataError
 from censmix.models.numerics.backend import Array
 
@@ -94,8 +94,8 @@ def read(table: Table) -> Plain:
     row, place = np.nonzero(counts)
     alive = (table.counts(shipped) - counts.sum(axis=1)) * (periods > 0)
     parts = [
-        Part("failure", row, counts[row, place], {"time": place - first[row] + 1}),
-        Part("survivor", np.arange(first.size), alive, {"time": periods}),
+        OutcomeRows("failure", row, counts[row, place], {"time": place - first[row] + 1}),
+        OutcomeRows("survivor", np.arange(first.size), alive, {"time": periods}),
     ]
     note = (
         f"Read as a warranty chart of the units in {shown(shipped.name)}. Times are in periods: a return in a "
