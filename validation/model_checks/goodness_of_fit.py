@@ -36,7 +36,7 @@ ROUNDINGS = {"to the nearest": 0.5, "up to a multiple of": 1.0, "down to a multi
 _COLUMNS = ["cause", "from", "to", "observed", "expected", "residual"]
 
 
-class _Trial(NamedTuple):
+class _BandedTest(NamedTuple):
     """The test on one reading of the data."""
 
     test: SmoothTest
@@ -110,13 +110,13 @@ def _failing(observations: Observations) -> list[int]:
     return [k for k, family in enumerate(observations.model.families) if family.fails]
 
 
-def _best_trial(space: Space, starts: Array) -> _Trial | None:
+def _best_trial(space: Space, starts: Array) -> _BandedTest | None:
     """The test, on the first way of rounding that the model can explain if failure times are tied."""
 
-    def tried(terms: Sequence[Term], *notes: str) -> _Trial:
+    def tried(terms: Sequence[Term], *notes: str) -> _BandedTest:
         bands = age_bands(terms, _failing(space.observations))
         terms = [coarsened(term, np.concatenate([each.edges for each in bands])) for term in terms]
-        return _Trial(smooth_test(BandedLikelihood(space, terms, bands), starts), terms, bands, notes)
+        return _BandedTest(smooth_test(BandedLikelihood(space, terms, bands), starts), terms, bands, notes)
 
     terms = [term for term in space.observations.terms if term.group.size]
     if np.ptp(np.concatenate([t.group.upper for t in terms if t.group.failed])) == 0 and all(
@@ -140,7 +140,9 @@ def _best_trial(space: Space, starts: Array) -> _Trial | None:
 
 
 @quiet
-def _table(observations: Observations, population: Population, trial: _Trial, bands: Bands) -> pd.DataFrame:
+def _table(
+    observations: Observations, population: Population, trial: _BandedTest, bands: Bands
+) -> pd.DataFrame:
     observed = observed_failures(population, trial.terms, bands)
     expected = expected_failures(population, trial.terms, bands, _failing(observations))
     residual = np.sign(observed - expected) * np.sqrt(2 * special.kl_div(observed, expected).clip(0))
@@ -149,7 +151,7 @@ def _table(observations: Observations, population: Population, trial: _Trial, ba
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
-def _judged(observations: Observations, population: Population, trial: _Trial) -> Check:
+def _judged(observations: Observations, population: Population, trial: _BandedTest) -> Check:
     tables = [_table(observations, population, trial, bands) for bands in trial.bands]
     table, test = pd.concat(tables, ignore_index=True), trial.test
     p = f"p = {test.p_value:.2g}" if test.p_value >= 1e-6 else "p < 1e-06"
@@ -183,7 +185,7 @@ def _hazard_falls(population: Population, bands: Bands) -> bool:
 
 
 def _advice(
-    observations: Observations, population: Population, trial: _Trial, bands: Bands, residuals: Array
+    observations: Observations, population: Population, trial: _BandedTest, bands: Bands, residuals: Array
 ) -> list[str]:
     """What to try, from the pattern of the residuals of the cause that fits worst."""
     model, advice = observations.model, []
