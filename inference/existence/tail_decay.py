@@ -85,9 +85,9 @@ def doubt_of_divergence(heights: Array, resolved: Array, trusted: bool) -> str:
     bends = np.diff(slopes, prepend=slopes[0])
     if not trusted and m.size < DISTANCES.size and (m.size < 4 or np.ptp(slopes) > 0.05):
         return OVERFLOW
-    # A term in 1/v has twice its last change still to come. A fall that quickens may end anywhere.
-    quickens = bends.size > 2 and bends[-1] < min(bends[-2], -0.05)
-    return BEYOND_FLOATS if quickens or slopes[-1] + 2 * bends[-1] + abs(bends[-1]) < ON_THE_LIMIT else ""
+    # A term in 1/v has twice its last change still to come. Any fall beyond that term's may go on for ever.
+    lasts = bends.size > 2 and max(bends[-1], 3 * bends[-1] - 2 * bends[-2]) < -0.02
+    return BEYOND_FLOATS if lasts or slopes[-1] + 2 * bends[-1] + abs(bends[-1]) < ON_THE_LIMIT else ""
 
 
 def rises_linearly(heights: Array) -> Array:

@@ -73,6 +73,12 @@ def test_two_unlabelled_weibulls_on_whole_units_are_offered_intervals(seed, size
     assert "compiled log posterior" not in said
 
 
+def test_heavy_ties_in_an_unlabelled_mixture_are_refused_by_name():
+    times = np.repeat([1.0, 2, 3, 4, 5, 6], [49, 30, 45, 50, 22, 4])
+    with pytest.raises(cm.ModelError, match=OFFER):
+        cm.fit(TWO, cm.LifeTest.from_intervals(times, times), seed=1)
+
+
 @pytest.mark.slow
 def test_read_as_intervals_they_give_back_the_truth():
     posterior = cm.fit(TWO, rounded(2, 1000).as_intervals(1, "up"), seed=1)
