@@ -127,7 +127,7 @@ def _head(posterior: Posterior, check: Check | str, level: float) -> str:
     if failed := [name for name, each in checks if each.status == "failed"]:
         words = "read this before the numbers" if failed == ["priors"] else "do not rely on these numbers"
         lines = f'<div class="warnings" role="alert">{markup.tag("h2", f"Warning: {words}")}{lines}</div>'
-    html += lines + markup.parts(*(f"Note: {note}" for note in posterior.notes))
+    html = lines + html + markup.parts(*(f"Note: {note}" for note in posterior.notes))
     return html + sections.summary(posterior, level)
 
 
