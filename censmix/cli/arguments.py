@@ -107,6 +107,8 @@ def _model(fit: argparse.ArgumentParser) -> None:
     components = "how many to fit to data without causes (default: 1)"
     add("--components", type=_whole(1), metavar="K", help=components)
     add("--ignore-causes", action="store_true", help="treat every failure's cause as unknown")
+    add("--rounded", type=float, metavar="STEP", help="read failure times as intervals of this width")
+    add("--rounding", choices=("nearest", "up", "down"), help="how they were rounded (default: nearest)")
     add("--model", type=_path, metavar="FILE", help="a TOML model file, for what flags cannot say")
 
 

@@ -124,6 +124,10 @@ def _read(options: Namespace) -> LifeTest:
     if options.ignore_causes:
         given["survivor_causes"] = "ignore"
     data = censmix.read(source, codes=dict(options.code), **given)
+    if options.rounded is not None:
+        data = data.as_intervals(options.rounded, options.rounding or "nearest")
+    elif options.rounding:
+        raise DataError("--rounding needs --rounded STEP, the unit to which the times were rounded.")
     if options.ignore_causes:
         return replace(data.without_causes(), notes=(*data.notes, "The causes are ignored."))
     return data

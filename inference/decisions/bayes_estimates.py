@@ -10,7 +10,14 @@ from censmix.inference.decisions.custom_loss import growth, minimise
 from censmix.inference.decisions.losses import Custom, Loss
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.law import Law
-from censmix.inference.integration.moments import FiniteMoments, Moment, Moments, Undecided, moments_used
+from censmix.inference.integration.moments import (
+    FiniteMoments,
+    Moment,
+    Moments,
+    Undecided,
+    gravest,
+    moments_used,
+)
 from censmix.models.numerics.backend import Array, quiet
 
 FEWEST_EFFECTIVE_DRAWS = 25
@@ -73,9 +80,7 @@ def _missing(why: str) -> Figure:
 
 
 def _absent(finite: FiniteMoments, moments: Sequence[Moment]) -> str | None:
-    """Why one of these moments is infinite; failing that, why one is ``Undecided``."""
-    answers = filter(None, (getattr(finite, moment.kind)(moment.order) for moment in moments))
-    return min(answers, key=lambda why: isinstance(why, Undecided), default=None)
+    return gravest(getattr(finite, moment.kind)(moment.order) for moment in moments)
 
 
 @quiet

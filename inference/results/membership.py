@@ -8,6 +8,7 @@ import pandas as pd
 from censmix.inference.distributions.source import Source
 from censmix.inference.exact.source import Exact
 from censmix.inference.integration.weighted_sample import WeightedSample
+from censmix.models.data.rows import Group
 from censmix.models.likelihood.observations import Term
 from censmix.models.likelihood.row_likelihood import log_rows
 from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
@@ -45,11 +46,17 @@ def of_survivors(source: Source) -> pd.DataFrame:
 
 def of_failures(source: Source) -> pd.DataFrame:
     """A row for each distinct failure whose cause is unknown or masked."""
-    observations = source.observations
-    groups = [group for group in observations.data.groups if group.failed and len(group.causes) != 1]
-    terms = [Term(observations.owners(group.kind, group.causes), group) for group in groups]
-    rows = [(*ends, "|".join(x.causes)) for x in groups for ends in zip(x.lower, x.upper, strict=True)]
-    index = pd.MultiIndex.from_tuples(rows, names=["lower", "upper", "candidates"])
+    rows, terms, causes = source.observations.data.rows, [], source.model.causes
+    for kind, owners, places in source.observations.places:
+        if kind != "right" and len(rows.cause_sets[rows.code[places[0]]]) != 1:
+            columns = rows.lower[places], rows.upper[places], rows.count[places]
+            terms.append(Term(owners, Group.merged(kind, (), *columns)))
+    labels = [
+        (*ends, "|".join(causes[j] for j in term.owners))
+        for term in terms
+        for ends in zip(term.group.lower, term.group.upper, strict=True)
+    ]
+    index = pd.MultiIndex.from_tuples(labels, names=["lower", "upper", "candidates"])
     return _table(source, index, *_averaged(source, terms))
 
 

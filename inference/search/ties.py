@@ -17,7 +17,7 @@ from censmix.models.numerics.backend import Array, quiet
 
 OFFER = (
     "If the times were rounded, read them as intervals with data.as_intervals(step), where step is the unit to "
-    "which they were rounded."
+    "which they were rounded (on the command line, --rounded STEP)."
 )
 
 PRIOR_SHARE = 0.05

@@ -8,6 +8,7 @@ import sys
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from checkout import ROOT
 from scipy import stats
@@ -294,3 +295,18 @@ def test_a_tilde_is_the_home_folder_in_every_path(run, tmp_path, monkeypatch):
     assert run("fit ~/p.csv --method exact --model=~/m.toml --save=~/f.nc --report=~/r.html")[0] == 0
     assert sorted(os.listdir(home)) == ["f.nc", "m.toml", "p.csv", "r.html"]
     assert parser().parse_args(["reproduce", "--out=~/tables"]).out == home / "tables"
+
+
+def test_rounded_times_can_be_read_as_intervals(tmp_path, capsys):
+    file = tmp_path / "ties.csv"
+    file.write_text("time\n3\n3\n4\n4\n4\n5\n7\n")
+    flags = ["--method", "exact", "--json", "--rounded", "1", "--rounding", "up"]
+    assert main(["fit", str(file), *flags]) == 0
+    upper = np.array([3, 3, 4, 4, 4, 5, 7])
+    data = cm.LifeTest.from_intervals(upper - 1, upper)
+    expected = (
+        cm.fit(cm.Mixture({"all": cm.Weibull()}), data, "exact").estimate().loc["shape[all]", "estimate"]
+    )
+    assert json.loads(capsys.readouterr().out)["estimates"]["shape[all]"]["estimate"] == pytest.approx(
+        expected
+    )

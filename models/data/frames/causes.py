@@ -18,9 +18,9 @@ from censmix.models.numerics.backend import Array
 
 _UNKNOWN = names.vocabulary("""unknown, unk, ?, undetermined, not determined, unidentified, not known, masked, tbd,
     under investigation, unbekannt""")
-_SHEET_ERRORS = names.vocabulary("#n/a, #ref!, #value!, #name?, #div/0!, #num!, #null!, #error!") | {
-    key(UNCOMPUTED)
-}
+_SHEET_ERRORS = names.vocabulary(
+    "#n/a, #ref!, #value!, #name?, #div/0!, #num!, #null!, #error!, #spill!, #calc!"
+) | {key(UNCOMPUTED)}
 # These stand for a survivor in some files and name a cause in others.
 _DOUBTFUL = ("s", "c", "0", "right", "rc")
 _SURVIVAL = re.compile(

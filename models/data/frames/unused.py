@@ -273,7 +273,7 @@ def _weights(each: Evidence, reading: Reading) -> str | None:
 def _count(each: Evidence, reading: Reading) -> str | None:
     if "count" in reading.columns.used or not each.whole or each.inert or each.known.max() <= 1:
         return None
-    if names.identifies(each.name):
+    if names.identifies(each.name) or each.restates(reading.times):
         return None
     if not (names.counts_units(each.name) or names.may_tally(each.name)):
         if names.suggests_time(each.name) or names.is_entry(each.name) or _is_sum(each, reading):

@@ -129,7 +129,7 @@ def test_membership_of_failures_follows_bayes_rule():
     alpha = np.array([2.0, 1, 2])
     joint = np.outer(*(vague * alpha)) * (1 + np.diag(1 / alpha))
     expected = np.array([joint.sum(axis=1), joint.sum(axis=0)]) / joint.sum()
-    assert table.index.tolist() == [(2, 4, ""), (5, 5, "a|b")]
+    assert table.index.tolist() == [(2, 4, "a|b|c"), (5, 5, "a|b")]
     np.testing.assert_allclose(table, expected, atol=4 * table.attrs["error"])
 
 
