@@ -1,17 +1,22 @@
 """``fit``: from a model and data to a posterior."""
 
 import warnings
+from collections.abc import Sequence
+from functools import cache
 from typing import Literal
 
 import numpy as np
 
+from censmix.inference.distributions.source import Source
 from censmix.inference.exact.source import Exact
 from censmix.inference.existence import Existence
+from censmix.inference.importance.source import Weighted
 from censmix.inference.nuts.source import Nuts
+from censmix.inference.results.fit_notes import notes_on
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.seeds import as_seed
 from censmix.inference.search.modes import find_modes
-from censmix.inference.search.space import Space
+from censmix.inference.search.space import Space, overflows
 from censmix.inference.search.ties import (
     possible_spikes,
     refuse_narrow_spikes,
@@ -32,7 +37,7 @@ QUADRATURE_LIMIT = 1e-3
 def fit(
     model: Mixture,
     data: LifeTest,
-    method: Literal["nuts", "exact"] = "nuts",
+    method: Literal["nuts", "exact", "importance"] = "nuts",
     seed: Seed = None,
     draws: int = 1000,
     chains: int = 4,
@@ -54,11 +59,12 @@ def fit(
         What was seen.
     method : str
         ``"nuts"`` samples the PyMC model. ``"exact"`` uses closed forms and quadrature; where those do not
-        apply it raises a ``ModelError`` that says why.
+        apply it raises a ``ModelError`` that says why. ``"importance"`` weighs quasi-random points, and serves any
+        model of up to about 25 unknowns. It also takes over, with a note, where NUTS cannot be made to converge.
     seed : int, optional
         The same seed gives the same draws. Without one, ``posterior.seed`` records the one that was taken.
     draws, chains : int
-        The size of the sample. Under the exact method they size only ``idata`` and ``draws``.
+        The size of the sample. Under the exact method and importance sampling they size only ``idata`` and ``draws``.
     tune, target_accept : optional
         NUTS's warm-up length and acceptance rate. By default they are raised if a first run fails its checks.
     progress : bool, optional
@@ -77,8 +83,8 @@ def fit(
     >>> round(float(fit(model, data, method="exact").estimate().loc["scale[V600]", "estimate"]), 4)
     17.8111
     """
-    if method not in ("nuts", "exact"):
-        raise ModelError(f'method must be "nuts" or "exact", not {method!r}.')
+    if method not in ("nuts", "exact", "importance"):
+        raise ModelError(f'method must be "nuts", "exact" or "importance", not {method!r}.')
     observations, seed = Observations(model, data), as_seed(seed)
     draws, chains = whole(draws, "draws"), whole(chains, "chains")
     if draws * chains > MOST_DRAWS:
@@ -89,29 +95,69 @@ def fit(
         raise ModelError("every parameter and weight is known, so there is nothing to fit. Leave one out.")
     if method == "exact":
         posterior = exactly(observations, seed, chains, draws)
+    elif method == "importance":
+        posterior = by_importance(observations, seed, chains, draws)
     else:
-        from censmix.inference.nuts.sampler import sample
-
-        existence = Existence(observations)
-        existence.require_proper()
-        found = sample(
-            observations,
-            seed=seed,
-            draws=draws,
-            chains=chains,
-            tune=tune,
-            target_accept=target_accept,
-            progress=progress,
-        )
-        source = Nuts(observations, seed, found.draws, found.stats)
-        weak = _weak_weights(observations, {label: x.std() for label, x in found.draws.items()})
-        spike = spike_on_ties(observations, found.draws)
-        problems = (spike, *found.problems) if spike else found.problems
-        notes = (*_notes(existence), *weak, *found.notes, *([] if spike else unsampled_spikes(observations)))
-        posterior = Posterior(source, problems, notes, existence)
+        posterior = _by_nuts(observations, seed, chains, draws, tune, target_accept, progress)
     if posterior.problems:
         warnings.warn(" ".join(posterior.problems), ConvergenceWarning, stacklevel=2)
     return posterior
+
+
+def _by_nuts(
+    observations: Observations,
+    seed: int,
+    chains: int,
+    draws: int,
+    tune: int | None,
+    target_accept: float | None,
+    progress: bool | None,
+) -> Posterior:
+    """Importance sampling takes over if NUTS cannot be made to converge."""
+    from censmix.inference.nuts.sampler import sample
+
+    existence = Existence(observations)
+    existence.require_proper()
+    second = cache(lambda: by_importance(observations, seed, chains, draws))
+    found = sample(
+        observations,
+        seed=seed,
+        draws=draws,
+        chains=chains,
+        tune=tune,
+        target_accept=target_accept,
+        progress=progress,
+        reference=lambda: second()._source.sample if second().converged else None,
+    )
+    if found.problems and found.automatic and second().converged:
+        why = found.problems[0].split(". ")[0]
+        note = f"NUTS failed its checks, so this posterior is from importance sampling, which passed its own. {why}."
+        return Posterior(second()._source, (), (note, *second().notes), existence)
+    return _sampled(
+        Nuts(observations, seed, found.draws, found.stats), existence, found.problems, found.notes
+    )
+
+
+def by_importance(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
+    from censmix.inference.importance.sampler import importance_sample
+
+    existence, space = Existence(observations), Space(observations)
+    existence.require_proper()
+    if possible_spikes(observations):
+        refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(space)]))
+    found = importance_sample(space, seed)
+    problems = (*found.problems, *overflows(found.sample.thinned(4000).draws))
+    return _sampled(Weighted(observations, seed, found.sample, chains, draws), existence, problems)
+
+
+def _sampled(
+    source: Source, existence: Existence, problems: Sequence[str], notes: Sequence[str] = ()
+) -> Posterior:
+    observations, draws = source.observations, source.sample.thinned(4000).draws
+    spike = spike_on_ties(observations, draws)
+    deviations = {x.label: draws[x.label].std() for x in source.model.unknowns if x.is_weight}
+    notes = (*notes_on(existence, deviations), *notes, *([] if spike else unsampled_spikes(observations)))
+    return Posterior(source, (spike, *problems) if spike else problems, notes, existence)
 
 
 def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
@@ -129,27 +175,4 @@ def exactly(observations: Observations, seed: int, chains: int, draws: int) -> P
             f"The quadrature for {quoted(solution.numerical)} did not settle: its relative error may be "
             f'{solution.error:.1g}. Give more informative priors, or use method="nuts".'
         )
-    notes = (*_notes(existence), *_weak_weights(observations, solution.weight_deviations()))
-    return Posterior(source, problems, notes, existence)
-
-
-def _notes(existence: Existence) -> list[str]:
-    given = existence.observations.given
-    defaults = [u.label for u in given.unknowns if u.by_default]
-    note = f"The priors of {quoted(defaults)} are the weak defaults, set in the data's own time unit."
-    return [*existence.notes, *[note] * bool(defaults)]
-
-
-def _weak_weights(observations: Observations, deviations: dict[str, float]) -> list[str]:
-    """Say so if censoring has cost the weights nearly all that the units could have told of them."""
-    alpha, n = observations.model.concentration, observations.data.n
-    if alpha is None:
-        return []
-    label = max((x.label for x in observations.model.unknowns if x.is_weight), key=deviations.__getitem__)
-    deviation, labelled = deviations[label], 0.5 / (n + alpha.sum() + 1) ** 0.5
-    note = (
-        f"The weights are weakly determined: {label} has a posterior standard deviation of {deviation:.2g}, against "
-        f"at most {labelled:.2g} if every unit's subpopulation were known. They depend on the priors and on the "
-        "families' tails."
-    )
-    return [note] * bool(deviation > 0.05 and deviation > 2 * labelled)
+    return Posterior(source, problems, notes_on(existence, solution.weight_deviations()), existence)

@@ -24,7 +24,10 @@ ORDER = [
         f"inference.{x}"
         for x in ["runtime", "search", "integration", "decisions", "distributions", "existence"]
     ),
-    *(f"inference.{x}" for x in ["exact", "nuts", "batch", "results", "fitting", "likelihood_maximum"]),
+    *(
+        f"inference.{x}"
+        for x in ["exact", "importance", "nuts", "batch", "results", "fitting", "likelihood_maximum"]
+    ),
     *(f"validation.{x}" for x in ["check", "cross_checks", "calibration", "model_checks", "formula_checks"]),
     *(f"validation.{x}" for x in ("studies", "papers")),
 ]

@@ -28,14 +28,18 @@ from censmix.inference.integration.lattice_density import LatticeDensity
 from censmix.inference.integration.law import Law
 from censmix.inference.integration.moments import Moment, Moments
 from censmix.inference.integration.weighted_sample import WeightedSample
+from censmix.models.errors import ModelError
 from censmix.models.families.lifetime import on_whole_line
 from censmix.models.numerics.backend import Array, log_sum, quiet
 from censmix.models.numerics.roots import LOG_RANGE
 from censmix.models.numerics.support import Support
+from censmix.models.structures.population import Population
 
 type Function = Literal["pdf", "cdf", "sf"]
 
 _FORMULAS = {"pdf": log_density, "cdf": log_cumulative, "sf": log_survival}
+MOST_UNITS = 10**15
+"""Floating point cannot count further."""
 _BATCH = 24
 _MANY = 100
 
@@ -44,6 +48,8 @@ class OrderStatistic:
     """Given the unknowns, the fraction failed at that time is ``Beta(order, size - order + 1)``."""
 
     def __init__(self, source: Source, order: int, size: int, *, drawn: bool = False) -> None:
+        if size > MOST_UNITS:
+            raise ModelError(f"size is {size:.3g}, and at most {MOST_UNITS:.0e} new units can be predicted.")
         self.source, self.order, self.size = source, order, size
         self.drawn = drawn or size > 1 or isinstance(source, Sampled)
         self.error = source.sample.error if self.drawn else source.error
@@ -57,7 +63,8 @@ class OrderStatistic:
             if self.size == 1:
                 values = self.log_mixed(_FORMULAS[function], part, adapt)
             else:
-                values = self._ordered(self.source.sample, function, part)
+                sample = self.source.sample
+                values = sample.log_mean(self.conditional(sample.population, function, part))
             found.append(values if approximations else values[:, :1].copy())
         return np.concatenate(found)
 
@@ -67,24 +74,40 @@ class OrderStatistic:
         return self.source.log_mixed(formula, times, adapt=adapt)
 
     @quiet
-    def _ordered(self, sample: WeightedSample, function: Function, times: Array) -> Array:
-        population, t = sample.population, times[:, None]
+    def conditional(self, population: Population, function: Function, times: Array) -> Array:
+        """The log of the density or of a tail given each draw: ``(times, draws)``."""
+        t = times[:, None]
+        if self.size == 1:
+            return np.asarray(population.mix(lambda family: _FORMULAS[function](family, t)))
         failed, alive = float(self.order), float(self.size - self.order + 1)
+        log_cdf, log_sf = population.log_tails(np.clip(t, 1e-300, 1e300))
         if function != "pdf":
-            tail = np.exp(np.minimum(population.mix(lambda family: _FORMULAS[function](family, t)), 0.0))
-            shapes = (failed, alive) if function == "cdf" else (alive, failed)
-            return sample.log_mean(np.log(special.betainc(*shapes, tail)))
+            # From the smaller of the two fractions, since among very many units its last digits count.
+            log_cdf = np.where(t > 0, log_cdf, -np.inf)
+            early, found = log_cdf < log_sf, np.empty(log_cdf.shape)
+            found[early] = _beta_tail(failed, alive, np.exp(log_cdf[early]), function == "cdf")
+            found[~early] = _beta_tail(alive, failed, np.exp(log_sf[~early]), function == "sf")
+            return np.asarray(np.log(found))
         failed, alive = failed / self._widening, alive / self._widening
         logs = on_whole_line(population.log_density, t, -np.inf) - special.betaln(failed, alive)
-        log_cdf, log_sf = population.log_tails(np.clip(t, 1e-300, 1e300))
         for count, tail in ((failed, log_cdf), (alive, log_sf)):
             logs = logs + (count - 1) * tail if count > 1 else logs
-        return sample.log_mean(np.where(np.isnan(logs), -np.inf, logs))
+        return np.where(np.isnan(logs), -np.inf, logs)
 
-    def log_times(self, sample: WeightedSample, levels: Array) -> Array:
+    def effective_draws(self, function: Function, times: Array) -> Array:
+        """Among how many draws the value at each time is in effect spread; inf for quadrature and outside (0, inf)."""
+        counts = np.full(times.size, np.inf)
+        for i in np.flatnonzero((times > 0) & np.isfinite(times) & self.drawn):
+            sample = self.source.sample
+            counts[i] = sample.effective_count(self.conditional(sample.population, function, times[[i]])[0])
+        return np.nan_to_num(counts, nan=0.0, posinf=np.inf)
+
+    def log_times(self, sample: WeightedSample, levels: Array, places: Array | slice = slice(None)) -> Array:
         """The log of the time at these levels of its law given each draw."""
         alive = special.betaincinv(self.size - self.order + 1, self.order, levels)
-        return np.asarray(np.log(sample.population.time_at(-np.log(alive))))
+        failed = special.betainccinv(self.order, self.size - self.order + 1, levels)
+        hazard = np.where(failed < 0.5, -np.log1p(-failed), -np.log(alive))
+        return np.asarray(np.log(sample.population.time_at(hazard[places])))
 
     @cached_property
     @quiet
@@ -104,7 +127,7 @@ class OrderStatistic:
         """The log of one time for each draw, at levels that are stratified within each chain."""
         chains, length = sample.shape
         ranks = np.random.default_rng(0).permuted(np.tile(np.arange(length), (chains, 1)), axis=1)
-        return self.log_times(sample, (ranks.ravel() + 0.5) / length)
+        return self.log_times(sample, (np.arange(length) + 0.5) / length, ranks.ravel())
 
     @quiet
     def quantile(self, q: float) -> Measured:
@@ -189,6 +212,13 @@ class OrderStatistic:
             raise Unresolved("the failure may never happen")
         widths = np.clip(4 * np.gradient(logs), 1e-9, 5.0)
         return NormalMixture(logs[:, None], widths[:, None, None] ** -2, np.ones(logs.size))
+
+
+def _beta_tail(a: float, b: float, x: Array, lower: bool) -> Array:
+    if lower:
+        return np.asarray(special.betainc(a, b, x))
+    # betaincc is much the slower, and is needed only where rounding 1 - x would show.
+    return np.asarray(special.betaincc(a, b, x) if a + b > 1e4 else special.betainc(b, a, 1 - x))
 
 
 class _Lifetime(Integrated):

@@ -32,7 +32,7 @@ class Drawn(Law):
     @quiet
     def log_deviation(self) -> float:
         """The standard deviation of the quantity's log; NaN if it is ever 0 or infinite."""
-        return float(self._logs.std())
+        return float(np.sqrt(self.sample.average((self._logs - self.sample.average(self._logs)) ** 2)))
 
     def with_tails(self, moments: Sequence[Moment]) -> Moments | None:
         tail_nodes = self._tail_nodes()
@@ -47,8 +47,8 @@ class Drawn(Law):
         return np.asarray(np.exp(self._logs))
 
     @cached_property
-    def _sorted(self) -> Array:
-        return np.sort(self._values)
+    def _sorted(self) -> "_Empirical":
+        return _Empirical(self._values, self.sample.masses)
 
     def error(self, approximations: Array) -> float:
         return self.sample.error(approximations)
@@ -70,15 +70,15 @@ class Drawn(Law):
     def effective_draws(self, moment: Moment) -> float | None:
         if moment.kind == "log":
             return float(self.sample.size)
-        logs = moment.order * (self._logs if moment.kind == "power" else self._values)
-        shares = np.exp(logs - logs.max())
-        return float(shares.sum() ** 2 / (shares @ shares))
+        return self.sample.effective_count(
+            moment.order * (self._logs if moment.kind == "power" else self._values)
+        )
 
     @quiet
     def pdf(self, x: Array) -> Array:
         from scipy import stats
 
-        drawn, asked = self._axis.free(self._values), self._axis.free(x)
+        drawn, asked = self._axis.free(self._sorted.evenly(min(self.sample.size, 8000))), self._axis.free(x)
         drawn, inside = drawn[np.isfinite(drawn)], np.isfinite(asked)
         if np.unique(drawn).size < 2:
             raise Unresolved("there is no density, since the draws all have one value")
@@ -87,44 +87,44 @@ class Drawn(Law):
         return np.where(inside, smooth * np.exp(-self._axis.log_jacobian(asked)), 0.0)
 
     def cdf(self, x: Array) -> Array:
-        return np.asarray(np.searchsorted(self._sorted, x, side="right") / self.sample.size)
+        return np.asarray(self._sorted.below[np.searchsorted(self._sorted.values, x, side="right")])
 
     @quiet
     def tail_index(self, tail: Tail) -> float:
         """Hill's estimate of Pareto's k for this power of the quantity. Its mean is infinite from 1 upwards."""
-        logs = tail.side * self._logs
-        logs = (
-            self._values
-            if tail.level == "cumulant"
-            else np.log1p(np.abs(logs))
-            if tail.level == "log"
-            else logs
-        )
-        top = np.sort(logs)[-int(min(3 * logs.size**0.5, logs.size / 5)) - 2 :]
+        scales = {
+            "power": tail.side * self._logs,
+            "log": np.log1p(np.abs(self._logs)),
+            "cumulant": self._values,
+        }
+        size = min(self.sample.size, 30_000)
+        top = _Empirical(scales[tail.level], self.sample.masses).evenly(size)[
+            -int(min(3 * size**0.5, size / 5)) - 2 :
+        ]
         return 0.0 if top[-1] == top[0] < np.inf else float(tail.c * (top[1:] - top[0]).mean())
 
     def beyond(self, q: float) -> float:
-        return min(q, 1 - q) * self.sample.size if self.constant is None else np.inf
-
-    def _at(self, q: float) -> float:
-        place = min(max(q * self.sample.size - 0.5, 0.0), self.sample.size - 1)
-        low, high = self._sorted[int(place)], self._sorted[int(np.ceil(place))]
-        return float(high if np.isinf(high) else low + (high - low) * (place % 1))
+        place = np.searchsorted(self._sorted.middles, q)
+        masses = self._sorted.masses[:place] if q < 0.5 else self._sorted.masses[place:]
+        return np.inf if self.constant is not None else float(masses.sum() ** 2 / (masses @ masses or 1.0))
 
     def quantile(self, q: float) -> Measured:
-        value = self._at(q)
-        error = max(self.error(self.sample.mean(self._values <= value)), 1 / self.sample.size)
+        at, middles = self._sorted.quantile, self._sorted.middles
+        value, gap = float(at(q)), self._sorted.masses.take(np.searchsorted(middles, q), mode="clip")
+        error = max(self.error(self.sample.mean(self._values <= value)), float(gap))
         # The slope of the quantile function, over a span wide enough to steady it.
         span = max(min(5 * error, 0.7 * min(q, 1 - q)), error)
-        low, high = self._at(q - span), self._at(q + span)
+        low, high = float(at(q - span)), float(at(q + span))
         return Measured(value, 0.0 if low == high else (high - low) / (2 * span) * error)
 
     @quiet
     def shortest(self, level: float) -> tuple[Measured, Measured]:
-        ends, values = _shortest(self._sorted, level), np.resize(self._values, max(self.sample.size, 8))
-        blocks = np.array([_shortest(np.sort(block), level) for block in np.array_split(values, 8)])
+        blocks = np.array_split(np.arange(max(self.sample.size, 8)) % self.sample.size, 8)
+        parts = [
+            _Empirical(self._values[block], self.sample.masses[block]).shortest(level) for block in blocks
+        ]
         # The ends of a sample's shortest interval converge only as the cube root of its size.
-        errors = blocks.std(axis=0, ddof=1) / 2
+        ends, errors = self._sorted.shortest(level), np.std(parts, axis=0, ddof=1) / 2
         return Measured(ends[0], float(errors[0])), Measured(ends[1], float(errors[1]))
 
     def averager(self, size: Callable[[Array], Array]) -> Callable[[Callable[[Array], Array], float], Array]:
@@ -209,7 +209,29 @@ class DrawnWithKnownMean(Drawn):
         return None if moment == Moment("power", 1) else super().effective_draws(moment)
 
 
-def _shortest(ordered: Array, level: float) -> tuple[float, float]:
-    inside = min(int(level * ordered.size), ordered.size - 1)
-    first = int(np.argmin(np.nan_to_num(ordered[inside:] - ordered[: ordered.size - inside], posinf=np.inf)))
-    return float(ordered[first]), float(ordered[first + inside])
+class _Empirical:
+    """The distribution of weighted values, with quantiles interpolated between them."""
+
+    def __init__(self, values: Array, masses: Array) -> None:
+        order = np.argsort(values)
+        self.values, self.masses = values[order], masses[order] / masses.sum()
+        self.below = np.minimum(np.append(0.0, self.masses.cumsum()), 1.0)
+        self.middles = (self.below[1:] + self.below[:-1]) / 2
+
+    @quiet
+    def quantile(self, q: Tensor) -> Array:
+        place = np.interp(q, self.middles, np.arange(self.values.size))
+        low, high = self.values[np.floor(place).astype(int)], self.values[np.ceil(place).astype(int)]
+        return np.where(np.isinf(high) | np.isinf(low), high, low + (high - low) * (place % 1))
+
+    def evenly(self, count: int) -> Array:
+        """This many equally weighted values, in order."""
+        return self.quantile((np.arange(count) + 0.5) / count)
+
+    def shortest(self, level: float) -> tuple[float, float]:
+        ordered = self.evenly(self.values.size)
+        inside = min(int(level * ordered.size), ordered.size - 1)
+        first = int(
+            np.argmin(np.nan_to_num(ordered[inside:] - ordered[: ordered.size - inside], posinf=np.inf))
+        )
+        return float(ordered[first]), float(ordered[first + inside])

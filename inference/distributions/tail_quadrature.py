@@ -35,7 +35,10 @@ class TailNodes(NamedTuple):
 def follow_tails(observations: Observations, sample: WeightedSample) -> TailNodes | None:
     """Follow every parameter's ridge both ways; ``None`` if nothing lies beyond the draws."""
     space = Space(observations)
-    draws = space.free({label: values.ravel() for label, values in sample.draws.items()})
+    weighted, draws = (
+        space.free({label: values.ravel() for label, values in each.draws.items()})
+        for each in (sample, sample.thinned(sample.size))
+    )
     draws = draws[np.isfinite(draws).all(axis=1)]
     if not space.parameters or len(draws) < 200:
         return None
@@ -59,7 +62,9 @@ def follow_tails(observations: Observations, sample: WeightedSample) -> TailNode
         moves[ridges] = (points[ridges] - start) / step[ridges, None]
         place, mass = points[ridges, axis[ridges]] * side[ridges], heights + (offset + np.log(step))[ridges]
         valid = np.isfinite(mass) & (space.ordered(points[ridges]) == points[ridges]).all(axis=1)
-        beyond = valid & (place - step[ridges] / 2 > last[ridges])
+        # Weighted points may cover a stretch of the tail that equally weighted draws never reach.
+        seen = sample.masses @ (np.abs(weighted[:, axis[ridges]] * side[ridges] - place) < step[ridges] / 2)
+        beyond = valid & (place - step[ridges] / 2 > last[ridges]) & (seen < np.exp(mass) / 3)
         found.append(points[ridges[beyond]])
         log_p.append(np.minimum(mass[beyond], -np.log(len(draws))))
         share = mass + 2 * np.log(np.expm1(np.abs(place - middle[ridges])) / (near - middle)[ridges])
@@ -89,7 +94,7 @@ def _across(space: Space, points: Array, axis: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class WithTails(Moments):
-    """A law's best expectations with the tail_nodes added.
+    """A law's best expectations with the tail nodes added.
 
     ``conditional(c)`` is the log of the quantity's ``c``-th power, or of its mean, at each tail node.
     """

@@ -54,7 +54,7 @@ class Solution:
     def __init__(self, observations: Observations) -> None:
         if reason := obstacle(observations):
             raise ModelError(
-                f'there is no exact posterior: {reason}. Use method="nuts", and check it with censmix.calibrate.'
+                f'there is no exact posterior: {reason}. Use method="nuts" or method="importance".'
             )
         self.observations, self.model = observations, observations.model
         shared = observations.shared[0].group if observations.shared else None

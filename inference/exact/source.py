@@ -30,8 +30,13 @@ from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, log_sum, quiet
 from censmix.models.structures.unknowns import Unknown
 
-SCRAMBLES, POINTS = 8, 4096
+SCRAMBLES, POINTS = 32, 1024
 """The quasi-Monte Carlo rule for whatever couples the components: Sobol' sequences, and their length."""
+_STRETCH = 1 / 120
+"""Each coordinate's logit ``x`` moves out to ``x + _STRETCH·x³``, and its weight falls to match.
+
+A heavy tail then adds terms that die away, in place of a few huge ones whose variance no sample can show.
+"""
 
 
 class Exact(Source):
@@ -68,9 +73,16 @@ class Exact(Source):
     def sample(self) -> WeightedSample:
         from scipy.stats import qmc
 
-        size = draws.dimension(self.solution)
-        uniforms = np.concatenate([qmc.Sobol(size, rng=i).random(POINTS) for i in range(SCRAMBLES)])
-        return WeightedSample(self.model, self._drawn(uniforms + 2.0**-31, (SCRAMBLES, POINTS)), markov=False)
+        size, shape = draws.dimension(self.solution), (SCRAMBLES, POINTS)
+        x = special.logit(
+            np.concatenate([qmc.Sobol(size, rng=i).random(POINTS) for i in range(SCRAMBLES)]) + 2.0**-31
+        )
+        moved = x + _STRETCH * x**3
+        log_slopes = np.log1p(3 * _STRETCH * x**2) + 2 * np.log(np.cosh(x / 2) / np.cosh(moved / 2))
+        points = self._drawn(special.expit(moved), shape)
+        return WeightedSample(
+            self.model, points, markov=False, log_weights=log_slopes.sum(axis=1).reshape(shape)
+        )
 
     @property
     def log_evidence(self) -> Measured:

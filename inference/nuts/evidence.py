@@ -1,6 +1,5 @@
-"""Draws set against independent proposals: the evidence by Meng and Wong's bridge, and a check by importance sampling."""
+"""Draws set against independent proposals: the evidence by Meng and Wong's bridge."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -48,27 +47,6 @@ def _fitted_proposal(space: Space, modes: Sequence[Mode], points: Array) -> list
         shaped = Mode.fitted(own) if len(own) >= least_draws(space) else mode
         proposal.append(Mode(shaped.centre, shaped.factor, math.log(len(own) + 1)))
     return proposal
-
-
-@quiet
-def confirmed(space: Space, modes: Sequence[Mode], points: Array, rng: np.random.Generator) -> bool:
-    """Whether importance sampling finds the means and variances that these chains ``(chain, draw, size)`` have.
-
-    It uses no gradients and reaches twice as far as the chains did, so it sees mass that NUTS could not enter.
-    """
-    near = _fitted_proposal(space, modes, points.reshape(-1, space.size))
-    far = [Mode(mode.centre, 2 * mode.factor, mode.log_mass) for mode in near]
-    independent, logs = _proposed(space, near + far, 10 * PROPOSALS, rng)
-    weights, centre = special.softmax(logs), points.mean(axis=(0, 1))
-    if not weights @ weights < 1 / 1000:
-        return False
-    for j, power in itertools.product(range(space.size), (1, 2)):
-        drawn, proposed = (points[..., j] - centre[j]) ** power, (independent[:, j] - centre[j]) ** power
-        mean = weights @ proposed
-        variance = drawn.var() / effective_size(drawn) + weights**2 @ (proposed - mean) ** 2
-        if not (drawn.mean() - mean) ** 2 < 3.5**2 * variance:
-            return False
-    return True
 
 
 @quiet

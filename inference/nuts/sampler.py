@@ -1,5 +1,6 @@
 """The posterior by NUTS: find the modes, sample each, combine them, and check the result."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,15 +8,16 @@ import numpy as np
 import pandas as pd
 from numba import NumbaError
 
-from censmix.inference.integration.diagnostics import diagnose
+from censmix.inference.integration.diagnostics import diagnose, effective_size
+from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.nuts.combination import REMEDY, Combined, combine
-from censmix.inference.nuts.evidence import confirmed, least_draws
+from censmix.inference.nuts.evidence import least_draws
 from censmix.inference.nuts.run_settings import Chains, NutsSettings
 from censmix.inference.runtime import progress as bars
 from censmix.inference.search.modes import Mode, find_modes, nearest, shares
-from censmix.inference.search.space import Space
+from censmix.inference.search.space import Space, overflows
 from censmix.inference.search.ties import refuse_narrow_spikes, spike_on_ties
-from censmix.models.errors import ModelError, counted, probability, quoted, whole
+from censmix.models.errors import ModelError, counted, probability, whole
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import width
 from censmix.models.numerics.backend import Array
@@ -48,6 +50,8 @@ class Sample:
     problems: tuple[str, ...]
     """Empty if the chains converged."""
     notes: tuple[str, ...]
+    automatic: bool = False
+    """Whether the settings were left to the sampler, so that it has done all that it can."""
 
 
 def sample(
@@ -59,10 +63,12 @@ def sample(
     tune: int | None = None,
     target_accept: float | None = None,
     progress: bool | None = None,
+    reference: Callable[[], WeightedSample | None] = lambda: None,
 ) -> Sample:
     """Sample the posterior, which must be proper.
 
-    Unless ``tune`` or ``target_accept`` is given, a run that fails its checks is repeated with more care.
+    Unless ``tune`` or ``target_accept`` is given, a run that fails its checks is repeated with more care. A few
+    divergences that remain are let off if the draws agree with the ``reference``, an independent sample.
     """
     space, rng = Space(observations), np.random.default_rng(whole(seed, "seed", 0))
     settings = NutsSettings(
@@ -86,7 +92,7 @@ def sample(
     def until_converged(run: Callable[..., Chains], modes: Sequence[Mode], settings: NutsSettings) -> Sample:
         result, last = _attempt(run, space, modes, settings, rng, progress)
         for longer, careful, thin in RETRIES if may_repeat else ():
-            if not result.problems or _overflows(result.draws) or spike_on_ties(observations, result.draws):
+            if not result.problems or overflows(result.draws) or spike_on_ties(observations, result.draws):
                 break
             modes = _refitted_modes(space, last)
             settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
@@ -97,8 +103,8 @@ def sample(
                 f"The first run failed its checks, so it was repeated with tune={longer} and "
                 f"target_accept={careful}, keeping one draw in {thin}."
             )
-            result, last = _attempt(run, space, modes, settings, rng, progress, note)
-        return result
+            result, last = _attempt(run, space, modes, settings, rng, progress, note, reference)
+        return replace(result, automatic=may_repeat)
 
     try:
         # These use internals of nutpie and PyTensor, so even importing them may fail.
@@ -138,6 +144,7 @@ def _attempt(
     rng: np.random.Generator,
     progress: bool | None,
     repeat: str = "",
+    reference: Callable[[], WeightedSample | None] = lambda: None,
 ) -> tuple[Sample, Chains]:
     left_out, modes = shares(modes)[MOST_MODES:].sum(), modes[:MOST_MODES]
     title = "Sampling" + " again" * bool(repeat) + f" {len(modes)} modes" * (len(modes) > 1)
@@ -150,24 +157,41 @@ def _attempt(
             return chains
 
         combined = combine(space, modes, around, settings.chains * settings.draws, rng)
-    notes = [*_labelling(space.observations), *combined.notes, *[repeat] * bool(repeat)]
+    notes = [*combined.notes, *[repeat] * bool(repeat)]
     rare = (
         0 < combined.divergences <= TOLERATED_DIVERGENCES * settings.chains * settings.draws * settings.thin
     )
-    if repeat and rare and confirmed(space, modes, combined.chains.points, rng):
+    if repeat and rare and _agrees(space, combined.chains.points, reference()):
         notes.append(
             f"NUTS still had {counted(combined.divergences, 'divergence')}, but importance sampling, which uses no "
             "gradients, found the same means and variances."
         )
         combined = combined._replace(divergences=0)
     values = space.values(combined.chains.points)
-    problems = [*combined.problems, *_problems(combined, diagnose(values), settings), *_overflows(values)]
+    problems = [*combined.problems, *_problems(combined, diagnose(values), settings), *overflows(values)]
     if left_out > 1e-3:
         problems.append(
             f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "
             f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
         )
     return Sample(values, combined.chains.stats, tuple(problems), tuple(notes)), combined.chains
+
+
+def _agrees(space: Space, points: Array, reference: WeightedSample | None) -> bool:
+    """Whether these chains ``(chain, draw, size)`` have the reference's means and variances."""
+    if reference is None:
+        return False
+    centre, others = points.mean(axis=(0, 1)), space.free(reference.draws)
+    for j, power in itertools.product(range(space.size), (1, 2)):
+        drawn, mean = (
+            (points[..., j] - centre[j]) ** power,
+            reference.mean((others[..., j].ravel() - centre[j]) ** power),
+        )
+        if not (drawn.mean() - mean[0]) ** 2 < 3.5**2 * (
+            drawn.var() / effective_size(drawn) + reference.error(mean) ** 2
+        ):
+            return False
+    return True
 
 
 def _require_same_density(space: Space, chains: Chains) -> None:
@@ -213,28 +237,3 @@ def _problems(combined: Combined, diagnostics: pd.DataFrame, settings: NutsSetti
     if found and combined.modes and not combined.problems:
         found.append(f"The posterior has several modes: roughly {combined.modes}. {REMEDY}")
     return found
-
-
-def _overflows(values: dict[str, Array]) -> list[str]:
-    """A chain turns back at the end of floating point, where the posterior may go on."""
-    extreme = [label for label, each in values.items() if not 1e-290 < each.min() <= each.max() < 1e290]
-    return [
-        f"The draws of {quoted(extreme)} reach the end of floating point, so part of the posterior is cut off. "
-        "Give a more informative prior."
-    ] * bool(extreme)
-
-
-def _labelling(observations: Observations) -> list[str]:
-    causes = observations.model.causes
-    notes = [
-        f"Neither the data nor the priors tell {quoted(causes[j] for j in members)} apart, so each draw is "
-        "relabelled to put them in that order of median life, shortest first."
-        for members in observations.exchangeable
-    ]
-    unnamed = sorted({j for term in observations.shared if term.group.failed for j in term.owners})
-    if not notes and unnamed and not observations.own_units[unnamed].any():
-        notes.append(
-            f"No unit is known to belong to {quoted(causes[j] for j in unnamed)}: only their families, priors and "
-            "weights tell them apart, and no draw is relabelled."
-        )
-    return notes

@@ -8,6 +8,7 @@ from scipy import special
 
 from censmix.inference.distributions.source import Source
 from censmix.inference.results.membership import affordable_sample, blocks, survivor_terms
+from censmix.inference.results.tables import warn_if_few_beyond
 from censmix.models.errors import DataError, ModelError, positive, probability
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 
@@ -29,6 +30,7 @@ def forecast(source: Source, until: float | None, within: float | None, level: f
             f"every survivor is already older than until = {span:g}. Give an age of {youngest:g} or more, "
             f"or within={span:g} for that much further time."
         )
+    warn_if_few_beyond((1 - level) / 2 * max(sample.size, 400), "A bound of the forecast")
     rng, rows = np.random.default_rng(0), len(source.model.causes) + 1
     means, variances, simulated = np.zeros((3, rows, sample.size))
     # The largest group's count is left as a binomial, so that a test with one stop time simulates nothing.

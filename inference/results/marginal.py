@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from censmix.inference.integration.law import Law
+from censmix.inference.results.tables import warn_if_few_beyond
 from censmix.models.errors import ModelError, probability
 from censmix.models.numerics.backend import Tensor
 
@@ -109,7 +110,9 @@ class Marginal:
         [1.91, 14.68]
         """
         given = np.asarray(q)
-        found = [self._law.quantile(probability(each, "a quantile's q")).value for each in given.ravel()]
+        levels = [probability(each, "a quantile's q") for each in given.ravel()]
+        warn_if_few_beyond(min(map(self._law.beyond, levels), default=np.inf), f"A quantile of {self.label}")
+        found = [self._law.quantile(each).value for each in levels]
         return np.reshape(found, given.shape)[()]
 
     def __repr__(self) -> str:

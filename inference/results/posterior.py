@@ -84,7 +84,7 @@ class Posterior(LifetimeQuestions, Displayed):
 
     @property
     def method(self) -> str:
-        """How the posterior was found: ``"nuts"`` or ``"exact"``."""
+        """How the posterior was found: ``"nuts"``, ``"exact"`` or ``"importance"``."""
         return self._source.method
 
     @property
@@ -436,11 +436,12 @@ class Posterior(LifetimeQuestions, Displayed):
         from censmix.validation.model_checks.verdicts import verdicts
 
         chains, length = self._source.shape
-        how = (
-            f"by NUTS: {chains} chains of {length} draws, seed {self.seed}"
-            if self.method == "nuts"
-            else "exactly"
-        )
+        points = f"{self._source.sample.size:,} points" if self.method == "importance" else ""
+        how = {
+            "nuts": f"by NUTS: {chains} chains of {length} draws, seed {self.seed}",
+            "importance": f"by importance sampling: {points}, seed {self.seed}",
+            "exact": "exactly",
+        }[self.method]
         table = self.estimate(level=0.95)
         table = table.assign(risk=np.sqrt(table["risk"])).rename(columns={"estimate": "mean", "risk": "sd"})
         ends, lives = {"lower": "2.5%", "upper": "97.5%"}, self.summary().iloc[-3:]

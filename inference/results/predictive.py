@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from censmix.inference.decisions.bayes_estimates import Decision, Quantity, decide
 from censmix.inference.decisions.losses import LossLike, SquaredError, as_loss
 from censmix.inference.distributions.order_statistic import Function, OrderStatistic
+from censmix.inference.integration.error_estimates import Measured
 from censmix.inference.integration.moments import FiniteMoments
+from censmix.inference.results import far_tails
 from censmix.models.errors import ModelError, probability
 from censmix.models.families.lifetime import as_probabilities, as_times
 from censmix.models.numerics.backend import Tensor
@@ -68,12 +70,18 @@ class Predictive(Displayed):
     def __init__(self, future: OrderStatistic, finite: FiniteMoments, problems: Sequence[str] = ()) -> None:
         self._future, self._finite, self._problems = future, finite, problems
         self.order, self.size = future.order, future.size
+        self._found: dict[float, Measured] = {}
+
+    def _quantile(self, q: float) -> Measured:
+        if q not in self._found:
+            self._found[q] = far_tails.quantile(self._future, q)
+        return self._found[q]
 
     def _curve(self, function: Function, t: ArrayLike) -> Tensor:
         times = as_times(t)
         if not times.size:
             return times
-        values = np.exp(self._future.logs(function, times.ravel(), approximations=False)).reshape(times.shape)
+        values = np.exp(far_tails.log_values(self._future, function, times.ravel())).reshape(times.shape)
         return values[()] if function == "pdf" else np.minimum(values, 1.0)[()]
 
     def pdf(self, t: ArrayLike) -> Tensor:
@@ -147,9 +155,7 @@ class Predictive(Displayed):
 
     def _quantiles(self, q: ArrayLike, part: int) -> Tensor:
         levels = as_probabilities(q)
-        return np.reshape(
-            [self._future.quantile(float(each))[part] for each in levels.ravel()], levels.shape
-        )[()]
+        return np.reshape([self._quantile(float(each))[part] for each in levels.ravel()], levels.shape)[()]
 
     def quantile(self, q: ArrayLike) -> Tensor:
         """Find the time by which the failure has happened with a given probability.
@@ -227,7 +233,7 @@ class Predictive(Displayed):
         tails = {"both": ((1 - level) / 2, (1 + level) / 2), "lower": (1 - level, 1.0), "upper": (0.0, level)}
         if side not in tails:
             raise ModelError(f'side must be "both", "lower" or "upper", not {side!r}.')
-        lower, upper = (self._future.quantile(q).value for q in tails[side])
+        lower, upper = (self._quantile(q).value for q in tails[side])
         return lower, upper
 
     def estimate(self, loss: LossLike = None) -> Prediction:
@@ -301,7 +307,7 @@ class Predictive(Displayed):
         )
         levels = [0.025, 0.05, 0.5, 0.95, 0.975]
         table = pd.DataFrame(
-            [self._future.quantile(q) for q in levels],
+            [self._quantile(q) for q in levels],
             pd.Index(levels, name="probability"),
             ["time", "error"],
         )

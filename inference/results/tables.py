@@ -1,6 +1,7 @@
 """Quantities laid out as tables, with a note on every number that is missing or in doubt."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from censmix.inference.decisions.bayes_estimates import Quantity, decide
 from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.inference.integration.law import Law
-from censmix.models.errors import ModelError, probability
+from censmix.models.errors import ConvergenceWarning, ModelError, probability
 from censmix.models.output.display import literal_frame
 
 _COLUMNS = ["estimate", "risk", "error", "risk_error"]
@@ -77,6 +78,15 @@ def bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
             "It spans several modes, so it is the shortest interval but not the region of highest density."
         )
     return [lower.value, upper.value, lower.error, upper.error], doubt
+
+
+def warn_if_few_beyond(count: float, what: str) -> None:
+    """For a bound that has no ``note`` beside it."""
+    if count < _FEWEST_BEYOND:
+        message = (
+            f"{what} is unreliable, since too few draws lie beyond it. Take more draws, or a less far tail."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
 
 def _has_valley(law: Law, lower: float, upper: float) -> bool:

@@ -37,6 +37,7 @@ class Mode:
     factor: Array
     """The lower Cholesky factor of its covariance."""
     log_mass: float = 0.0
+    freedom: int = FREEDOM
 
     @classmethod
     def fitted(cls, points: Array, log_mass: float = 0.0) -> Self:
@@ -49,19 +50,23 @@ class Mode:
     def _whitener(self) -> Array:
         return np.linalg.inv(self.factor).T
 
+    def standardised(self, u: Array) -> Array:
+        return np.asarray((u - self.centre) @ self._whitener)
+
     def distance(self, u: Array) -> Array:
         """The squared distance from the centre, in standard deviations."""
-        return np.asarray((((u - self.centre) @ self._whitener) ** 2).sum(axis=-1))
+        z = self.standardised(u)
+        return np.asarray(np.einsum("...i,...i->...", z, z))
 
     def log_density(self, u: Array) -> Array:
-        size = self.centre.size
-        power = (FREEDOM + size) / 2
-        constant = math.lgamma(power) - math.lgamma(FREEDOM / 2) - size / 2 * math.log(FREEDOM * math.pi)
+        size, freedom = self.centre.size, self.freedom
+        power = (freedom + size) / 2
+        constant = math.lgamma(power) - math.lgamma(freedom / 2) - size / 2 * math.log(freedom * math.pi)
         constant -= np.log(np.diag(self.factor)).sum()
-        return np.asarray(constant - power * np.log1p(self.distance(u) / FREEDOM))
+        return np.asarray(constant - power * np.log1p(self.distance(u) / freedom))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        stretch = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
         return np.asarray(
             self.centre + stretch * rng.standard_normal((count, self.centre.size)) @ self.factor.T
         )

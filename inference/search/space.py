@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from censmix.models.errors import quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.pymc_model import variables
 from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood, width
@@ -120,3 +121,12 @@ class Space:
     def log_posterior(self, u: Array) -> Array:
         """The log of prior × likelihood in these coordinates, whose integral is the evidence."""
         return np.asarray(self.log_likelihood(u) + self.log_prior(u))
+
+
+def overflows(values: Mapping[str, Array]) -> list[str]:
+    """A sampler stops at the end of floating point, where the posterior may go on."""
+    extreme = [label for label, each in values.items() if not 1e-290 < each.min() <= each.max() < 1e290]
+    return [
+        f"The draws of {quoted(extreme)} reach the end of floating point, so part of the posterior is cut off. "
+        "Give a more informative prior."
+    ] * bool(extreme)

@@ -293,7 +293,8 @@ def test_a_tilde_is_the_home_folder_in_every_path(run, tmp_path, monkeypatch):
     (home / "m.toml").write_text('[components.seal]\nfamily = "Exponential"\n')
     assert cm.read("~/p.csv").n == 3
     assert run("fit ~/p.csv --method exact --model=~/m.toml --save=~/f.nc --report=~/r.html")[0] == 0
-    assert sorted(os.listdir(home)) == ["f.nc", "m.toml", "p.csv", "r.html"]
+    # Libraries keep their caches in hidden folders there.
+    assert sorted(set(os.listdir(home)) - {".cache", ".config"}) == ["f.nc", "m.toml", "p.csv", "r.html"]
     assert parser().parse_args(["reproduce", "--out=~/tables"]).out == home / "tables"
 
 
