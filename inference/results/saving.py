@@ -14,6 +14,8 @@ import xarray as xr
 
 from censmix.inference.distributions.source import Source
 from censmix.inference.exact.source import Exact
+from censmix.inference.importance.source import Weighted
+from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.idata import log_priors
 from censmix.models.data.failures import Failures
@@ -26,7 +28,8 @@ from censmix.models.numerics.backend import Array
 from censmix.models.output.writing import expanded, replacing
 from censmix.models.structures.description import describe, from_description
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. Each holds all that the earlier ones do, in the same way."""
 
 _GROUP = "censmix"
 _TEXTS = ("versions", "model", "data", "fit")
@@ -86,6 +89,11 @@ def _checksums(tree: Any) -> dict[str, dict[str, dict[str, bool]]]:
     }
 
 
+def _format_for(source: Source) -> int:
+    """The oldest format that can hold a posterior, so that as many releases as possible open its file."""
+    return 2 if isinstance(source, Weighted) else 1
+
+
 def _tree(posterior: Saved) -> Any:
     source, data, labels = posterior.source, posterior.source.observations.data, posterior.source.model.labels
     stats = source.stats
@@ -123,6 +131,10 @@ def _tree(posterior: Saved) -> Any:
             "witness": ("chain", _witness(source.observations, source.draws)),
         }
     )
+    if isinstance(source, Weighted):
+        points = np.array([source.sample.draws[label] for label in labels])
+        arrays["points"] = ("label", "set", "point"), points
+        arrays["log_weights"] = ("set", "point"), source.sample.log_weights
     attributes = {f"censmix_{name}": json.dumps(texts[name], allow_nan=False) for name in _TEXTS}
     tree = posterior.idata.copy()
     if _GROUP in tree:
@@ -130,7 +142,7 @@ def _tree(posterior: Saved) -> Any:
     tree[_GROUP] = arrays
     tree.attrs = {
         **tree.attrs,
-        "censmix_format": FORMAT,
+        "censmix_format": _format_for(source),
         **attributes,
         "censmix_sha256": _digest(attributes, arrays),
     }
@@ -169,7 +181,8 @@ def read(path: str | os.PathLike[str], own: list[type]) -> Saved:
     except (DataError, ModelError) as problem:
         raise type(problem)(f'cannot load "{path}": {problem}') from None
     except (KeyError, IndexError, json.JSONDecodeError) as problem:
-        raise _damaged(path, f"it does not follow format {FORMAT} ({problem!r})") from problem
+        number = tree.attrs["censmix_format"]
+        raise _damaged(path, f"it does not follow format {number} ({problem!r})") from problem
     del tree[_GROUP]
     ours = {f"censmix_{name}" for name in (*_TEXTS, "format", "sha256")}
     tree.attrs = {name: value for name, value in tree.attrs.items() if name not in ours}
@@ -219,7 +232,7 @@ def _contents(stream: Any) -> tuple[Any, Any]:
         number = file.attrs.get("censmix_format")
     if np.shape(number) == (1,):
         number = number[0]
-    if not (isinstance(number, numbers.Integral) and number == FORMAT):
+    if not (isinstance(number, numbers.Integral) and 1 <= int(number) <= FORMAT):
         return number, None
     stream.seek(0)
     with xr.open_datatree(stream, engine="h5netcdf") as tree:
@@ -256,6 +269,17 @@ def _source(texts: Mapping[str, Any], arrays: xr.Dataset, families: list[type]) 
     if fit["method"] == "nuts":
         stats = {name: arrays[f"statistic_{i}"].values for i, name in enumerate(fit["statistics"])}
         return Nuts(observations, seed, draws, stats)
-    source = Exact(observations, seed, arrays.sizes["chain"], arrays.sizes["draw"])
+    shape = arrays.sizes["chain"], arrays.sizes["draw"]
+    source: Exact | Weighted
+    if fit["method"] == "importance":
+        points = dict(zip(fit["labels"], arrays["points"].values, strict=True))
+        sample = WeightedSample(
+            observations.model, points, markov=False, log_weights=arrays["log_weights"].values
+        )
+        source = Weighted(observations, seed, sample, *shape)
+    elif fit["method"] == "exact":
+        source = Exact(observations, seed, *shape)
+    else:
+        raise KeyError(fit["method"])
     source.draws = draws
     return source

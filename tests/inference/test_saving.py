@@ -51,7 +51,7 @@ def again(posterior, path, **options):
     return cm.load(path, **options)
 
 
-@pytest.mark.parametrize("method", ["exact", "nuts"])
+@pytest.mark.parametrize("method", ["exact", "nuts", "importance"])
 def test_a_loaded_posterior_answers_as_before(method, path):
     before = cm.fit(MODEL, DATA, method, seed=1)
     after = again(before, path)
@@ -68,6 +68,24 @@ def test_a_loaded_posterior_answers_as_before(method, path):
     assert (after.data.stop, after.data.stopped_by) == (10, "time")
     assert after.idata.identical(before.idata)
     assert repr(after) == repr(before)
+    with h5py.File(path) as file:
+        assert file.attrs["censmix_format"] == (2 if method == "importance" else 1)
+
+
+def test_weighted_points_give_the_same_evidence_and_are_under_the_digest(path):
+    data = cm.LifeTest.from_intervals([1, 2, 3, 4, 6], [1, 2.5, 3, np.inf, np.inf], entry=[0, 1, 0, 2, 0])
+    before = cm.fit(cm.Mixture({"all": cm.Weibull()}), data, "importance", seed=1, draws=20)
+    after = again(again(before, path), path)
+    assert (after.log_evidence, after.log_evidence_error) == (before.log_evidence, before.log_evidence_error)
+    assert after.summary().equals(before.summary())
+    assert after.predictive().quantile(1 - 1e-6) == before.predictive().quantile(1 - 1e-6)
+    np.testing.assert_equal(after.draws, before.draws)
+    for name in ("points", "log_weights"):
+        before.save(path)
+        with h5py.File(path, "r+") as file:
+            file["censmix"][name][..., -1, -1] += 1e-9
+        with pytest.raises(cm.DataError, match="not those that were saved"):
+            cm.load(path)
 
 
 def test_a_seed_beyond_64_bits_and_a_summary_with_no_rows_survive(posterior, path):
@@ -188,7 +206,7 @@ def test_foreign_and_newer_files_are_refused(posterior, path):
     cm.load(EXACT).idata.to_netcdf(path)
     with pytest.raises(cm.DataError, match="no format number"):
         cm.load(path)
-    for number, message in ((2, "format 2.*Upgrade"), ("one", "damaged")):
+    for number, message in ((3, "format 3.*Upgrade"), (0, "damaged"), ("one", "damaged")):
         with h5py.File(path, "r+") as file:
             file.attrs["censmix_format"] = number
         with pytest.raises(cm.DataError, match=message):
