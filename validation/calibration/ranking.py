@@ -35,6 +35,8 @@ class RankedReplicate(NamedTuple):
     note: str
     ranks: Array
     """Of each unknown and then of the log likelihood; NaN if the replicate failed."""
+    method: str = ""
+    """That of the posterior, if the fit gave one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class CalibrationTask:
 
     model: Mixture
     design: Design | ObservationScheme | Simulator
-    method: Literal["nuts", "exact"] | Fitter
+    method: Literal["nuts", "exact", "importance"] | Fitter
     seed: int
     draws: int
     chains: int
@@ -78,8 +80,8 @@ class CalibrationTask:
         seed = int(rng.integers(2**31))
         if callable(self.method):
             result = self.method(self.model, data, seed)
-        elif self.method == "exact":
-            result = fit(self.model, data, "exact", seed, KEPT, 1)
+        elif self.method != "nuts":  # The draws are independent, so they need no thinning.
+            result = fit(self.model, data, self.method, seed, KEPT, 1)
         else:
             result = fit(self.model, data, "nuts", seed, self.draws, self.chains, progress=False)
         draws, problems = _thinned(result, self.model.labels)
@@ -91,9 +93,9 @@ class CalibrationTask:
         table = np.array([*values.values(), np.where(np.isnan(logs), -np.inf, logs)])
         below, ties = (table[:, 1:] < table[:, :1]).sum(axis=1), (table[:, 1:] == table[:, :1]).sum(axis=1)
         status: Literal["fitted", "unconverged"] = "unconverged" if problems else "fitted"
-        return RankedReplicate(
-            status, next(iter(problems), ""), (below + rng.integers(ties + 1)).astype(float)
-        )
+        ranks = (below + rng.integers(ties + 1)).astype(float)
+        method = result.method if isinstance(result, Posterior) else ""
+        return RankedReplicate(status, next(iter(problems), ""), ranks, method)
 
 
 def _thinned(result: Any, labels: Sequence[str]) -> tuple[dict[str, Array], list[str]]:

@@ -53,7 +53,8 @@ class Calibration(Check):
     ranks : DataFrame
         By replicate and quantity, how many of 99 draws lay below the truth. NaN where the replicate failed.
     replicates : DataFrame
-        Each one's ``status`` (``"fitted"``, ``"unconverged"`` or ``"failed"``) and ``note``.
+        Each one's ``status`` (``"fitted"``, ``"unconverged"`` or ``"failed"``), its ``note``, and the
+        ``method`` of its posterior, which is ``"importance"`` where that took over from NUTS.
     threshold : float
         The smallest p-value that passes.
 
@@ -167,7 +168,7 @@ class Calibration(Check):
 def calibrate(
     model: Mixture,
     design: Design | LifeTest | Simulator,
-    method: Literal["nuts", "exact"] | Fitter = "nuts",
+    method: Literal["nuts", "exact", "importance"] | Fitter = "nuts",
     *,
     replicates: int = 500,
     seed: Seed = None,
@@ -191,8 +192,9 @@ def calibrate(
         One of ``censmix.designs``; a ``LifeTest``, for tests of its size that are censored, inspected and masked
         as it was; or a function of ``(truth, rng)`` that returns a ``LifeTest``.
     method : str or callable
-        ``"nuts"``, ``"exact"``, or your own function of ``(model, data, seed)`` that returns a posterior or a
-        dict of draws by label.
+        ``"nuts"``, ``"exact"``, ``"importance"``, or your own function of ``(model, data, seed)`` that returns
+        a posterior or a dict of draws by label. The verdict counts the fits in which importance sampling took
+        over from NUTS.
     replicates : int
         How many truths to draw, from 20 to 100,000.
     seed : int or numpy.random.Generator, optional
@@ -221,9 +223,9 @@ def calibrate(
             f"the model must be a Mixture, not a {type(model).__name__}. For a fit, use "
             "calibrate(posterior.model, posterior.data)."
         )
-    if not (callable(method) or method in ("nuts", "exact")):
+    if not (callable(method) or method in ("nuts", "exact", "importance")):
         raise ModelError(
-            f'method must be "nuts", "exact" or a function of (model, data, seed), not {method!r}.'
+            f'method must be "nuts", "exact", "importance" or a function of (model, data, seed), not {method!r}.'
         )
     replicates = whole(replicates, "replicates", LEAST_REPLICATES)
     draws, chains = whole(draws, "draws"), whole(chains, "chains")
@@ -292,7 +294,8 @@ def _row(ranks: Any, threshold: float) -> tuple[float, float, float, float, str]
 def _judged(task: CalibrationTask, outcomes: Sequence[RankedReplicate], notes: list[str]) -> Calibration:
     index, names = pd.RangeIndex(len(outcomes), name="replicate"), [*task.model.labels, LOG_LIKELIHOOD]
     ranks = pd.DataFrame([outcome.ranks for outcome in outcomes], index, names)
-    replicates = pd.DataFrame([outcome[:2] for outcome in outcomes], index, ["status", "note"])
+    rows = [(outcome.status, outcome.note, outcome.method) for outcome in outcomes]
+    replicates = pd.DataFrame(rows, index, ["status", "note", "method"])
     used, threshold = ranks.dropna().astype(int), FALSE_ALARMS / len(names)
     table = pd.DataFrame(
         [_row(used[name].to_numpy(), threshold) for name in names],
@@ -319,5 +322,10 @@ def _judged(task: CalibrationTask, outcomes: Sequence[RankedReplicate], notes: l
         verdict = f"PASSED: in {len(used)} replicates all ranks are consistent with uniform. {least}"
     if trouble:
         verdict += f" {trouble} of {len(index)} failed or did not converge; {MOST_TROUBLE:.0%} may."
+    if task.method == "nuts" and (taken_over := int((replicates["method"] == "importance").sum())):
+        verdict += (
+            f" In {taken_over} of {len(index)} NUTS failed its checks and importance sampling took over, so "
+            "those ranks say nothing of NUTS."
+        )
     passed = not (uneven or troubled)
     return Calibration(passed, verdict, table, tuple(notes), ranks, replicates, threshold, task)

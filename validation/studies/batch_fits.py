@@ -27,7 +27,7 @@ REPLICATES_PER_BLOCK = 1000
 
 def block_size(cell: Cell) -> int:
     """How many of this cell's replicates to fit at once; 0 if each needs its own fit."""
-    if isinstance(cell.design, Inspections | RandomCensoring) or cell.method == "nuts":
+    if isinstance(cell.design, Inspections | RandomCensoring) or cell.method not in ("exact", "mle"):
         return 0
     suited = maximum.suits(cell.model) if cell.method == "mle" else _suits_batch(cell)
     return min(UNITS_PER_BLOCK // cell.design.n, REPLICATES_PER_BLOCK) if suited else 0

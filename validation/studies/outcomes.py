@@ -25,6 +25,8 @@ class Outcomes:
     status: Array
     note: Array
     """Why something is missing. Not every replicate that lacks something has to say so."""
+    taken_over: Array
+    """Whether importance sampling gave the answer, because NUTS could not converge."""
     estimate: Array
     """By target and loss."""
     posterior_risk: Array
@@ -40,7 +42,8 @@ class Outcomes:
         targets, limits = len(asked.targets(cell.model)), (len(asked.levels), 2)
         shapes = [(targets, len(asked.losses))] * 2 + [(targets, *limits), (len(asked.futures), *limits), ()]
         answers = (np.full((size, *shape), np.nan) for shape in shapes)
-        return cls(replicates, np.zeros(size, dtype=np.int8), np.full(size, "", dtype=object), *answers)
+        status, note = np.zeros(size, dtype=np.int8), np.full(size, "", dtype=object)
+        return cls(replicates, status, note, np.zeros(size, dtype=bool), *answers)
 
     @property
     def answers(self) -> list[Array]:

@@ -20,7 +20,7 @@ from censmix.validation.studies.single_fits import fit_each
 from censmix.validation.studies.specification import Method, Plan, StudyQuestions
 from censmix.validation.studies.summary import LeftOutWarning, summarise
 
-FITS_PER_TASK = {"nuts": 4, "exact": 20, "mle": 20}
+FITS_PER_TASK = {"nuts": 4, "importance": 4, "exact": 20, "mle": 20}
 _RESUME = "Finished work is kept in {}: repeat the call, with fewer workers, to resume."
 _NOT_KEPT = 'Run it again with fewer workers, and with checkpoint="folder" so that it can resume.'
 
@@ -62,8 +62,8 @@ def study(
     losses : Loss or callable, or a list or dict of them, optional
         Losses, or functions of ``(decision, truth)``; squared error by default. A mapping names them.
     methods : str or list of str
-        Any of ``"exact"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors, gives the same
-        estimate under every loss, and has Wald intervals for the unknowns but no predictions.
+        Any of ``"exact"``, ``"importance"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors,
+        gives the same estimate under every loss, and has Wald intervals for the unknowns but no predictions.
     allocation : str or list of str
         ``"random"``, ``"fixed"`` (``n · weight`` units in each component), or both.
     replicates : int
@@ -80,7 +80,8 @@ def study(
         As in ``fit``.
     keep : bool
         Also return every replicate's answers: ``replicate_estimate``, ``replicate_posterior_risk``,
-        ``replicate_credible``, ``replicate_predictive``, ``replicate_predictive_mean`` and ``replicate_status``.
+        ``replicate_credible``, ``replicate_predictive``, ``replicate_predictive_mean``, ``replicate_status``
+        and ``replicate_taken_over``.
     workers : int or dask.distributed.Client, optional
         A number of processes, or a ``dask.distributed.Client``. By default every core, once the study has
         proved long enough to repay starting processes.
@@ -106,6 +107,8 @@ def study(
           probability, under the truth, that the future failure falls inside.
         - ``predictive_mean``, of one new unit, if ``futures`` has ``(1, 1)``.
         - ``refused`` and ``unconverged`` count replicates that are in no average, and ``note`` says why.
+        - ``taken_over`` counts the replicates of ``"nuts"`` in which it could not converge and importance sampling
+          gave the answer, as in ``fit``. They are in the averages.
 
         ``truth`` holds the true values by ``model`` and ``target``.
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -56,8 +55,9 @@ def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
 
 def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     asked, seed = cell.questions, cell.fit_seed(int(found.replicate[i]))
-    method: Literal["nuts", "exact"] = "nuts" if cell.method == "nuts" else "exact"
-    posterior = fit(cell.model, data, method, seed, cell.draws, cell.chains, progress=False)
+    assert cell.method != "mle"
+    posterior = fit(cell.model, data, cell.method, seed, cell.draws, cell.chains, progress=False)
+    found.taken_over[i] = posterior.method != cell.method
     if not posterior.converged:
         found.note[i] = posterior.problems[0]
         return Status.UNCONVERGED

@@ -17,7 +17,7 @@ from censmix.models.errors import ModelError, positive, probability, quoted, who
 from censmix.models.structures.mixture import Mixture, Seed
 from censmix.models.structures.unknowns import label_of
 
-type Method = Literal["exact", "nuts", "mle"]
+type Method = Literal["exact", "importance", "nuts", "mle"]
 
 MOST_FITS = 10_000_000
 """Every answer is held until the end: a few gigabytes at this many."""
@@ -126,7 +126,7 @@ class Plan:
         self.designs = _named(designs, "design", _design, _design_name)
         self.allocations: tuple[Allocation, ...] = _choices(allocation, "allocation", ("random", "fixed"))
         self.models = _named(models, "model", lambda model: _model(model, truth), _model_name)
-        self.methods: tuple[Method, ...] = _choices(methods, "method", ("exact", "nuts", "mle"))
+        self.methods: tuple[Method, ...] = _choices(methods, "method", ("exact", "importance", "nuts", "mle"))
         self.replicates = whole(replicates, "the number of replicates")
         self.draws, self.chains = whole(draws, "draws"), whole(chains, "chains")
         at_most(self.draws * self.chains, MOST_DRAWS, "draws over all the chains")

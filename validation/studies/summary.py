@@ -154,8 +154,13 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
         kept["predictive_mean"] = (), found.predictive_mean
     put("refused", (), (found.status == Status.REFUSED).sum())
     put("unconverged", (), (found.status == Status.UNCONVERGED).sum())
-    put("note", (), np.array(" ".join(_reasons(found))))
+    taken_over = found.taken_over & (found.status == Status.FITTED)
+    put("taken_over", (), taken_over.sum())
+    some = counted(int(taken_over.sum()), "replicate")
+    remark = f"NUTS failed its checks in {some}, where importance sampling took over."
+    put("note", (), np.array(" ".join(_reasons(found) + [remark] * bool(taken_over.any()))))
     if keep:
+        kept["taken_over"] = (), taken_over
         kept["status"] = (), np.array([status.name.lower() for status in Status])[found.status]
         for name, (dims, values) in kept.items():
             put(f"replicate_{name}", ("replicate", *dims), values)

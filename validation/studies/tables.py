@@ -24,7 +24,7 @@ type Target = str | PathLike[str] | None
 
 DEFAULT = ("estimate", "posterior_risk")
 CELL = ("design", "allocation", "model", "inference")
-COUNTS = ("nonexistent", "refused", "unconverged")
+COUNTS = ("nonexistent", "refused", "unconverged", "taken_over")
 MISSING = "–"
 
 
@@ -130,7 +130,8 @@ def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool) -> list[tuple[
         lacking = f"{kind}_nonexistent".lstrip("_")
         counts[lacking] = part[lacking].to_numpy()
     if rows:
-        counts |= {name: block[0][1][name].to_numpy() for name in ("refused", "unconverged")}
+        first = block[0][1]  # Results that an earlier release saved have no `taken_over`.
+        counts |= {name: first[name].to_numpy() for name in COUNTS[1:] if name in first}
     return rows + [(name, count) for name, count in counts.items() if count.any()]
 
 

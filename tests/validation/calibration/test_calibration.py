@@ -42,13 +42,25 @@ def test_p_values_of_uniform_ranks_are_uniform():
     assert stats.kstest(found, "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("method", ["exact", "nuts", conjugate])
+@pytest.mark.parametrize("method", ["exact", "nuts", "importance", conjugate])
 def test_right_methods_pass(method):
     check = run(method, 100, draws=600, chains=2)
     assert check, check
     assert list(check.table.index) == ["scale[a]", "log likelihood"]
     assert check.ranks.shape == (100, 2)
     assert check.threshold == 0.005
+
+
+def test_fits_that_importance_sampling_took_over_are_counted(monkeypatch):
+    routes = iter(["importance"] * 2 + ["exact"] * 18)
+    monkeypatch.setattr(
+        "censmix.validation.calibration.ranking.fit",
+        lambda model, data, method, *rest, **options: cm.fit(model, data, next(routes), *rest, **options),
+    )
+    check = run("nuts", 20)
+    assert "In 2 of 20 NUTS failed its checks and importance sampling took over" in check.verdict
+    assert check.replicates["method"].tolist()[:3] == ["importance", "importance", "exact"]
+    assert check.ranks.notna().all(axis=None)
 
 
 def test_ranks_are_the_truths_place_in_the_posterior():

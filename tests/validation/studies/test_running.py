@@ -176,6 +176,32 @@ def test_nuts_agrees_with_exact_and_short_chains_are_counted_as_unconverged():
     assert re.search("R-hat|effective", short.note.item())
 
 
+def test_importance_sampling_agrees_with_exact():
+    common = {"replicates": 3, "seed": 1, "workers": 1, "keep": True, "futures": [], "level": None}
+    results = cm.study(ONE, Complete(30), JEFFREYS, methods=["exact", "importance"], **common).squeeze()
+    exact, weighted = results.replicate_estimate
+    assert (abs(weighted - exact) < 4 * 0.003 * np.sqrt(results.replicate_posterior_risk[0])).all()
+    assert (weighted != exact).all()
+    assert not results.taken_over.any()
+
+
+def test_fits_that_importance_sampling_took_over_are_counted(monkeypatch, tmp_path):
+    routes = iter(["nuts", "importance", "nuts"])
+    monkeypatch.setattr(
+        "censmix.validation.studies.single_fits.fit",
+        lambda model, data, method, *rest, **options: cm.fit(model, data, next(routes), *rest, **options),
+    )
+    common = {"replicates": 3, "seed": 1, "workers": 1, "keep": True, "futures": [], "checkpoint": tmp_path}
+    for _ in ("run", "resumed"):
+        results = cm.study(ONE, Complete(30), JEFFREYS, methods="nuts", **common)
+        assert (results.taken_over.item(), results.used.item()) == (1, 3)
+    assert results.replicate_taken_over.values.ravel().tolist() == [False, True, False]
+    assert "1 replicate, where importance sampling took over" in results.note.item()
+    assert "taken_over" in cm.studies.to_csv(results)
+    assert "taken" in cm.studies.to_markdown(results)
+    assert "taken" not in cm.studies.to_markdown(results.drop_vars("taken_over"))
+
+
 def test_a_generator_gives_a_seed_that_repeats_the_study():
     first = cm.study(ONE, Complete(9), JEFFREYS, replicates=5, seed=np.random.default_rng(1))
     xr.testing.assert_identical(cm.study(ONE, Complete(9), JEFFREYS, replicates=5, seed=first.seed), first)
@@ -198,7 +224,7 @@ def test_progress_goes_to_standard_error(capsys):
         ({"designs": []}, "at least one design"),
         ({"models": ONE}, "nothing to estimate"),
         ({"models": {"flat": Flat()}}, "families hold the priors"),
-        ({"methods": "mcmc"}, '"exact", "nuts" and "mle"'),
+        ({"methods": "mcmc"}, '"exact", "importance", "nuts" and "mle"'),
         ({"allocation": "even"}, '"random" and "fixed"'),
         ({"losses": cm.losses.DeGroot}, "Call it"),
         ({"losses": lambda decision: decision}, r"\(decision, truth\)"),
