@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -25,7 +26,8 @@ from censmix.validation.model_checks.leave_one_out import LeftOut, leave_one_out
 
 type Candidate = type[Family] | Family | Mixture
 
-_COLUMNS = "rank elpd se elpd_diff diff_se p_loo pareto_k log_evidence evidence_error method note".split()  # noqa: SIM905
+_LOO_COLUMNS = ("elpd", "se", "elpd_diff", "diff_se", "p_loo", "pareto_k", "elpd_error")
+_COLUMNS = ["rank", *_LOO_COLUMNS, "log_evidence", "evidence_error", "method", "note"]
 CLOSE = 4.0
 """A difference in elpd below this is small, and its standard error unreliable (Sivula, Magnusson and Vehtari)."""
 
@@ -40,7 +42,8 @@ class Comparison(Displayed):
         A row for each candidate, best first. ``elpd`` is the sum over units of the log probability of each given
         the others, and ``se`` its standard error over units; ``elpd_diff`` and ``diff_se`` are those of its
         distance below the best. ``p_loo`` is the effective number of parameters, and ``pareto_k`` the largest
-        Pareto shape. A candidate that has no ``rank`` has the reason in ``note``.
+        Pareto shape. ``elpd_error`` is the Monte Carlo error of ``elpd``, and ``method`` the route that gave
+        the posterior. A candidate that has no ``rank`` has the reason in ``note``.
     posteriors
         The fit of each candidate that could be fitted.
     ranked_by
@@ -82,7 +85,7 @@ def compare_families(
     families: Candidate | Iterable[Candidate] | Mapping[str, Candidate] | None = None,
     *more: Candidate,
     cured: bool = False,
-    method: Literal["auto", "exact", "nuts"] = "auto",
+    method: Literal["auto", "exact", "importance", "nuts"] = "auto",
     seed: Seed = None,
     draws: int = 1000,
     chains: int = 4,
@@ -104,8 +107,9 @@ def compare_families(
         Further candidates.
     cured : bool, default False
         Give each family a further component, ``"cured"``, that never fails.
-    method : {"auto", "exact", "nuts"}, default "auto"
-        ``"auto"`` takes the exact route where it applies and converges, and NUTS elsewhere.
+    method : {"auto", "exact", "importance", "nuts"}, default "auto"
+        ``"auto"`` takes the exact route where it applies and converges, importance sampling elsewhere, and
+        NUTS only if that fails too.
     seed : int or numpy.random.Generator, optional
         Makes the fits repeatable.
     draws : int, default 1000
@@ -130,8 +134,8 @@ def compare_families(
     """
     if not isinstance(data, LifeTest):
         raise DataError(f"the data come first, and must be a LifeTest, not a {type(data).__name__}.")
-    if method not in ("auto", "exact", "nuts"):
-        raise ModelError(f'method must be "auto", "exact" or "nuts", not {method!r}.')
+    if method not in ("auto", "exact", "importance", "nuts"):
+        raise ModelError(f'method must be "auto", "exact", "importance" or "nuts", not {method!r}.')
     models, seed = _models(data, families, more, cured), as_seed(seed)
     options = {"seed": seed, "draws": whole(draws, "draws"), "chains": whole(chains, "chains")}
     no_loo, results = why_not(data, options["draws"] * options["chains"]), {}
@@ -190,12 +194,13 @@ def _name(family: Family) -> str:
 def _fitted(model: Mixture, data: LifeTest, method: Any, options: dict[str, Any]) -> Posterior:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The table shows it.
-        if method == "auto" and not obstacle(Observations(model, data)):
-            try:
-                if (posterior := fit(model, data, "exact", **options)).converged:
+        routes: list[Literal["exact", "importance"]] = []
+        if method == "auto":
+            routes = ["importance"] if obstacle(Observations(model, data)) else ["exact", "importance"]
+        for route in routes:
+            with suppress(ModelError):  # NUTS gives the same refusal, unless the trouble lay in this route.
+                if (posterior := fit(model, data, route, **options)).converged:
                     return posterior
-            except ModelError:
-                pass  # NUTS gives the same refusal, unless the trouble lay in the quadrature.
         return fit(model, data, "nuts" if method == "auto" else method, progress=False, **options)
 
 
@@ -205,6 +210,8 @@ def _try(model: Mixture, data: LifeTest, method: str, options: dict[str, Any], *
     except (DataError, ModelError) as refusal:
         return _Result({"method": ""}, [f"Not fitted: {refusal}"])
     result = _Result({"method": posterior.method}, posterior=posterior)
+    if method not in ("auto", posterior.method):
+        result.notes.append("NUTS failed its checks, so importance sampling took over.")
     if not posterior.converged:
         result.notes.append(f"Not ranked, since the fit did not converge. {posterior.problems[0]}")
         return result
@@ -214,6 +221,7 @@ def _try(model: Mixture, data: LifeTest, method: str, options: dict[str, Any], *
         )
         result.row |= {"elpd": found.total(found.elpd), "se": found.error(found.elpd)}
         result.row |= {"p_loo": found.total(found.p), "pareto_k": found.pareto_k.max()}
+        result.row["elpd_error"] = found.monte_carlo_error
         if refitted := found.total(found.refitted):
             result.notes.append(
                 f"Pareto k is above {found.good_k:.2g} for {counted(refitted, 'unit')}, whose elpd therefore "

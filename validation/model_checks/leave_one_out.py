@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from censmix.inference.integration.diagnostics import effective_size
+from censmix.inference.integration.error_estimates import Measured
+from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.results.idata import pointwise
 from censmix.inference.results.posterior import Posterior
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Rows
 from censmix.models.errors import DataError, ModelError
 from censmix.models.likelihood.observations import Observations
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.backend import Array, log_sum, quiet
 
 MAX_DISTINCT = 50_000
 """The most distinct observations: each takes about a millisecond."""
@@ -33,6 +35,8 @@ class LeftOut:
     good_k: float
     refitted: Array
     """Where importance sampling was in doubt, and a fit without the unit replaced it."""
+    monte_carlo_error: float
+    """Of the total elpd, by the delta method."""
 
     def total(self, values: Array) -> float:
         return float(self.count @ values)
@@ -72,34 +76,67 @@ def why_not(data: LifeTest, draws: int) -> str | None:
 @quiet
 def leave_one_out(posterior: Posterior, refit: Callable[[LifeTest], Posterior]) -> LeftOut:
     """The worst few observations are left out in earnest, where the priors allow an evidence."""
+    sample, (first, count) = _equally_weighted(posterior), _distinct(posterior.data.rows)
+    efficiency = 1.0
+    if posterior.method == "nuts":
+        efficiency = float(np.mean([effective_size(each) for each in sample.draws.values()])) / sample.size
+    found, influence = [], np.zeros(sample.size)
+    parts = min(first.size * sample.size // _VALUES + 1, first.size)
+    for part in np.array_split(np.arange(first.size), parts):
+        scores, influences = _smoothed(posterior, first[part], sample, efficiency)
+        found.append(scores)
+        influence += count[part] @ influences
+    elpd, pareto_k, p = np.concatenate(found, axis=1)
+    good_k, refitted = min(1 - 1 / math.log10(sample.size), 0.7), np.zeros(count.size, dtype=bool)
+    errors = []
+    for i in np.argsort(-np.nan_to_num(pareto_k, nan=np.inf))[:MOST_REFITS]:
+        if not pareto_k[i] <= good_k and (rest := _evidence_without(posterior, first[i], refit)) is not None:
+            value = posterior.log_evidence - rest.value
+            elpd[i], p[i], refitted[i] = value, p[i] + elpd[i] - value, True
+            influence -= count[i] * _smoothed(posterior, first[[i]], sample, efficiency)[1][0]
+            errors.append(count[i] * rest.error)
+    if refitted.any():  # Every refit's ratio has the same numerator.
+        errors.append(count[refitted].sum() * posterior.log_evidence_error)
+    # All the units are scored on the same draws, so their influences are added before they are squared.
+    error = math.hypot(sample.error(sample.mean(influence)), *errors)
+    return LeftOut(count, elpd, p, pareto_k, good_k, refitted, error)
+
+
+def _equally_weighted(posterior: Posterior) -> WeightedSample:
+    """Weighted points are resampled set by set, so that the spread of the sets shows both stages' errors."""
+    source = posterior._source
+    if posterior.method == "importance":
+        return source.sample.thinned(math.prod(source.shape))
+    return WeightedSample(source.model, source.draws, markov=True)
+
+
+def _smoothed(
+    posterior: Posterior, places: Array, sample: WeightedSample, efficiency: float
+) -> tuple[Array, Array]:
+    """For these rows: their elpd, Pareto shape and share of ``p_loo``; and each draw's influence on each elpd."""
     from arviz_stats.base import array_stats
 
-    data, draws = posterior.data, posterior.draws
-    rows, (first, count) = data.rows, _distinct(data.rows)
-    size = next(iter(draws.values())).size
-    markov = posterior.method == "nuts"
-    efficiency = np.mean([effective_size(each) for each in draws.values()]) / size if markov else 1.0
-    found = []
-    for part in np.array_split(first, min(first.size * size // _VALUES + 1, first.size)):
-        names = ("lower", "upper", "count", "entry", "code", "number")
-        some = replace(rows, **{name: getattr(rows, name)[part] for name in names})
-        logs = pointwise(Observations(posterior.model, replace(data, rows=some)), draws)
-        found.append(array_stats.loo(np.ascontiguousarray(logs.T)[:, None], r_eff=efficiency))
-    elpd, pareto_k, p = np.concatenate(found, axis=1)
-    good_k, refitted = min(1 - 1 / math.log10(size), 0.7), np.zeros(count.size, dtype=bool)
-    for i in np.argsort(-np.nan_to_num(pareto_k, nan=np.inf))[:MOST_REFITS]:
-        if not pareto_k[i] <= good_k and (value := _evidence_ratio(posterior, first[i], refit)) is not None:
-            elpd[i], p[i], refitted[i] = value, p[i] + elpd[i] - value, True
-    return LeftOut(count, elpd, p, pareto_k, good_k, refitted)
+    data, names = posterior.data, ("lower", "upper", "count", "entry", "code", "number")
+    some = replace(data.rows, **{name: getattr(data.rows, name)[places] for name in names})
+    logs = pointwise(Observations(posterior.model, replace(data, rows=some)), sample.draws)
+    logs = np.ascontiguousarray(logs.T)
+    log_weights, pareto_k = array_stats.psislw(logs, r_eff=efficiency)
+    elpd = log_sum(log_weights + logs)
+    p = log_sum(logs) - math.log(sample.size) - elpd
+    influence = sample.size * (np.exp(log_weights + logs - elpd[:, None]) - np.exp(log_weights))
+    return np.array([elpd, pareto_k, p]), influence
 
 
-def _evidence_ratio(posterior: Posterior, row: int, refit: Callable[[LifeTest], Posterior]) -> float | None:
-    """``log p(a unit of this row | the others) = log p(all) - log p(the others)``, if that can be had."""
+def _evidence_without(
+    posterior: Posterior, row: int, refit: Callable[[LifeTest], Posterior]
+) -> Measured | None:
+    """The log evidence without one unit of this row, if there is one: ``p(unit | others) = p(all) / p(others)``."""
     rows = posterior.data.rows
     columns = {name: getattr(rows, name) for name in ("lower", "upper", "entry", "code", "cause_sets")}
     fewer = Rows.checked(count=rows.count - (np.arange(rows.count.size) == row), **columns)
     try:
-        whole, rest = posterior.log_evidence, refit(replace(posterior.data, rows=fewer))
-        return whole - rest.log_evidence if rest.converged else None
+        posterior._require_evidence()
+        rest = refit(replace(posterior.data, rows=fewer))
+        return Measured(rest.log_evidence, rest.log_evidence_error) if rest.converged else None
     except (DataError, ModelError):
         return None

@@ -3,7 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import censmix as cm
 from censmix.validation.model_checks import leave_one_out
@@ -26,6 +26,7 @@ def test_the_true_family_wins_with_arvizs_numbers():
         gap = (loo.elpd_i - loos["Rayleigh"].elpd_i).values
         expected = [loo.elpd, loo.se, gap.sum(), gap.std(ddof=1) * 300**0.5, loo.p, loo.pareto_k.max().item()]
         assert table.loc[name, "elpd":"pareto_k"].tolist() == pytest.approx(expected)
+        assert 0 < table.loc[name, "elpd_error"] < 0.05 * loo.se
         assert table.loc[name, "log_evidence"] == found.posteriors[name].log_evidence
     assert "Rayleigh" in found._repr_html_()
 
@@ -43,6 +44,11 @@ def test_an_outlier_is_left_out_in_earnest_or_else_warned_of(monkeypatch):
         exact, abs=4 * 6 * 0.35 / 4000**0.5
     )  # Six ratios with a spread of 0.35.
     assert "fitting again" in row["note"]
+    # The refit is exact, so the error is that of the other six units' ratios, each over its mean.
+    rates = stats.gamma(9, scale=1 / (2 + times.sum())).ppf((np.arange(10**4) + 0.5) / 10**4)
+    ratios = np.exp(rates * times[:6, None]) / rates
+    spread = (ratios / ratios.mean(axis=1, keepdims=True)).sum(axis=0).std()
+    assert row["elpd_error"] == pytest.approx(spread / 4000**0.5, rel=0.15)
     monkeypatch.setattr(leave_one_out, "MOST_REFITS", 0)
     found = cm.compare_families(data, [family, cm.Weibull(shape=0.5)], seed=1)
     assert found.table["elpd"].iloc[1] > exact + 1
@@ -60,8 +66,34 @@ def test_candidates_that_cannot_be_fitted_stay_with_their_reason():
     assert "improper" in table.loc["improper", "note"]
 
 
-def test_nuts_takes_over_and_an_unconverged_fit_is_not_ranked():
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["exact", "importance", "nuts"])
+def test_the_monte_carlo_error_is_the_scatter_about_the_exact_elpd(method):
+    times, seeds = np.random.default_rng(1).exponential(2, 25), 100
+    data, family = cm.LifeTest.from_failures({"a": times}), cm.Exponential(cm.priors.InverseGamma(2, 2))
+    rest = 2 + times.sum() - times
+    exact = (np.log(26) + 26 * np.log(rest) - 27 * np.log(rest + times)).sum()  # Each predictive is Lomax.
+    rows = [cm.compare_families(data, family, method=method, seed=i).table.iloc[0] for i in range(seeds)]
+    assert {row["method"] for row in rows} == {method}
+    scatter, error = np.linalg.norm([(row["elpd"] - exact, row["elpd_error"]) for row in rows], axis=0)
+    print(method, scatter / error)
+    assert scatter / error == pytest.approx(1, abs=3 / np.sqrt(2 * seeds))
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")
+def test_arviz_takes_the_groups_of_a_weighted_sample():
+    data = TRUTH.simulate(cm.designs.RandomCensoring(40, cm.Exponential(20)), seed=1)
+    found = cm.compare_families(data, cm.Rayleigh, seed=1)
+    row, idata = found.table.iloc[0], found.posteriors["Rayleigh"].extend_idata()
+    assert (row["method"], idata.posterior.attrs["method"]) == ("importance", "importance")
+    assert az.loo(idata).elpd == pytest.approx(row["elpd"], abs=4 * 2**0.5 * row["elpd_error"])
+    assert np.isfinite(az.psense(idata, group="prior")["scale"]).all()
+    assert idata.posterior_predictive["time"].shape == idata.prior_predictive["time"].shape == (4, 1000, 40)
+
+
+def test_nuts_is_the_last_resort_and_an_unconverged_fit_is_not_ranked(monkeypatch):
     data = TRUTH.simulate(cm.designs.RandomCensoring(60, cm.Exponential(20)), seed=1)
+    monkeypatch.setattr("censmix.inference.importance.sampler.WORST_ERROR", 0)
     table = cm.compare_families(data, [cm.Rayleigh], seed=1).table
     assert (table["method"].item(), table["rank"].item()) == ("nuts", 1)
     assert "no exact posterior" in cm.compare_families(data, cm.Rayleigh, method="exact").table["note"].item()
