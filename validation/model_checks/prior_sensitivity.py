@@ -25,6 +25,8 @@ from censmix.validation.check import Check
 FAIL, REMARK = 0.5, 0.2
 """The shifts, in posterior standard deviations per unit of power, above which the check fails and remarks."""
 _MOSTLY, _ROWS, _NAMED = 0.975, 10, 5
+_NEGLIGIBLE = 1e-6
+"""Weighted points reach so far that a formula may overflow at some. This much probability goes unremarked."""
 _LEGEND = (
     "A shift is the move in a number's log, in posterior standard deviations, per unit of the power to which the "
     f"prior is raised. A stronger prior raises a number whose shift is positive. The limit is {FAIL}."
@@ -176,19 +178,24 @@ def _finite(sample: WeightedSample, numbers: dict[str, Array]) -> tuple[dict[str
     for name, logs in numbers.items():
         finite = np.isfinite(logs)
         share = float(sample.mean(1.0 * ~finite)[0])
-        if np.isnan(logs).any():
+        if sample.average(np.isnan(logs)) > _NEGLIGIBLE:
             notes.append(f"There is no shift for {name}, which could not be computed at every draw.")
         elif share > _MOSTLY:
             what = "infinite" if (logs == np.inf).any() else "zero"
             notes.append(f"There is no shift for {name}, which is {what} at all or nearly all draws.")
         else:
-            logs = _centred(sample, np.clip(logs, logs[finite].min(), logs[finite].max()))
+            if not finite.all():  # The extremes would depend on how far a method's points reach.
+                low, middle, high = np.quantile(
+                    logs[finite], [0.01, 0.5, 0.99], weights=sample.masses[finite], method="inverted_cdf"
+                )
+                logs = np.nan_to_num(logs, nan=middle, posinf=high, neginf=low)
+            logs = _centred(sample, logs)
             if logs.any():
                 kept[name] = logs / np.abs(logs).max()
-            if not finite.all():
+            if share > _NEGLIGIBLE:
                 notes.append(
-                    f"The log of {name} is infinite with probability {share:.2g}, and there its most extreme "
-                    "finite draw stands in."
+                    f"The log of {name} is infinite with probability {share:.2g}, and there the 1st or 99th "
+                    "percentile of its finite values stands in."
                 )
     return kept, notes
 

@@ -31,7 +31,7 @@ def conjugate_shift(a, b, failures=3, total=12):
 
 @pytest.mark.parametrize(
     ("a", "b", "status", "words"),
-    [(1, 4, "passed", "matter little"), (1, 12, "passed", "some pull"), (10, 500, "failed", "decides"),
+    [(1, 4, "passed", "matter little"), (1, 10, "passed", "some pull"), (10, 500, "failed", "decides"),
      (3, 1, "failed", "decides")],
 )  # fmt: skip
 def test_a_conjugate_prior_in_any_unit(a, b, status, words):
@@ -43,6 +43,22 @@ def test_a_conjugate_prior_in_any_unit(a, b, status, words):
         assert check.status == status
         assert words in check.verdict
         assert deciding_defaults(check) == []
+
+
+@pytest.mark.parametrize("method", ["exact", "importance", "nuts"])
+def test_every_method_gives_the_closed_form(method):
+    model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(10, 500))})
+    check = cm.check_priors(cm.fit(model, THREE, method, seed=1))
+    assert_shift(check, "B10", "scale[a]", conjugate_shift(10, 500), slack=0)
+
+
+def test_far_points_of_little_weight_decide_nothing():
+    weibull = cm.check_priors(cm.fit(cm.Mixture({"a": cm.Weibull()}), THREE, "importance", seed=1))
+    assert len(weibull.notes) == 1
+    data = cm.LifeTest.from_failures({"a": np.linspace(0.1, 3, 10)}, n=100, stop=50)
+    model = cm.Mixture({"a": cm.Exponential(), "sound": cm.Cured()})
+    exact, weighted = (cm.check_priors(cm.fit(model, data, way, seed=1)) for way in ("exact", "importance"))
+    assert_shift(weighted, "B10", "the weights", exact.table.loc[("B10", "the weights"), "shift"])
 
 
 def test_improper_priors_and_a_summary():
