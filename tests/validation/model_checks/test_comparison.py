@@ -76,7 +76,6 @@ def test_the_monte_carlo_error_is_the_scatter_about_the_exact_elpd(method):
     rows = [cm.compare_families(data, family, method=method, seed=i).table.iloc[0] for i in range(seeds)]
     assert {row["method"] for row in rows} == {method}
     scatter, error = np.linalg.norm([(row["elpd"] - exact, row["elpd_error"]) for row in rows], axis=0)
-    print(method, scatter / error)
     assert scatter / error == pytest.approx(1, abs=3 / np.sqrt(2 * seeds))
 
 
