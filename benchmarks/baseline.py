@@ -33,7 +33,12 @@ def shifted_gompertz(units: Units):
     return each, pt.log1mexp(pt.log1mexp(-rate * units.stop) - shape * pt.exp(-rate * units.stop))
 
 
-FAMILIES = {"rayleigh": rayleigh, "weibull": weibull, "shifted_gompertz": shifted_gompertz}
+FAMILIES = {
+    "rayleigh": rayleigh,
+    "weibull": weibull,
+    "field_weibull": weibull,
+    "shifted_gompertz": shifted_gompertz,
+}
 
 
 def fit(family: str, units: Units, seed: int):
@@ -42,6 +47,7 @@ def fit(family: str, units: Units, seed: int):
         log_weight = pt.log(pm.Dirichlet("weight", np.ones(units.cause.max() + 1)))
         log_density, log_survival = FAMILIES[family](units)
         pm.Potential("failures", (log_weight[units.cause] + log_density).sum())
-        pm.Potential("survivors", (units.n - units.time.size) * pt.logsumexp(log_weight + log_survival))
+        at_each_age = (units.n - units.time.size) // np.size(units.stop)
+        pm.Potential("survivors", at_each_age * pt.logsumexp(log_weight + log_survival, axis=-1).sum())
         tree = pm.sample(1000, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
     return tree.posterior.dataset.drop_vars("log_scale", errors="ignore")

@@ -91,6 +91,24 @@ def refits(clock):
         yield Row(f"NUTS refit, {work}", *texts, f"{ratio:.3g} ×", f"≥ {least} ×", ratio >= least)
 
 
+def importance(clock):
+    def answer(family, units, seed):
+        posterior = subject.fit(family, units, seed, "importance")
+        posterior.estimate()
+        return posterior.converged
+
+    for work, family, n in [
+        ("two Weibulls, survivors at many ages, n = 38", "field_weibull", 38),
+        ("two Weibulls, n = 200", "weibull", 200),
+        ("two shifted Gompertz, all unknown, n = 200", "shifted_gompertz", 200),
+    ]:
+        runs = [timed(clock, partial(answer, family, simulate(family, n, seed), seed)) for seed in range(4)]
+        times, converged = zip(*runs, strict=True)
+        refit, _ = refit_figures(clock, baseline, family, n)
+        row = time_row(f"Importance sampling and estimates, {work}", median(times[1:]), refit, 1)
+        yield row._replace(met=row.met and all(converged))
+
+
 def first_answer(clock):
     spent = {}
     for job in "nuts", "baseline":
@@ -224,5 +242,16 @@ def steadiness(clock):
 
 MEASUREMENTS = {
     each.__name__.replace("_", "-"): each
-    for each in (refits, first_answer, exact, study_cell, million, scaling, imports, workers, steadiness)
+    for each in (
+        refits,
+        importance,
+        first_answer,
+        exact,
+        study_cell,
+        million,
+        scaling,
+        imports,
+        workers,
+        steadiness,
+    )
 }

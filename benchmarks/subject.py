@@ -1,5 +1,7 @@
 """The baseline's models and data in censmix."""
 
+import numpy as np
+
 import censmix as cm
 from benchmarks.units import Units
 
@@ -11,9 +13,15 @@ MODELS = {
     "shifted_gompertz": cm.Mixture(dict.fromkeys("ab", cm.ShiftedGompertz(Gamma(2, 2), Gamma(2, 0.5)))),
     "half_normal": cm.Mixture(dict.fromkeys("ab", cm.HalfNormal(cm.priors.Jeffreys()))),
 }
+MODELS["field_weibull"] = MODELS["weibull"]
 
 
 def life_test(family: str, units: Units) -> cm.LifeTest:
+    if np.ndim(units.stop):
+        alive = np.size(units.stop)
+        lower, upper = np.append(units.time, units.stop), np.append(units.time, np.full(alive, np.inf))
+        causes = [MODELS[family].causes[j] for j in units.cause] + [None] * alive
+        return cm.LifeTest.from_intervals(lower, upper, cause=causes)
     failures = {cause: units.time[units.cause == j] for j, cause in enumerate(MODELS[family].causes)}
     return cm.LifeTest.from_failures(failures, units.n, units.stop)
 

@@ -1,4 +1,4 @@
-"""Simulated type-I tests as plain arrays, which both sides start from."""
+"""Simulated life tests as plain arrays, which both sides start from."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,15 @@ import numpy as np
 
 
 class Units(NamedTuple):
-    """The failures' times and causes, among ``n`` units that were watched until ``stop``."""
+    """The failures' times and causes, among ``n`` units that were watched until ``stop``.
+
+    In field data, ``stop`` is a column with each survivor's own age.
+    """
 
     time: np.ndarray
     cause: np.ndarray
     n: int
-    stop: float
+    stop: float | np.ndarray
 
 
 def simulate(family: str, n: int, seed: int, stop: float | None = None) -> Units:
@@ -21,6 +24,11 @@ def simulate(family: str, n: int, seed: int, stop: float | None = None) -> Units
     cause = rng.choice(len(weights), n, p=weights)
     if family == "rayleigh":
         life, end = rng.rayleigh(np.array([13.4, 12.4, 17.8])[cause]), 40.0
+    elif family == "field_weibull":  # Like the shock absorbers: most units survive, each to its own age.
+        life = rng.weibull(np.array([3.4, 2.8])[cause]) * np.array([2.4, 3.2])[cause]
+        ages = rng.uniform(0.7, 2.8, n)
+        failed = life <= ages
+        return Units(life[failed], cause[failed], n, ages[~failed, None])
     elif family == "weibull":
         life, end = rng.weibull(np.array([1.5, 3])[cause]) * np.array([1, 2])[cause], 2.4
     elif family == "half_normal":
