@@ -42,7 +42,7 @@ _EXAMPLES = """examples:
   censmix fit pumps.xlsx --time Hours --status Code --code 2=failure --code 1=survivor
   censmix fit chips.csv --cured --at 100 1000 --report chips.html
 
-exit status: 0 done; 1 the sampler did not converge, or --crosscheck failed; 2 bad input"""
+exit status: 0 done; 1 the fit did not converge, or --crosscheck did not pass; 2 bad input"""
 
 
 def parser() -> argparse.ArgumentParser:
@@ -114,14 +114,18 @@ def _model(fit: argparse.ArgumentParser) -> None:
 
 def _fitting(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("the fit").add_argument
-    add("--method", type=str.lower, choices=("nuts", "exact"), default="nuts", help="default: nuts")
+    add(
+        "--method",
+        type=str.lower,
+        choices=("nuts", "exact", "importance"),
+        default="nuts",
+        help="default: nuts",
+    )
     add("--draws", type=_whole(1), default=1000, metavar="N", help="per chain (default: 1000)")
     add("--chains", type=_whole(1), default=4, metavar="N", help="default: 4")
     add("--tune", type=_whole(1), metavar="N", help="tuning steps per chain")
     add("--target-accept", type=_fraction, metavar="P", help="raise it if NUTS diverges")
-    check = (
-        "insist on, or skip, laying NUTS beside the exact posterior (default: after NUTS, where there is one)"
-    )
+    check = "insist on, or skip, computing the posterior a second way (default: unless the method is exact)"
     add("--crosscheck", action=argparse.BooleanOptionalAction, help=check)
 
 

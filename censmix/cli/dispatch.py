@@ -61,7 +61,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def _in_flags(message: str) -> str:
     """A remedy that the library gives in Python, as it is typed here."""
-    message = re.sub(r'method="(nuts|exact)"', r"--method \1", message)
+    message = re.sub(r'method="(nuts|exact|importance)"', r"--method \1", message)
     return message.replace("data.without_causes()", "--ignore-causes")
 
 

@@ -15,15 +15,16 @@ from censmix.cli.arguments import DATES, READING
 from censmix.cli.model_flags import loss_from, model_from
 from censmix.cli.output import check_targets, show, show_json, tell
 from censmix.cli.results import result_sections
-from censmix.inference.exact.solution import obstacle
 from censmix.inference.results.posterior import Posterior
 from censmix.models.data.frames.cells import key
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, DataWarning, ModelError
 from censmix.models.likelihood.observations import Observations
-from censmix.models.output.display import Code, Page
+from censmix.models.output.display import Alert, Code, Page
 from censmix.models.structures.description import describe
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.references import fitted_how
+from censmix.validation.cross_checks.verdict import side_by_side
 from censmix.validation.model_checks.prior_sensitivity import deciding_defaults
 from censmix.validation.model_checks.verdicts import Verdicts, reason, verdicts
 
@@ -40,21 +41,20 @@ def run(options: Namespace) -> int:
         show(Page(f"Data: {data.describe()}", data.notes))
     elif not options.quiet:
         tell(repr(data))
+    data = replace(data, notes=tuple(Alert(note) if note in doubts else note for note in data.notes))
     model = model_from(options, data)
     observations = Observations(model, data)
-    if options.crosscheck and (why := obstacle(observations)):
-        raise ModelError(f"--crosscheck needs an exact posterior, and there is none: {why}")
 
     # The exact route draws random points for a few integrals, and its output should still not vary.
     seed = 0 if options.seed is None and options.method == "exact" else options.seed
     progress = False if options.quiet else None
     fit = partial(censmix.fit, model, data, seed=seed, draws=options.draws, chains=options.chains)
     nuts = partial(fit, "nuts", tune=options.tune, target_accept=options.target_accept, progress=progress)
-    posterior = nuts() if options.method == "nuts" else fit("exact", progress=progress)
+    posterior = nuts() if options.method == "nuts" else fit(options.method, progress=progress)
     check, notes = None, list(posterior.notes)
     if options.crosscheck and options.method == "exact":
-        check = censmix.crosscheck(nuts(), posterior)
-    elif options.method == "nuts" and options.crosscheck is not False:
+        check = side_by_side(posterior, nuts())
+    elif options.method != "exact" and options.crosscheck is not False:
         try:
             check = censmix.crosscheck(posterior)
         except ModelError as problem:
@@ -75,11 +75,11 @@ def run(options: Namespace) -> int:
                 about | {"level": options.level, "verdicts": judged.by_name(), **found, "crosscheck": check}
             )
         else:
-            how = f"by NUTS with seed {posterior.seed}" if options.method == "nuts" else "exactly"
+            how = fitted_how(posterior) + f" with seed {posterior.seed}" * (posterior.method != "exact")
             show(Page(f"Model, fitted {how}", [Code(repr(observations.model)), *notes]))
             show(Page("Verdicts", judged.parts()), *(section.page for section in sections))
             if check is not None:
-                brief = check.passed and not options.crosscheck
+                brief = check.status != "failed" and not options.crosscheck
                 print(Page(f"Cross-check: {check.verdict}").text() if brief else check, flush=True)
         for alert in alerts:
             tell(f"censmix: warning: {alert}")
@@ -90,7 +90,7 @@ def run(options: Namespace) -> int:
 def _alerts(posterior: Posterior, check: Check | None, judged: Verdicts) -> list[str]:
     alerts = list(posterior.problems)
     if check is not None and not check.passed:
-        alerts.append(check.verdict)
+        alerts.append(check.verdict if check.checked else f"Cross-check: {check.verdict}")
     alerts += deciding_defaults(judged.priors)
     if judged.fit.status == "failed":
         alerts.append(f"The check of fit failed. {reason(judged.fit)}")

@@ -35,9 +35,8 @@ def show_json(result: Mapping[str, Any]) -> None:
 def plain(value: Any) -> Any:
     """The value as strict JSON has it: a table is an object by row, and NaN and infinity are null."""
     if isinstance(value, Check):
-        return plain(
-            {name: getattr(value, name) for name in ("passed", "status", "verdict", "table", "notes")}
-        )
+        names = ("passed", "status", "verdict", "table", "notes", "methods")
+        return plain({name: getattr(value, name) for name in names if hasattr(value, name)})
     if isinstance(value, pd.DataFrame) and value.index.nlevels > 1:
         return plain({name: rows.droplevel(0) for name, rows in value.groupby(level=0, sort=False)})
     if isinstance(value, pd.DataFrame):

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from censmix.models.errors import ModelError, counted
 from censmix.plots.canvas import GREY, RED, Canvas, styled
+from censmix.validation.cross_checks.references import ROUTES
 from censmix.validation.cross_checks.verdict import CrossCheck
 
 _LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 5, "fontsize": 8, "framealpha": 1}
@@ -74,8 +75,9 @@ def crosscheck(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
         canvas.notes.append(f"Drawn at the edge: {counted(beyond, 'difference')} beyond ±{edge:.0f}.")
     if not used.all():
         canvas.notes.append(f"{counted(int((~used).sum()), 'number')} could not be compared.")
+    canvas.notes.append("The differences are {} minus {}.".format(*(ROUTES[each] for each in check.methods)))
     ax.set_xlim(-1.05 * edge, 1.05 * edge)
     canvas.rows(names)
     ax.set_ylim(top=-2.0)
-    title = f"Cross-check: {'passed' if check.passed else 'FAILED'}"
+    title = f"Cross-check: {'FAILED' if check.status == 'failed' else check.status}"
     return canvas.finish(title, "difference, in Monte Carlo errors", **_LEGEND)

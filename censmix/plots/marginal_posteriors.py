@@ -10,8 +10,6 @@ from scipy import special
 
 from censmix.inference.decisions import losses as known
 from censmix.inference.decisions.losses import LossLike, as_loss
-from censmix.inference.exact.solution import obstacle
-from censmix.inference.fitting import exactly
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
@@ -28,6 +26,7 @@ from censmix.plots.canvas import (
     styled,
 )
 from censmix.plots.text import short
+from censmix.validation.cross_checks.references import exact_reference
 
 _LOSSES = (
     known.Quadratic(),
@@ -37,6 +36,7 @@ _LOSSES = (
     known.Precautionary(),
     known.DeGroot(),
 )
+_SAMPLES = {"nuts": "NUTS draws", "importance": "weighted points"}
 
 
 class _AxisRange(NamedTuple):
@@ -51,7 +51,9 @@ class _AxisRange(NamedTuple):
         cls, unknown: Unknown, posteriors: Iterable[Posterior], also: Sequence[float] = ()
     ) -> "_AxisRange":
         label, support = unknown.label, unknown.support
-        ends = np.concatenate([*(each.marginal(label).quantile([0.001, 0.999]) for each in posteriors), also])
+        # An axis needs no precise ends, so these quantiles go without the warning about far tails.
+        laws = [each._quantities.parameter(label).law for each in posteriors]
+        ends = np.array([*(law.quantile(q).value for law in laws for q in (0.001, 0.999)), *also])
         low, high = np.clip([np.nanmin(ends), np.nanmax(ends)], 1e-150, 1e150)
         if high > 30 * low and high <= 0.2 * support.upper:
             return cls(low / 1.2, high * 1.2, True)
@@ -82,17 +84,6 @@ def _unknown(posterior: Posterior, label: str | None) -> Unknown:
     return posterior.model.unknowns[0 if label is None else labels.index(label)]
 
 
-def exact_reference(posterior: Posterior) -> Posterior | None:
-    """The exact posterior of the same model and data, if this one is sampled and there is one."""
-    if posterior.method == "exact" or obstacle(posterior.observations):
-        return None
-    try:
-        exact = exactly(posterior.observations, posterior.seed, 4, 1000)
-    except ModelError:
-        return None
-    return exact if exact.converged else None
-
-
 @quiet
 def _prior(unknown: Unknown, x: Array) -> tuple[Array, bool]:
     """The log of the prior's density, and whether that is normalised. A weight's is a beta density."""
@@ -112,7 +103,7 @@ def marginal(
     prior: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """A histogram of NUTS's draws of one unknown, under its exact posterior density, with its prior.
+    """A histogram of the draws or weighted points of one unknown, under its exact posterior density, with its prior.
 
     A prior that is improper, or too low to see, is magnified, and the legend says so.
 
@@ -166,11 +157,12 @@ def _marginal(
             line = ax.plot(x, heights, color=colour, linestyle=dashes, linewidth=1.6, zorder=3)
             canvas.label(f"exact{suffix}", *line)
         else:
-            draws, edges = each.draws[label].ravel(), span.points(41)
+            sample, edges = each._source.sample, span.points(41)
             widths = np.diff(np.log(edges) if span.log else edges)
-            heights = np.histogram(draws, edges)[0] / draws.size / widths
-            fill: dict[str, Any] = {"color": RED} if second else {"color": BLUE, "fill": True, "alpha": 0.35}
-            canvas.label(f"NUTS draws{suffix}", ax.stairs(heights, edges, **fill))
+            heights = np.histogram(sample.draws[label].ravel(), edges, weights=sample.masses)[0] / widths
+            over = bool(i) and posterior.method != "exact"
+            fill: dict[str, Any] = {"color": RED} if over else {"color": BLUE, "fill": True, "alpha": 0.35}
+            canvas.label(f"{_SAMPLES[each.method]}{suffix}", ax.stairs(heights, edges, **fill))
         top = max(top, float(heights[np.isfinite(heights)].max(initial=0)))
     if prior:
         x = span.points(302)[1:-1]
@@ -187,8 +179,12 @@ def _marginal(
         canvas.notes.append("There is no exact posterior to compare with.")
     span.apply(ax)
     ax.set_ylim(0, 1.3 * top or 1)
-    both = len({each.method for each in shown}) > 1
-    title = "NUTS draws and the exact posterior" if both else "Marginal posterior"
+    methods, title = {each.method for each in shown}, "Marginal posterior"
+    if len(methods) > 1:
+        words = " and ".join(
+            x for key, x in (_SAMPLES | {"exact": "the exact posterior"}).items() if key in methods
+        )
+        title = words[0].upper() + words[1:]
     return canvas.finish(
         title, short(label, 48), "density of the log" if span.log else "density", loc="upper right"
     )

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import DataError, ModelError, counted, positive, probability
+from censmix.models.output.display import Alert
 from censmix.models.output.writing import expanded, replacing
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.references import fitted_how
 from censmix.validation.cross_checks.verdict import crosscheck
 from censmix.validation.model_checks.verdicts import verdicts
 
@@ -42,7 +44,8 @@ def report(
     path : str or path
         The file to write. A leading ``~`` is the home folder.
     check : Check or False, optional
-        The result of ``crosscheck``. By default a NUTS fit is cross-checked here; ``False`` skips that.
+        The result of ``crosscheck``. By default any fit but an exact one is cross-checked here;
+        ``False`` skips that.
     title : str, default "Life test report"
         The heading of the page.
     loss : Loss or callable, optional
@@ -115,7 +118,7 @@ def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Chec
 
 def _head(posterior: Posterior, check: Check | str, level: float) -> str:
     """The three verdicts, which a reader must know before any number, and then the chief numbers."""
-    data, how = posterior.data, "by NUTS" if posterior.method == "nuts" else "exactly"
+    data, how = posterior.data, fitted_how(posterior)
     html = markup.tag(
         "p",
         f"{counted(len(posterior.model.causes), 'component')}, fitted {how} to {counted(data.n, 'unit')} with "
@@ -127,6 +130,9 @@ def _head(posterior: Posterior, check: Check | str, level: float) -> str:
     if failed := [name for name, each in checks if each.status == "failed"]:
         words = "read this before the numbers" if failed == ["priors"] else "do not rely on these numbers"
         lines = f'<div class="warnings" role="alert">{markup.tag("h2", f"Warning: {words}")}{lines}</div>'
+    if doubts := "".join(markup.tag("p", note) for note in data.notes if isinstance(note, Alert)):
+        heading = markup.tag("h2", "Warning: check how the data were read")
+        lines = f'<div class="warnings" role="alert">{heading}{doubts}</div>{lines}'
     html = lines + html + markup.parts(*(f"Note: {note}" for note in posterior.notes))
     return html + sections.summary(posterior, level)
 

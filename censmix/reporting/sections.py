@@ -14,17 +14,17 @@ from censmix.inference.decisions.losses import Loss
 from censmix.inference.integration.diagnostics import diagnose
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
-from censmix.models.errors import counted
+from censmix.models.errors import ModelError, counted
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import Code
 from censmix.models.priors import Prior
 from censmix.models.structures.unknowns import WEIGHT, label_of
 from censmix.plots.canvas import percent, styled
-from censmix.plots.marginal_posteriors import exact_reference
 from censmix.plots.nonparametric import last_time
 from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.references import exact_reference
 from censmix.validation.cross_checks.verdict import CrossCheck
 from censmix.validation.model_checks.prior_sensitivity import largest_shifts
 from censmix.validation.model_checks.verdicts import Verdicts, reason
@@ -139,6 +139,8 @@ def diagnostics(posterior: Posterior) -> str:
     source = posterior._source
     failure = "It did not converge: see the warnings at the top."
     verdict = "It passed its diagnostics." if posterior.converged else failure
+    if posterior.method == "importance":
+        return _importance(posterior, verdict)
     if not isinstance(source, Nuts):
         how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
         return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
@@ -160,6 +162,27 @@ def diagnostics(posterior: Posterior) -> str:
     ]
     html += tag("h3", "Traces of the unknowns with the least ESS, a colour for each chain")
     return html + gallery(traces, small=True)
+
+
+def _importance(posterior: Posterior, verdict: str) -> str:
+    sample = posterior._source.sample
+    figures = {
+        "points": f"{sample.size:,}",
+        "effective number of points": f"{sample.effective_count(np.zeros(1)):,.0f}",
+        "largest share of one point": f"{100 * sample.masses.max():.2g}%",
+    }
+    how = (
+        f"Importance sampling weighed {sample.shape[0]} independent sets of quasi-random points, with seed "
+        f"{posterior.seed}. The spread between the sets gives every error. {verdict}"
+    )
+    guide = "The effective number is how many equally weighted points the weighted ones are worth."
+    try:
+        figures["log evidence"] = f"{posterior.log_evidence:.4f} ± {posterior.log_evidence_error:.2g}"
+    except ModelError as problem:
+        lacking = absent("evidence", problem)
+    else:
+        lacking = ""
+    return parts(how, pd.DataFrame({"value": figures}), guide) + lacking
 
 
 def _trace(draws: Array, label: str, ax: Any) -> None:
@@ -192,7 +215,7 @@ def estimates(posterior: Posterior, asked: ReportOptions) -> str:
     guide = (
         f"Bayes estimates under {loss.name} loss. Lower and upper bound the {percent(level)} credible interval, risk "
         f"is the posterior expected loss, and error is the estimate's "
-        f"{'Monte Carlo' if posterior.method == 'nuts' else 'numerical'} error."
+        f"{'numerical' if posterior.method == 'exact' else 'Monte Carlo'} error."
     )
     html = parts(guide) + _estimates(posterior.estimate(loss, level))
     usual = [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]

@@ -1,5 +1,6 @@
 """The command line, as a user or a script meets it."""
 
+import html
 import io
 import json
 import os
@@ -178,7 +179,6 @@ def test_causes_can_be_pooled(run):
         ("fit pumps.csv --code 1=failure --code 1=survivor", "two meanings"),
         ("fit pumps.csv --components 2", "--ignore-causes"),
         ("fit pumps.csv --ignore-causes --components 99999999999", "limit is 20"),
-        ("fit pumps.csv --ignore-causes --components 2 --crosscheck", "needs an exact posterior"),
         ("fit pumps.csv --ignore-causes --components 2 --method exact", "Use --method nuts"),
         ("fit pumps.csv --model missing.toml", "missing.toml"),
         ("fit pumps.csv --model pumps.csv", "not valid TOML"),
@@ -216,6 +216,37 @@ def test_nuts_is_cross_checked(run, flags):
     row = result["crosscheck"]["table"]["weight[seal]: SquaredError estimate"]
     assert row["reference"] == pytest.approx(5 / 9)
     assert 0 < abs(row["value"] - 5 / 9) < 4 * row["error"]
+
+
+@pytest.mark.parametrize("methods", [["nuts", "importance"], ["importance", "nuts"]])
+def test_field_data_are_cross_checked(run, tmp_path, methods):
+    (tmp_path / "field.csv").write_text(
+        "time,failed\n" + "".join(f"{t},{int(t % 3 > 0)}\n" for t in range(1, 31))
+    )
+    flags = f"--family exponential --prior gamma(9,1) --method {methods[0]} --seed 1 --crosscheck --json"
+    status, out, _ = run(f"fit field.csv {flags} --cured")
+    result = strict(out)
+    assert (status, result["method"], result["crosscheck"]["methods"]) == (0, methods[0], methods)
+
+
+def test_a_witness_that_has_not_converged_is_not_held_against_the_exact_fit(run):
+    status, out, _ = run(f"fit pumps.csv {EXACT} --crosscheck --draws 30 --json")
+    result = strict(out)
+    assert (status, result["crosscheck"]["status"]) == (1, "not checked")
+    assert result["verdicts"]["computation"]["passed"]
+
+
+def test_doubts_about_the_file_open_the_report(run, tmp_path):
+    (tmp_path / "odd.csv").write_text(
+        "Hours,Mode,Span\n2,seal,2.5\n3,seal,4\n7,seal,7.2\n8,seal,8.9\n9,seal,11\n"
+    )
+    _, out, _ = run(f"fit odd.csv {EXACT} --json --report odd.html")
+    doubt, top = (
+        strict(out)["warnings"][0],
+        (tmp_path / "odd.html").read_text("utf-8").split("Computation:")[0],
+    )
+    assert "Span" in doubt
+    assert doubt in html.unescape(top)
 
 
 def test_a_run_that_has_not_converged_says_so(run):

@@ -195,6 +195,20 @@ def test_a_failure_that_may_never_come_has_no_upper_bound():
     assert "never" in ax.texts[0].get_text()
 
 
+def test_the_histogram_of_weighted_points_uses_their_weights(inverse_gamma):
+    posterior = cm.fit(inverse_gamma.model, inverse_gamma.data, "importance", seed=1)
+    ax, sample = plots.marginal(posterior), posterior._source.sample
+    heights, edges, _ = ax.patches[0].get_data()
+    masses = heights * np.diff(np.log(edges) if ax.get_xscale() == "log" else edges)
+    bins = np.digitize(sample.draws["scale[a]"].ravel(), edges)
+    errors = np.array([sample.error(sample.mean(bins == i)) for i in range(1, edges.size)])
+    expected = np.diff(stats.invgamma(3, scale=28).cdf(edges))
+    assert (
+        np.abs(masses - expected) < 4.5 * errors
+    ).all()  # Student's t on 31 degrees, shared among 40 bins.
+    assert ax.get_title() == "Weighted points and the exact posterior"
+
+
 def test_every_difference_of_a_cross_check_is_drawn(inverse_gamma):
     check = cm.crosscheck(as_sampled(inverse_gamma))
     table = check.table.copy()

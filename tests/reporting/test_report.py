@@ -116,6 +116,18 @@ def test_a_wrong_sampler_is_caught_and_named_at_the_top(simple, tmp_path):
     assert "trace of scale[a]" in page.pictures
 
 
+def test_importance_sampling_has_its_own_diagnostics(simple, tmp_path):
+    model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 20))})
+    page = Document(cm.report(cm.fit(model, simple.data, "importance", seed=1), tmp_path / "r.html"))
+    assert "fitted by importance sampling" in page.text["top"]
+    assert "compared importance sampling with the exact posterior" in page.text["top"]
+    assert "effective number of points" in page.text["diagnostics"]
+    evidence = np.log(20**3 / 2 * 120 / 48**6)  # b^a / Γ(a) · Γ(a + 3) / (b + 28)^(a + 3)
+    shown = re.search(r"log evidence\s+(\S+) ± (\S+)", page.text["diagnostics"])
+    assert float(shown[1]) == pytest.approx(evidence, abs=4 * float(shown[2]) + 5e-5)
+    assert "weighted points" in page.pictures["plot of scale[a]"]
+
+
 def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
     model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(10, 5))})
     page = Document(cm.report(cm.fit(model, simple.data, "exact"), tmp_path / "r.html"))

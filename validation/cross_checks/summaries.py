@@ -1,26 +1,30 @@
 """The posterior summaries that a cross-check compares."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 from censmix.inference.decisions import losses
 from censmix.inference.decisions.bayes_estimates import Figure, Quantity, decide
 from censmix.inference.decisions.losses import Linex
 from censmix.inference.distributions.order_statistic import OrderStatistic
-from censmix.inference.distributions.source import Source
-from censmix.inference.integration.error_estimates import Unresolved
+from censmix.inference.distributions.source import Sampled, Source
+from censmix.inference.distributions.tail_quadrature import TailNodes
+from censmix.inference.integration.error_estimates import Measured, Unresolved
 from censmix.inference.integration.weighted_sample import WeightedSample
-from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.results.quantities import Quantities
+from censmix.models.likelihood.observations import Observations
+from censmix.models.numerics.backend import Array
 
 type Row = tuple[str, str]
 """A quantity, and what is asked of it."""
 
 _LOSSES = (*losses.PLAIN, losses.GeneralEntropy(0.5))
 _TAILS = (0.025, 0.975)
+_INDEPENDENT = 32_768
+"""The most draws from which to find the spread of one draw's influence."""
 
 
 class SummaryValue(NamedTuple):
@@ -55,22 +59,31 @@ class SummaryPlan:
         return ["Linex's c is a quarter of the reciprocal of each unknown's interquartile range."]
 
     def evaluate(self, posterior: Posterior) -> dict[Row, SummaryValue]:
-        source = posterior._source
-        figures = self._of_unknowns(posterior._quantities) | self._of_units(posterior)
+        """Draws that lack some unknowns are asked only about those that they have."""
+        figures = self._of_unknowns(posterior._quantities)
+        if _complete(posterior._source):
+            figures |= self._of_units(posterior)
         values = {row: SummaryValue(*figure) for row, figure in figures.items()}
-        independent = Quantities(_Independent(source), posterior._quantities.existence)
-        for row, figure in self._of_unknowns(independent).items():
-            values[row] = values[row]._replace(spread=figure.error * source.sample.size**0.5)
+        independent = _independent(posterior._source)
+        for row, figure in self._of_unknowns(
+            Quantities(independent, posterior._quantities.existence)
+        ).items():
+            values[row] = values[row]._replace(spread=figure.error * independent.sample.size**0.5)
         return values
 
     def _of_unknowns(self, quantities: Quantities) -> dict[Row, Figure]:
-        asked = [
-            *((name, quantities.parameter(name), (*_LOSSES, Linex(c))) for name, c in self.linex.items()),
-            (f"R({self.time:g})", quantities.reliability(self.time), (*_LOSSES, Linex(1))),
-            (f"hazard({self.time:g})", quantities.hazard(self.time), _LOSSES[:1]),
-            ("mean life", quantities.mean_life(), _LOSSES[:1]),
-            ("B10", quantities.life_quantile(0.1), _LOSSES[:1]),
+        asked: list[tuple[str, Quantity, tuple[losses.Loss, ...]]] = [
+            (name, quantities.parameter(name), (*_LOSSES, Linex(c)))
+            for name, c in self.linex.items()
+            if name in quantities.source.sample.draws
         ]
+        if _complete(quantities.source):
+            asked += [
+                (f"R({self.time:g})", quantities.reliability(self.time), (*_LOSSES, Linex(1))),
+                (f"hazard({self.time:g})", quantities.hazard(self.time), _LOSSES[:1]),
+                ("mean life", quantities.mean_life(), _LOSSES[:1]),
+                ("B10", quantities.life_quantile(0.1), _LOSSES[:1]),
+            ]
         figures: dict[Row, Figure] = {}
         for name, quantity, chosen in asked:
             for loss in chosen:
@@ -107,14 +120,33 @@ def _decided(name: str, quantity: Quantity, loss: losses.Loss) -> dict[Row, Figu
     return {(name, f"{title} estimate"): estimate, (name, f"{title} risk"): risk}
 
 
-class _Independent(Nuts):
-    """A source's draws, with the errors that they would have if each stood alone."""
+def _complete(source: Source) -> bool:
+    return len(source.sample.draws) == len(source.model.labels)
 
-    def __init__(self, source: Source) -> None:
-        draws = {label: values.reshape(-1, 1) for label, values in source.sample.draws.items()}
-        super().__init__(source.observations, source.seed, draws, {})
-        self.tail_nodes = None
 
-    @cached_property
+def _independent(source: Source) -> "BareDraws":
+    """Equally weighted draws from a source, with the errors that they would have if each stood alone."""
+    draws = {label: x.reshape(-1, 1) for label, x in source.sample.thinned(_INDEPENDENT).draws.items()}
+    return BareDraws(source.observations, WeightedSample(source.model, draws, markov=False), None)
+
+
+class BareDraws(Sampled):
+    """Equally weighted draws of some or all of the unknowns, which come from no route of ``fit``."""
+
+    method = "draws"
+
+    def __init__(self, observations: Observations, sample: WeightedSample, tails: TailNodes | None) -> None:
+        super().__init__(observations, 0)
+        self._sample, self.shape, self.tail_nodes = sample, sample.shape, tails
+
+    @property
     def sample(self) -> WeightedSample:
-        return WeightedSample(self.model, self.draws, markov=False)
+        return self._sample
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        return self._sample.draws
+
+    @property
+    def log_evidence(self) -> Measured:
+        raise Unresolved("draws alone do not give the evidence.")

@@ -1,20 +1,22 @@
-"""NUTS beside the exact posterior: the same summaries of both, and one verdict."""
+"""One posterior beside another: the same summaries of both, and one verdict."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from censmix.inference.exact.solution import obstacle
-from censmix.inference.fitting import exactly, fit
 from censmix.inference.results.posterior import Posterior
+from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.output.display import Alert, Page, Part
 from censmix.models.structures.mixture import Seed
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.own_draws import Names, as_posterior
+from censmix.validation.cross_checks.references import ROUTES, no_larger_than_needed, second_route
 from censmix.validation.cross_checks.summaries import Row, SummaryPlan, SummaryValue
 
 FALSE_ALARMS = 0.01
@@ -39,18 +41,23 @@ class CrossCheck(Check):
     ----------
     threshold
         The largest ``|z|`` that passes.
+    methods
+        Where ``value`` and ``reference`` came from: ``"nuts"``, ``"exact"``, ``"importance"`` or ``"draws"``.
     """
 
     threshold: float
     rows: tuple[Row, ...]
     """Each row's quantity and what was asked of it."""
+    methods: tuple[str, str]
+    _how: str
+    """The verdict's sentence on which routes were compared."""
 
     def _page(self) -> Page:
         table = self.table.drop(columns="detectable")
         quantity, asked = (np.array(column) for column in zip(*self.rows, strict=True))
         by_loss = np.char.endswith(asked, " estimate") | np.char.endswith(asked, " risk")
         bound = np.char.startswith(asked, "credible")
-        failed = (table["z"].abs() > self.threshold).to_numpy()
+        failed = (table["z"].abs() > self.threshold).to_numpy() & self.checked
         worst = table["z"].abs().fillna(0).to_numpy().argsort()[::-1][: min(failed.sum(), 10)]
         shown = (asked == "SquaredError estimate") | ~(by_loss | bound)
         parts: list[Part] = [table[shown]]
@@ -69,27 +76,39 @@ class CrossCheck(Check):
         return Page("Cross-check", [*parts, self.verdict if self.passed else Alert(self.verdict)])
 
 
-def crosscheck(posterior: Posterior, reference: Posterior | None = None, *, seed: Seed = None) -> CrossCheck:
-    """Compare a posterior with a reference, number by number, in units of their errors.
+def crosscheck(
+    posterior: Posterior | Mapping[str, Any],
+    reference: Posterior | None = None,
+    *,
+    seed: Seed = None,
+    names: Names | None = None,
+) -> CrossCheck:
+    """Compare a posterior, or your own sampler's draws, with a reference, number by number.
 
     The numbers are every unknown's estimate and risk under each loss and its credible bounds; reliability,
     hazard, mean life and B10; predictive bounds and moments; and the forecast of the survivors' failures.
 
     Parameters
     ----------
-    posterior : Posterior
-        What to check. If it is exact and there is no ``reference``, NUTS is run and checked against it.
+    posterior : Posterior, dict or xarray.DataTree
+        What to check: the result of ``fit``, or draws as ``{label: array of chains × draws}`` or as ArviZ holds them.
     reference : Posterior, optional
-        By default the exact posterior of the same model and data.
+        Draws need one. Otherwise it is by default the exact posterior of the same model and data, and where there is
+        none, importance sampling for NUTS and NUTS for importance sampling. An exact posterior is itself the
+        reference for a run of NUTS.
     seed : int or numpy.random.Generator, optional
-        For NUTS, if it has to be run; by default the posterior's own.
+        For whatever has to be sampled; by default the posterior's own. The two never share a random stream.
+    names : dict, optional
+        For draws, the variable that holds each label: ``"theta"``, or ``("theta", 0)`` for an element of a vector.
+        Draws from ``Mixture.to_pymc`` need none.
 
     Returns
     -------
     Check
-        True if every number agrees and both fits converged. Its ``table`` has a row for each number, with the
-        ``value``, the ``reference``, their combined ``error`` and ``z``, the difference in errors. Its
-        ``threshold`` is the largest ``|z|`` that passes.
+        True if every number agrees and both fits converged. If only the second fit cannot be trusted, its
+        ``status`` is ``"not checked"``. Its ``table`` has a row for each number, with the ``value``, the
+        ``reference``, their combined ``error`` and ``z``, the difference in errors. Its ``threshold`` is the
+        largest ``|z|`` that passes, and its ``methods`` name the two routes.
 
     Examples
     --------
@@ -99,41 +118,74 @@ def crosscheck(posterior: Posterior, reference: Posterior | None = None, *, seed
     >>> crosscheck(cm.fit(model, data, seed=1)).passed
     True
     """
-    for given in (posterior, posterior if reference is None else reference):
-        if not isinstance(given, Posterior):
-            raise ModelError(f"crosscheck compares results of fit, not a {type(given).__name__}.")
+    if not isinstance(reference, Posterior | None):
+        raise ModelError(
+            f"the reference must be a result of fit, not a {type(reference).__name__}. Draws of your own come first."
+        )
+    if not isinstance(posterior, Posterior):
+        if not isinstance(posterior, Mapping):
+            raise ModelError(
+                f"crosscheck takes a result of fit, a dict of draws or a DataTree, not a {type(posterior).__name__}."
+            )
+        if reference is None:
+            raise ModelError(
+                'draws do not say what their model is. Give fit(model, data, method="importance") as the reference.'
+            )
+        posterior = as_posterior(posterior, names, reference)
+    elif names is not None:
+        raise ModelError("names is for draws of your own, and a result of fit has its labels. Leave it out.")
     if reference is posterior:
         raise ModelError("a posterior cannot be its own reference. Leave the reference out.")
-    if reference is None and posterior.method == "exact":
-        reference, seed = posterior, posterior.seed if seed is None else seed
-        posterior = fit(reference.model, reference.data, seed=seed)
-    elif reference is None:
-        if reason := obstacle(posterior.observations):
-            raise ModelError(
-                f"there is no exact posterior to check against: {reason}. Check the sampler on simulated life "
-                "tests like these with censmix.calibrate, or give a second fit as the reference."
-            )
-        reference = exactly(posterior.observations, posterior.seed, 4, 1000)
-    if odd := set(posterior.model.labels) ^ set(reference.model.labels):
+    if reference is not None:
+        return side_by_side(posterior, reference, given=True)
+    return side_by_side(posterior, second_route(posterior, posterior.seed if seed is None else as_seed(seed)))
+
+
+def side_by_side(posterior: Posterior, second: Posterior, *, given: bool = False) -> CrossCheck:
+    """Check the first by the second. Unless the user has ``given`` that, an exact first fills the reference column."""
+    notes = list(posterior.notes if posterior.method == "draws" else ())
+    if odd := set(posterior.model.labels) ^ set(second.model.labels):
         raise ModelError(
             f"only one of the two posteriors has {quoted(sorted(odd))}. Give a reference with the same unknowns."
         )
-    plan = SummaryPlan.about(reference)
-    problems = [f"The posterior did not converge. {each}" for each in posterior.problems[:1]]
-    problems += [f"The reference did not converge. {each}" for each in reference.problems[:1]]
-    notes = plan.notes
-    if (posterior.model, posterior.data) != (reference.model, reference.data):
+    if (posterior.model, posterior.data) != (second.model, second.data):
         notes.append("The two posteriors are not of the same model and data.")
-    return compare_summaries(plan.evaluate(posterior), plan.evaluate(reference), problems, notes)
+    how = f"It compared {ROUTES[posterior.method]} with {ROUTES[second.method]}."
+    if posterior.method == second.method != "exact":
+        because = "It" if given else "NUTS gave no usable posterior, so it"
+        how = (
+            f"{because} compared two runs of {ROUTES[second.method]}. That is a weaker witness than another method, "
+            "since both could miss the same part of the posterior."
+        )
+    own = "The chains" if posterior.method == "draws" else "The posterior"
+    problems = [f"{own} did not converge. {each}" for each in posterior.problems[:1]]
+    doubts = [f"The second fit did not converge. {each}" for each in second.problems[:1]]
+    if (shorter := no_larger_than_needed(second, posterior)) is not second:
+        second = shorter
+        notes.append(
+            f"The reference's first {second._source.sample.size:,} points were enough, and were used."
+        )
+    pair = (second, posterior) if not given and posterior.method == "exact" else (posterior, second)
+    plan = SummaryPlan.about(pair[1])
+    # Without a Markov chain, the errors rest on the spread of a few quasi-random sets.
+    samples = [each._source.sample for each in pair]
+    freedom = math.inf if any(x.markov for x in samples) else min(x.shape[0] for x in samples) - 1
+    found, expected = map(plan.evaluate, pair)
+    methods = pair[0].method, pair[1].method
+    return _judged(found, expected, methods, freedom, how, problems, doubts, [*notes, *plan.notes])
 
 
-def compare_summaries(
+def _judged(
     found: Mapping[Row, SummaryValue],
     expected: Mapping[Row, SummaryValue],
-    problems: list[str],
-    notes: list[str],
+    methods: tuple[str, str],
+    freedom: float,
+    how: str,
+    problems: Sequence[str],
+    doubts: Sequence[str],
+    notes: Sequence[str],
 ) -> CrossCheck:
-    """The verdict on the same summaries of two posteriors."""
+    """The verdict, given the ``problems`` of what is checked and the ``doubts`` about the second fit."""
     rows = tuple(row for row in expected if row in found)
     table = pd.DataFrame(
         [_compared(found[row], expected[row]) for row in rows],
@@ -141,20 +193,24 @@ def compare_summaries(
         ["value", "reference", "error", "z", "note"],
     )
     z = table["z"].abs().dropna()
-    threshold = float(-special.ndtri(FALSE_ALARMS / 2 / max(z.size, 1)))
+    threshold = float(-special.stdtrit(freedom, FALSE_ALARMS / 2 / max(z.size, 1)))
     relative = (table["error"] / table["reference"].abs()).where(table["z"].notna())
     table.insert(4, "detectable", (threshold + _POWER) * relative)
     failed = int((z > threshold).sum())
-    passed = bool(z.size) and not failed and not problems
-    if failed:
-        verdict = (
-            f"FAILED: {failed} of {z.size} numbers differ by more than {threshold:.1f} errors. "
-            f"The worst is {z.idxmax()}, at {z.max():.1f}."
-        )
+    checked = bool(problems or (z.size and not doubts))
+    passed = checked and not failed and not problems
+    if not checked:
+        why = "the second fit cannot be trusted" if doubts else "no number could be compared"
+        verdict = f"NOT CHECKED: {why}, so this says nothing for or against the posterior."
     elif passed:
         verdict = (
             f"PASSED: all {z.size} numbers agree. The largest difference is {z.max():.1f} errors, "
             f"and {threshold:.1f} are allowed."
+        )
+    elif failed:
+        verdict = (
+            f"FAILED: {failed} of {z.size} numbers differ by more than {threshold:.1f} errors. "
+            f"The worst is {z.idxmax()}, at {z.max():.1f}."
         )
     else:
         verdict = "FAILED: no difference was found, but the errors cannot be trusted."
@@ -162,27 +218,32 @@ def compare_summaries(
     means = pd.Series(
         {name: size for (name, what), size in asked if what == "SquaredError estimate"}
     ).dropna()
-    if means.size:
+    if means.size and checked:
         power = (
             f"Nine times in ten it would have seen a posterior mean that was off by {_percent(means.min())} "
-            f"({means.idxmin()}) to {_percent(means.max())} ({means.idxmax()}). Four times the draws halve that."
-        )
+            f"({means.idxmin()}) to {_percent(means.max())} ({means.idxmax()})."
+        ) + " Four times the draws halve that." * (methods[0] in ("nuts", "draws"))
         notes = [power, *notes]
     if z.size < len(rows):
         notes = [*notes, f"{counted(len(rows) - z.size, 'row')} took no part: the note on each says why."]
-    return CrossCheck(passed, " ".join([verdict, *problems]), table, tuple(notes), threshold, rows)
+    verdict = " ".join([verdict, how, *problems, *doubts])
+    return CrossCheck(passed, verdict, table, tuple(notes), threshold, rows, methods, how, checked=checked)
 
 
 def _percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
+def _widened(own: SummaryValue, other: SummaryValue) -> float:
+    """Draws that happen to miss a tail understate a number and its error together. The other side shows by how much."""
+    missed = other.spread / own.spread if other.spread > own.spread > 0 else 1.0
+    return own.error * min(missed, _MOST_WIDENING)
+
+
 def _compared(found: SummaryValue, expected: SummaryValue) -> tuple[float, float, float, float, str]:
     a, b = found.value, expected.value
-    # Draws that happen to miss a tail understate a number and its error together. The reference shows by how much.
-    missed = expected.spread / found.spread if expected.spread > found.spread > 0 else 1.0
     error = math.hypot(
-        found.error * min(missed, _MOST_WIDENING), expected.error, _ROUNDING * b if math.isfinite(b) else 0.0
+        _widened(found, expected), _widened(expected, found), _ROUNDING * b if math.isfinite(b) else 0.0
     )
     doubt = expected.doubt or found.doubt
     if math.isnan(a) or math.isnan(b):

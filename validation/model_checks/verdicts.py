@@ -11,6 +11,7 @@ import pandas as pd
 from censmix.inference.results.posterior import Posterior
 from censmix.models.output.display import Alert
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.verdict import CrossCheck
 from censmix.validation.model_checks.goodness_of_fit import check_fit
 from censmix.validation.model_checks.prior_sensitivity import check_priors
 
@@ -46,7 +47,9 @@ class Verdicts:
         if check is None:
             return self
         own = self.computation
-        words = "The cross-check passed." if check.passed else f"Cross-check: {check.verdict}"
+        words = f"Cross-check: {check.verdict}"
+        if check.passed:
+            words = "The cross-check passed." + (f" {check._how}" if isinstance(check, CrossCheck) else "")
         both = replace(own, passed=own.passed and check.status != "failed", verdict=f"{own.verdict} {words}")
         return replace(self, computation=both)
 

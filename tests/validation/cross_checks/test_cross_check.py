@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from reference import CASES, build
+from scipy import stats
 
 import censmix as cm
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
 from censmix.validation.cross_checks.summaries import SummaryPlan
-from censmix.validation.cross_checks.verdict import compare_summaries
 
 MODEL, DATA = build(CASES["radar_tubes_flat"])
 
@@ -27,6 +27,8 @@ def test_nuts_passes_and_the_table_holds_everything(sampled):
     check = cm.crosscheck(sampled)
     assert check.passed
     assert check.table["z"].notna().all()
+    assert check.methods == ("nuts", "exact")
+    assert "NUTS with the exact posterior" in check.verdict
     row = check.table.loc["scale[V600]: DeGroot risk"]
     expected = CASES["radar_tubes_flat"]["expected"]["estimates"]["DeGroot"]["scale[V600]"][1]
     assert row.reference == pytest.approx(expected, rel=1e-6)
@@ -64,6 +66,20 @@ def test_it_fails_on_a_scale_shifted_by_one_percent(sampled, exact, label):
     assert check.table.loc[f"{label}: SquaredError estimate", "detectable"] < 0.01
 
 
+def test_importance_sampling_is_checked_against_the_exact_posterior():
+    check = cm.crosscheck(cm.fit(MODEL, DATA, "importance", seed=1))
+    assert check.passed, check
+    assert check.methods == ("importance", "exact")
+    assert check.threshold == pytest.approx(stats.t(31).isf(0.005 / check.table["z"].count()))
+
+
+def test_the_spread_of_weighted_points_is_the_posterior_deviation(exact):
+    plan, risk = SummaryPlan.about(exact), exact.estimate().risk["scale[V600]"]
+    for posterior in (exact, cm.fit(MODEL, DATA, "importance", seed=1)):
+        spread = plan.evaluate(posterior)["scale[V600]", "SquaredError estimate"].spread
+        assert spread == pytest.approx(risk**0.5, rel=0.02)  # Five errors of a deviation from 32,768 draws.
+
+
 def test_an_unconverged_fit_fails():
     with pytest.warns(cm.ConvergenceWarning):
         posterior = cm.fit(MODEL, DATA, seed=1, draws=40)
@@ -81,24 +97,16 @@ def test_rows_that_do_not_exist_take_no_part():
     assert check.passed, check
 
 
-def test_without_an_exact_posterior_it_offers_calibration():
-    data = cm.LifeTest.from_failures({"V805": [1, 2], "transmitter": [1, 2], "V600": [2, 3]}, 7, 4).to_frame()
-    data.loc[len(data)] = [5.0, None, False, 1]
-    with pytest.raises(cm.ModelError, match=r"no exact posterior.*calibrate"):
-        cm.crosscheck(cm.fit(MODEL, cm.LifeTest.from_frame(data), seed=1))
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["radar_tubes_flat", "guinea_pigs_flat", "ge_type_ii"])
-def test_it_wrongly_fails_at_most_two_percent_of_200_seeds(name):
+def test_it_wrongly_fails_at_most_two_percent_of_200_seeds(name, monkeypatch):
     model, data = build(CASES[name])
     reference = cm.fit(model, data, "exact")
-    plan = SummaryPlan.about(reference)
-    expected, failures = plan.evaluate(reference), 0
-    for seed in range(200):
-        posterior = cm.fit(model, data, seed=seed)
-        failures += not compare_summaries(
-            plan.evaluate(posterior), expected, list(posterior.problems), []
-        ).passed
+    evaluate = SummaryPlan.evaluate
+    expected = evaluate(SummaryPlan.about(reference), reference)
+    monkeypatch.setattr(
+        SummaryPlan, "evaluate", lambda plan, x: expected if x is reference else evaluate(plan, x)
+    )
+    failures = sum(not cm.crosscheck(cm.fit(model, data, seed=seed), reference) for seed in range(200))
     print(f"{name}: {failures} of 200 seeds failed")
     assert failures <= 4

@@ -1,0 +1,79 @@
+"""A second posterior of the same model and data, by the most independent route that works."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from censmix.inference.exact.solution import obstacle
+from censmix.inference.fitting import by_importance, exactly, fit
+from censmix.inference.importance.source import Weighted
+from censmix.inference.results.posterior import Posterior
+from censmix.inference.runtime.seeds import as_seed
+from censmix.models.errors import ConvergenceWarning, ModelError
+
+ROUTES = {
+    "nuts": "NUTS",
+    "exact": "the exact posterior",
+    "importance": "importance sampling",
+    "draws": "your sampler",
+}
+"""What a sentence calls each method."""
+
+POINTS_PER_DRAW = 8
+"""A reference with this many weighted points to each draw of a Markov chain adds little to the combined error."""
+
+
+def fitted_how(posterior: Posterior) -> str:
+    return "exactly" if posterior.method == "exact" else f"by {ROUTES[posterior.method]}"
+
+
+def second_route(posterior: Posterior, seed: int) -> Posterior:
+    """It is given only the model and the data, and has a random stream of its own. It may not have converged."""
+    if posterior.method == "exact":
+        return _by_nuts(posterior, seed)
+    if exact := exact_reference(posterior):
+        return exact
+    seed = as_seed(np.random.SeedSequence([seed, 1]))
+    if posterior.method == "nuts":
+        return by_importance(posterior.observations, seed, 4, 1000)
+    # Where NUTS has failed already, a run that passed its checks would have done so by luck.
+    if not any(note.startswith("NUTS failed") for note in posterior.notes):
+        try:
+            if (sampled := _by_nuts(posterior, seed)).converged:
+                return sampled
+        except ModelError:  # A family that PyTensor cannot express, for one.
+            pass
+    return by_importance(posterior.observations, seed, 4, 1000)
+
+
+def exact_reference(posterior: Posterior) -> Posterior | None:
+    """The exact posterior of the same model and data, if this one is sampled and there is one."""
+    if posterior.method == "exact" or obstacle(posterior.observations):
+        return None
+    try:
+        exact = exactly(posterior.observations, posterior.seed, 4, 1000)
+    except ModelError:
+        return None
+    return exact if exact.converged else None
+
+
+def _by_nuts(posterior: Posterior, seed: int) -> Posterior:
+    """``fit`` turns to importance sampling if NUTS cannot converge."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return fit(posterior.model, posterior.data, seed=seed)
+
+
+def no_larger_than_needed(reference: Posterior, checked: Posterior) -> Posterior:
+    """The reference with fewer points, to save time. The first points of a Sobol set are one, so errors stay honest."""
+    if reference.method != "importance" or not checked._source.sample.markov:
+        return reference
+    sample = reference._source.sample
+    assert sample.log_weights is not None
+    kept = max(1 << (POINTS_PER_DRAW * checked._source.sample.size // sample.shape[0]).bit_length(), 1024)
+    if kept >= sample.shape[1]:
+        return reference
+    draws = {label: values[:, :kept].copy() for label, values in sample.draws.items()}
+    sample = replace(sample, draws=draws, log_weights=sample.log_weights[:, :kept].copy())
+    source = Weighted(reference.observations, reference.seed, sample, *reference._source.shape)
+    return Posterior(source, reference.problems, reference.notes, reference._quantities.existence)
