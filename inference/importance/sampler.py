@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,7 @@ from scipy import special
 from censmix.inference.importance.proposal import Proposal
 from censmix.inference.integration.weighted_sample import LEAST_LOG_WEIGHT, WeightedSample
 from censmix.inference.search.modes import Mode, find_modes, shares
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError
 from censmix.models.likelihood.row_likelihood import width
@@ -19,13 +20,13 @@ from censmix.models.numerics.backend import Array, quiet
 SETS = 32
 """How many independently scrambled Sobol sets are drawn. Their spread gives every error."""
 FEWEST_POINTS, MOST_POINTS = 512, 8192
-"""The size of each set, which is doubled until the errors are small enough."""
+"""The size of each set, which is chosen to make the errors small enough."""
 TARGET_ERROR = 0.003
 """The error of each posterior mean that is aimed for, in posterior standard deviations."""
 WORST_ERROR = 0.02
 """Beyond this error in the real coordinates, which is about that of NUTS, the sample has not converged."""
 MOST_WORK = 4e8
-"""The sets are not doubled if that would take more evaluations of a row than this: ten seconds or so."""
+"""The sets do not grow if that would take more evaluations of a row than this: ten seconds or so."""
 PARETO_LIMIT = 0.7
 MOST_MODES = 20
 _PILOT, _ROUNDS = 2048, 14
@@ -54,10 +55,10 @@ def importance_sample(
 ) -> Importance:
     """Weighted points from the posterior, which must be proper.
 
-    By default the points favour the tails that the unknowns' means depend on, and are doubled until those are
-    precise. With an ``emphasis`` of the caller's they are not doubled. ``start`` is a proposal to improve on.
+    By default the points favour the tails that the unknowns' means depend on, and are as many as it takes to make
+    those precise. With an ``emphasis`` of the caller's there are only the fewest. ``start`` is a proposal to improve on.
     """
-    rng, problems = np.random.default_rng([seed, 12]), []
+    space, rng, problems = shortened(space), np.random.default_rng([seed, 12]), []
     if start is None:
         modes = find_modes(space)
         if (left_out := shares(modes)[MOST_MODES:].sum()) > 1e-3:
@@ -69,27 +70,35 @@ def importance_sample(
             [replace(mode, log_mass=mode.log_mass - modes[0].log_mass) for mode in modes[:MOST_MODES]]
         )
     proposal = _adapted(space, start, emphasis or _tails_of(space, start.fitted[0]), rng)
-    engines = [_sobol(space, rng) for _ in range(SETS)]
-    u, logs = np.empty((SETS, 0, space.size)), np.empty((SETS, 0))
-    while True:
-        more = [_weighed(space, proposal, engine, logs.shape[1] or FEWEST_POINTS) for engine in engines]
-        u, logs = (np.hstack([old, new]) for old, new in zip((u, logs), zip(*more, strict=True), strict=True))
-        sample = _as_sample(space, u, logs)
+    size, sample = FEWEST_POINTS, _drawn(space, proposal, FEWEST_POINTS, rng)
+    affordable = min(MOST_POINTS, MOST_WORK / SETS / width(space.observations.terms))
+    # A sample that was kept because its errors looked small would understate them. So the first only sets the size.
+    for allowed in () if emphasis else (0.0, 1.5 * TARGET_ERROR):
         error = max(_relative_error(sample, values) for values in sample.draws.values())
-        affordable = logs.shape[1] < MOST_POINTS and logs.size * width(space.observations.terms) < MOST_WORK
-        if emphasis or error <= TARGET_ERROR or not affordable:
-            return Importance(sample, proposal, (*problems, *_problems(space, sample)))
+        wanted = min(size * (error / TARGET_ERROR) ** 2, affordable)
+        if error > allowed and (not allowed or wanted >= 2 * size):
+            size = 2 ** round(math.log2(max(wanted, FEWEST_POINTS)))
+            sample = _drawn(space, proposal, size, rng)
+    return Importance(sample, proposal, (*problems, *_problems(space, sample)))
 
 
-def _sobol(space: Space, rng: np.random.Generator) -> Any:
+def _drawn(space: Space, proposal: Proposal, size: int, rng: np.random.Generator) -> WeightedSample:
+    u, logs = map(np.array, zip(*(_weighed(space, proposal, size, rng) for _ in range(SETS)), strict=True))
+    if not np.isfinite(logs).any():
+        raise ModelError(
+            f"importance sampling found no point at which the posterior can be computed. {REMEDY}"
+        )
+    # A point of no weight may lie where no formula holds, so the best point takes its place.
+    least = logs.max() + LEAST_LOG_WEIGHT
+    u = np.where(logs[..., None] > least, u, u.reshape(logs.size, -1)[logs.argmax()])
+    return WeightedSample(space.model, space.values(u), markov=False, log_weights=np.maximum(logs, least))
+
+
+def _weighed(space: Space, proposal: Proposal, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Points and their log weights. Of the mirror images that differ only by labels, one stands for all."""
     from scipy.stats import qmc  # It takes half a second, which other fits need not wait for.
 
-    return qmc.Sobol(space.size + 2, rng=rng)
-
-
-def _weighed(space: Space, proposal: Proposal, engine: Any, count: int) -> tuple[Array, Array]:
-    """Points and their log weights. Of the mirror images that differ only by labels, one stands for all."""
-    u = proposal.points(engine.random(count) + 2.0**-31)
+    u = proposal.points(qmc.Sobol(space.size + 2, rng=rng).random(count) + 2.0**-31)
     logs = space.log_posterior(u) - proposal.log_density(u) + space.mirrors()
     return u, np.where(space.in_order(u) & np.isfinite(logs), logs, -np.inf)
 
@@ -114,7 +123,7 @@ def _adapted(space: Space, proposal: Proposal, emphasis: Emphasis, rng: np.rando
     rounds: list[tuple[Array, Array]] = []
     efficiencies = [0.0, 0.0, 0.0]
     for turn in range(_ROUNDS):
-        u, logs = _weighed(space, proposal, _sobol(space, rng), count)
+        u, logs = _weighed(space, proposal, count, rng)
         u, logs = u[np.isfinite(logs)], logs[np.isfinite(logs)]
         if not logs.size:
             break
@@ -132,17 +141,6 @@ def _adapted(space: Space, proposal: Proposal, emphasis: Emphasis, rng: np.rando
         points, weights = (np.concatenate(each) for each in zip(*rounds, strict=True))
         proposal = proposal.refitted(points, weights / weights.sum())
     return proposal
-
-
-def _as_sample(space: Space, u: Array, logs: Array) -> WeightedSample:
-    """A point of no weight may lie where no formula holds, so the best point takes its place."""
-    if not np.isfinite(logs).any():
-        raise ModelError(
-            f"importance sampling found no point at which the posterior can be computed. {REMEDY}"
-        )
-    least = logs.max() + LEAST_LOG_WEIGHT
-    u = np.where(logs[..., None] > least, u, u.reshape(logs.size, -1)[logs.argmax()])
-    return WeightedSample(space.model, space.values(u), markov=False, log_weights=np.maximum(logs, least))
 
 
 def _relative_error(sample: WeightedSample, values: Array) -> float:

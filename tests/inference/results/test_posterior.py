@@ -51,11 +51,6 @@ def test_mean_life(either, grid, loss):
     agrees(row, estimate, None if (either.method, loss.name) == ("exact", "SquaredError") else risk)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="It lies 4.7 errors low: the spread of eight Sobol scrambles understates this error.",
-)
 def test_the_exact_variance_of_the_mean_life_is_within_its_error(grid):
     mean = grid.w * grid.laws[0].mean() + (1 - grid.w) * grid.laws[1].mean()
     agrees(grid.exact.mean_life().iloc[0], *grid.decide(losses.SquaredError(), mean))
