@@ -48,7 +48,14 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The data were read, but something that could change the reading was not used. The message names it."""
+    """The data were read, but something that could change the reading was not used. The message names it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", DataWarning)  # Refuse any file that raises one.
+    """
 
 
 def quoted(names: Iterable[str]) -> str:

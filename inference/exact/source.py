@@ -30,7 +30,7 @@ from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, log_sum, quiet
 from censmix.models.structures.unknowns import Unknown
 
-SCRAMBLES, POINTS = 32, 1024
+SCRAMBLES, POINTS = 16, 4096
 """The quasi-Monte Carlo rule for whatever couples the components: Sobol' sequences, and their length."""
 _STRETCH = 1 / 120
 """Each coordinate's logit ``x`` moves out to ``x + _STRETCH·x³``, and its weight falls to match.

@@ -55,11 +55,24 @@ class WeightedSample:
         """The formulas at every draw. Times that have a last axis of length 1 broadcast against them."""
         return self.model.population({label: values.ravel() for label, values in self.draws.items()})
 
+    def reduced(self, most: int) -> "WeightedSample":
+        """At most about this many of the draws, with their weights. A quasi-random set keeps its evenness."""
+        step = -(-self.size // most)
+        keep = (
+            slice(None, None, step)
+            if self.markov
+            else slice(max(self.shape[1] >> (step - 1).bit_length(), 1))
+        )
+        draws = {label: values[:, keep] for label, values in self.draws.items()}
+        return replace(
+            self, draws=draws, log_weights=None if self.log_weights is None else self.log_weights[:, keep]
+        )
+
     def thinned(self, most: int) -> "WeightedSample":
         """At most about this many draws, with equal weights."""
-        chains, step = self.shape[0], -(-self.size // most)
+        chains = self.shape[0]
         if self.log_weights is None:
-            return replace(self, draws={label: values[:, ::step] for label, values in self.draws.items()})
+            return self.reduced(most)
         # Systematic resampling, in a shuffled order since a quasi-random sequence has periods.
         rng, count = np.random.default_rng(0), chains * max(min(most, self.size) // chains, 1)
         order = rng.permuted(np.arange(self.size).reshape(self.shape), axis=1).ravel()

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from censmix.inference.distributions.source import Source
+from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.results.membership import affordable_sample, blocks, survivor_terms
 from censmix.inference.results.tables import warn_if_few_beyond
 from censmix.models.errors import DataError, ModelError, positive, probability
@@ -55,11 +56,11 @@ def forecast(source: Source, until: float | None, within: float | None, level: f
     total = int(sum(term.group.size for term in terms))
     table = [
         (
-            means[i].mean(),
-            np.sqrt(variances[i].mean() + means[i].var()),
+            sample.average(means[i]),
+            np.sqrt(sample.average(variances[i] + (means[i] - sample.average(means[i])) ** 2)),
             sample.error(sample.mean(means[i])),
             *(
-                _count_at(q, simulated[i], largest, its_chances[i], total)
+                _count_at(sample, q, simulated[i], largest, its_chances[i], total)
                 for q in ((1 - level) / 2, (1 + level) / 2)
             ),
         )
@@ -76,12 +77,14 @@ def _failures(units: Array, chances: Array, rng: np.random.Generator) -> Array:
     return np.concatenate([counts.sum(axis=0, keepdims=True), counts])
 
 
-def _count_at(q: float, simulated: Array, units: int, chances: Array, most: int) -> int:
+def _count_at(
+    sample: WeightedSample, q: float, simulated: Array, units: int, chances: Array, most: int
+) -> int:
     """The least count whose cdf reaches ``q``, for ``simulated + Binomial(units, chances)`` over the draws."""
 
     def cdf(count: int) -> float:
         room = count - simulated
         inside = special.betainc(np.maximum(units - room, 1), np.maximum(room, 0) + 1, 1 - chances)
-        return float(np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside)).mean())
+        return float(sample.average(np.where(room < 0, 0.0, np.where(room >= units, 1.0, inside))))
 
     return bisect_left(range(most), q, key=cdf)

@@ -21,7 +21,7 @@ _CHUNK = 500_000
 
 def affordable_sample(source: Source, terms: list[Term]) -> WeightedSample:
     rows = sum(term.group.count.size for term in terms)
-    return source.sample.thinned(max(int(MAX_WORK / max(rows, 1)), 128))
+    return source.sample.reduced(max(int(MAX_WORK / max(rows, 1)), 128))
 
 
 def blocks(terms: list[Term], sample: WeightedSample) -> Iterator[tuple[Term, dict[str, Array]]]:

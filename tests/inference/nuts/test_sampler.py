@@ -11,11 +11,11 @@ from reference import CASES, build
 from scipy import special
 
 import censmix as cm
+from censmix.inference.importance.sampler import importance_sample
 from censmix.inference.integration.diagnostics import effective_size
 from censmix.inference.nuts import combination, sampler
-from censmix.inference.nuts.evidence import confirmed, log_evidence
+from censmix.inference.nuts.evidence import log_evidence
 from censmix.inference.nuts.sampler import sample
-from censmix.inference.search.modes import find_modes
 from censmix.inference.search.space import Space
 from censmix.models.likelihood.observations import Observations
 
@@ -140,12 +140,12 @@ def test_divergences_are_a_problem_unless_a_careful_run_has_none(monkeypatch):
 
 
 def test_importance_sampling_confirms_draws_but_not_draws_that_lack_a_tail():
-    space, rng = Space(RADAR), np.random.default_rng(0)
-    modes, points = find_modes(space), space.free(sample(RADAR, seed=1).draws)
-    assert confirmed(space, modes, points, rng)
+    space = Space(RADAR)
+    reference, points = importance_sample(space, 1).sample, space.free(sample(RADAR, seed=1).draws)
+    assert sampler._agrees(space, points, reference)
     flat = points.reshape(-1, space.size)
     clipped = flat[flat[:, 2] < np.quantile(flat[:, 2], 0.97)]
-    assert not confirmed(space, modes, clipped[None], rng)
+    assert not sampler._agrees(space, clipped[None], reference)
 
 
 def test_a_cause_without_failures_follows_its_prior():
