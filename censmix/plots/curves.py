@@ -132,7 +132,7 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         raise ModelError("no unit of this model ever fails, so it has no scale of time. Give until.")
     times = fitted.grid(0.0, end)
     curves = _curves(kind, fitted, times)
-    centres = [np.median(each, axis=1) if kind == "hazard" else each.mean(axis=1) for each in curves]
+    centres = [fitted.median(each) if kind == "hazard" else fitted.mean(each) for each in curves]
     causes, name = fitted.mixture.causes, fitted.name("median" if kind == "hazard" else "mean")
 
     canvas = Canvas(ax, fitted.posterior)

@@ -121,7 +121,7 @@ def kaplan_meier(
         values = 1 - fitted.failed(times, steps.start)
         style = styled(sum(line.get_gid() == _FIT for line in canvas.ax.lines))
         line = canvas.ax.plot(
-            times, values.mean(axis=1), **style.line(marker="none", linewidth=1.8, gid=_FIT)
+            times, fitted.mean(values), **style.line(marker="none", linewidth=1.8, gid=_FIT)
         )
         words = fitted.name("mean") if name is None else short(str(name), 60)
         canvas.label(words, *fitted.band(canvas, times, values, style.colour, 0.25), *line)
@@ -193,7 +193,7 @@ def incidence(
         if fitted:
             values = fitted.failed(times, span.start, j)
             band = fitted.band(canvas, times, values, styled(j).colour)
-            line = canvas.ax.plot(times, values.mean(axis=1), **styled(j).line(linewidth=1.6, **marks))
+            line = canvas.ax.plot(times, fitted.mean(values), **styled(j).line(linewidth=1.6, **marks))
             drawn = [*band, *line]
         canvas.label(short(cause), *drawn)
     if fitted:
@@ -287,7 +287,7 @@ def probability(
         times = np.union1d(fitted.grid(steps.start, last), np.geomspace(at[0] / 1.4, last, 100))
         times = times[times > steps.start]
         values = fitted.failed(times, steps.start)
-        line = ax.plot(times, np.median(values, axis=1), color=BLUE, linestyle="-", linewidth=1.6)
+        line = ax.plot(times, fitted.median(values), color=BLUE, linestyle="-", linewidth=1.6)
         canvas.label(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
     ends = forward(shares[[0, -1]])
     ends = ends + np.array([-1, 1]) * max(0.08 * (ends[1] - ends[0]), 0.4 if first else 0.1 * ends[1])

@@ -21,10 +21,11 @@ class Fitted:
     def __init__(self, model: Model, level: float | None) -> None:
         self.posterior = model if isinstance(model, Posterior) else None
         if isinstance(model, Posterior):
-            self.mixture, self.population = model.model, model._source.sample.thinned(DRAWS).population
+            sample = model._source.sample.reduced(DRAWS)
+            self.mixture, self.population, self.masses = model.model, sample.population, sample.masses
         elif isinstance(model, Mixture | Family):
             self.mixture = model if isinstance(model, Mixture) else Mixture({type(model).__name__: model})
-            self.population = self.mixture.formulas()
+            self.population, self.masses = self.mixture.formulas(), np.ones(1)
         else:
             raise ModelError(
                 f"this plot needs the result of fit, or a Mixture with known values, not a {type(model).__name__}."
@@ -37,7 +38,7 @@ class Fitted:
     def quantiles(self, q: Array) -> Array:
         """Typical times by which these shares of each component have failed."""
         hazard = -np.log1p(-q)[:, None]
-        found = [np.median(self.population.families[j].time_at(hazard), axis=-1) for j in self.failing]
+        found = [self.median(self.population.families[j].time_at(hazard)) for j in self.failing]
         times = np.concatenate([*found, []])
         return times[np.isfinite(times) & (times > 0)]
 
@@ -77,7 +78,19 @@ class Fitted:
         """The lower and upper pointwise credible bounds."""
         assert self.level is not None
         tails = [(1 - self.level) / 2, (1 + self.level) / 2]
-        return np.asarray(np.quantile(values, tails, axis=1, method="inverted_cdf"))
+        return self._across_draws(values, tails)
+
+    def median(self, values: Array) -> Array:
+        return np.asarray(self._across_draws(values, [0.5])[0])
+
+    @quiet
+    def mean(self, values: Array) -> Array:
+        return np.asarray((values * self.masses).sum(axis=1))
+
+    def _across_draws(self, values: Array, levels: list[float]) -> Array:
+        """Weighted quantiles at each time. A curve that depends on no unknown has only one column."""
+        masses = self.masses if values.shape[1] > 1 else None
+        return np.asarray(np.quantile(values, levels, axis=1, method="inverted_cdf", weights=masses))
 
     def band(
         self, canvas: Canvas, times: Array, values: Array, colour: str, alpha: float = 0.2

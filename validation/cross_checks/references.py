@@ -1,7 +1,6 @@
 """A second posterior of the same model and data, by the most independent route that works."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ ROUTES = {
 """What a sentence calls each method."""
 
 POINTS_PER_DRAW = 8
-"""A reference with this many weighted points to each draw of a Markov chain adds little to the combined error."""
+"""A sample with this many weighted points to each draw of a Markov chain adds little to the combined error."""
 
 
 def fitted_how(posterior: Posterior) -> str:
@@ -64,16 +63,15 @@ def _by_nuts(posterior: Posterior, seed: int) -> Posterior:
         return fit(posterior.model, posterior.data, seed=seed)
 
 
-def no_larger_than_needed(reference: Posterior, checked: Posterior) -> Posterior:
-    """The reference with fewer points, to save time. The first points of a Sobol set are one, so errors stay honest."""
-    if reference.method != "importance" or not checked._source.sample.markov:
-        return reference
-    sample = reference._source.sample
-    assert sample.log_weights is not None
-    kept = max(1 << (POINTS_PER_DRAW * checked._source.sample.size // sample.shape[0]).bit_length(), 1024)
-    if kept >= sample.shape[1]:
-        return reference
-    draws = {label: values[:, :kept].copy() for label, values in sample.draws.items()}
-    sample = replace(sample, draws=draws, log_weights=sample.log_weights[:, :kept].copy())
-    source = Weighted(reference.observations, reference.seed, sample, *reference._source.shape)
-    return Posterior(source, reference.problems, reference.notes, reference._quantities.existence)
+def no_larger_than_needed(posterior: Posterior, other: Posterior) -> Posterior:
+    """Beside a Markov chain's far larger error, most of an importance sample would only cost time."""
+    if posterior.method != "importance" or not other._source.sample.markov:
+        return posterior
+    sample = posterior._source.sample
+    enough = max(1 << (POINTS_PER_DRAW * other._source.sample.size).bit_length(), 2**15)
+    if enough >= sample.size:
+        return posterior
+    source = Weighted(
+        posterior.observations, posterior.seed, sample.reduced(enough), *posterior._source.shape
+    )
+    return Posterior(source, posterior.problems, posterior.notes, posterior._quantities.existence)

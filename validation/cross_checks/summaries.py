@@ -109,7 +109,7 @@ class SummaryPlan:
             for label, mean, error in zip(forecast.index, forecast["mean"], forecast["error"], strict=True):
                 # A count that is nearly always 0, or nearly always everyone, hangs on a few rare draws.
                 rare = min(mean, posterior.data.survivors - mean) < 10 * error
-                doubt = "unreliable, since a few extreme draws make up nearly all of it." * rare
+                doubt = "unreliable, since a few extreme draws make up nearly all of it." if rare else ""
                 figures[label, f"forecast within {self.time:g}"] = Figure(mean, error, doubt)
         return figures
 

@@ -160,12 +160,13 @@ def side_by_side(posterior: Posterior, second: Posterior, *, given: bool = False
     own = "The chains" if posterior.method == "draws" else "The posterior"
     problems = [f"{own} did not converge. {each}" for each in posterior.problems[:1]]
     doubts = [f"The second fit did not converge. {each}" for each in second.problems[:1]]
-    if (shorter := no_larger_than_needed(second, posterior)) is not second:
-        second = shorter
-        notes.append(
-            f"The reference's first {second._source.sample.size:,} points were enough, and were used."
-        )
     pair = (second, posterior) if not given and posterior.method == "exact" else (posterior, second)
+    whole, pair = pair, (no_larger_than_needed(*pair), no_larger_than_needed(*pair[::-1]))
+    notes += [
+        f"The first {each._source.sample.size:,} points of importance sampling were enough, and only they were used."
+        for each in pair
+        if each not in whole
+    ]
     plan = SummaryPlan.about(pair[1])
     # Without a Markov chain, the errors rest on the spread of a few quasi-random sets.
     samples = [each._source.sample for each in pair]
