@@ -74,7 +74,9 @@ def test_the_median_of_a_million_units(exponential):
 
 
 def test_an_interval_beyond_the_draws_is_marked(exponential):
-    assert "too few draws" in exponential.reliability(3, level=1 - 1e-6).note.iloc[0]
+    assert "too few draws" in exponential.reliability(3, level=1 - 1e-13).note.iloc[0]
+    far = exponential.reliability(3, level=1 - 1e-5).iloc[0]
+    assert far.lower == pytest.approx(np.exp(-3 / SCALE.ppf(5e-6)), abs=4 * far.lower_error)
     assert not exponential.reliability(3, level=0.99).note.iloc[0]
     assert not exponential.interval(1 - 1e-6).note.iloc[0]
 

@@ -151,8 +151,8 @@ def test_importance_sampling_confirms_draws_but_not_draws_that_lack_a_tail():
 def test_a_cause_without_failures_follows_its_prior():
     data = cm.LifeTest.from_failures({"a": [1, 2, 2.2, 3], "b": []}, 10, 4)
     model = cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()})
-    found = sample(Observations(model, data), seed=1)
-    assert found.problems == ()
+    found = cm.fit(model, data, seed=1)
+    assert (found.problems, found.method) == ((), "nuts")
     exact = cm.fit(model, data, method="exact").estimate(cm.losses.SquaredLog())["estimate"]
     assert all(z(np.log(each), np.log(exact[label])) < 4 for label, each in found.draws.items())
 
@@ -197,7 +197,9 @@ def test_unlabelled_components_are_ordered_and_the_evidence_counts_both_orders()
     (a, b, w), mass, evidence = on_a_grid(log_posterior, logs, logs + 0.06, np.arange(0.01, 1, 0.02))
     found = sample(observations, seed=1)
     assert found.problems == ()
-    assert "order of median life" in found.notes[0]
+    assert any(
+        "order of median life" in note for note in cm.fit(observations.model, observations.data, seed=1).notes
+    )
     assert (found.draws["scale[a]"] <= found.draws["scale[b]"]).all()
     assert z(np.log(found.draws["scale[a]"]), (np.minimum(a, b) * mass).sum()) < 4
     assert z(found.draws["weight[a]"], (np.where(a < b, w, 1 - w) * mass).sum()) < 4
