@@ -66,11 +66,12 @@ def test_it_fails_on_a_scale_shifted_by_one_percent(sampled, exact, label):
     assert check.table.loc[f"{label}: SquaredError estimate", "detectable"] < 0.01
 
 
-def test_importance_sampling_is_checked_against_the_exact_posterior():
+def test_importance_sampling_is_checked_against_the_exact_posterior(exact):
     check = cm.crosscheck(cm.fit(MODEL, DATA, "importance", seed=1))
     assert check.passed, check
     assert check.methods == ("importance", "exact")
-    assert check.threshold == pytest.approx(stats.t(31).isf(0.005 / check.table["z"].count()))
+    freedom = exact._source.sample.shape[0] - 1  # It has the fewer quasi-random sets.
+    assert check.threshold == pytest.approx(stats.t(freedom).isf(0.005 / check.table["z"].count()))
 
 
 def test_the_spread_of_weighted_points_is_the_posterior_deviation(exact):
