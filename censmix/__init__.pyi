@@ -27,6 +27,7 @@ from .models.families import InverseWeibull as InverseWeibull
 from .models.families import LogNormal as LogNormal
 from .models.families import Parameter as Parameter
 from .models.families import Rayleigh as Rayleigh
+from .models.families import Shifted as Shifted
 from .models.families import ShiftedGompertz as ShiftedGompertz
 from .models.families import Weibull as Weibull
 from .models.structures.mixture import Mixture as Mixture

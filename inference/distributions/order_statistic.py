@@ -100,7 +100,7 @@ class OrderStatistic:
         for i in np.flatnonzero((times > 0) & np.isfinite(times) & self.drawn):
             sample = self.source.sample
             counts[i] = sample.effective_count(self.conditional(sample.population, function, times[[i]])[0])
-        return np.nan_to_num(counts, nan=0.0, posinf=np.inf)
+        return np.asarray(np.nan_to_num(counts, nan=0.0, posinf=np.inf))
 
     def log_times(self, sample: WeightedSample, levels: Array, places: Array | slice = slice(None)) -> Array:
         """The log of the time at these levels of its law given each draw."""

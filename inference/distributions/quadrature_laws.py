@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from censmix.inference.integration.error_estimates import Measured, largest_gap
+from censmix.inference.integration.error_estimates import Measured, Unresolved, largest_gap
 from censmix.inference.integration.lattice import Frame, Lattice
 from censmix.inference.integration.lattice_density import LatticeDensity
-from censmix.inference.integration.law import Law
+from censmix.inference.integration.law import NOT_POSITIVE, Law
 from censmix.inference.integration.moments import Moments
 from censmix.inference.integration.spline_density import SplineDensity
 from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
@@ -47,6 +47,10 @@ class Integrated(Law):
         return np.asarray(
             special.log_expit(u) if self._axis == Support(0.0, 1.0) else np.log(self._axis.value(u))
         )
+
+    @quiet
+    def _values(self, points: Array) -> Array:
+        return np.exp(self._logs(points))
 
     def error(self, approximations: Array) -> float:
         return float(np.hypot(self._error_of(approximations[:-2]), largest_gap(approximations[[0, -2, -1]])))
@@ -128,11 +132,11 @@ class Integrated(Law):
 
     def quantile(self, q: float) -> Measured:
         fine, coarse = (float(self._value(curve.quantile(np.array([q])))[0]) for curve in self._curves)
-        return Measured(fine, abs(fine - coarse) + 1e-12 * fine)
+        return Measured(fine, abs(fine - coarse) + 1e-12 * abs(fine))
 
     def shortest(self, level: float) -> tuple[Measured, Measured]:
         fine, coarse = (self._shortest(curve, level) for curve in self._curves)
-        lower, upper = (Measured(a, abs(a - b) + 1e-10 * a) for a, b in zip(fine, coarse, strict=True))
+        lower, upper = (Measured(a, abs(a - b) + 1e-10 * abs(a)) for a, b in zip(fine, coarse, strict=True))
         return lower, upper
 
     @quiet
@@ -158,9 +162,7 @@ class Integrated(Law):
 
     def averager(self, size: Callable[[Array], Array]) -> Callable[[Callable[[Array], Array], float], Array]:
         density = self._ordered
-        lattice = density.adapted(
-            lambda points, _: np.log(size(np.exp(self._logs(points))))[:, None], refine=False
-        )
+        lattice = density.adapted(lambda points, _: np.log(size(self._values(points)))[:, None], refine=False)
         curves = self._curves_on(lattice)
         masses = np.add.reduceat(np.exp(density.log_masses(lattice)[:, :-1]), lattice.rows)
         held = masses[:, 0] > 0
@@ -172,6 +174,34 @@ class Integrated(Law):
             return np.concatenate([fine + f(nodes) @ shifts, [coarse, fine * (1 + _ROUNDING)]])
 
         return average
+
+
+class IntegratedReal(Integrated):
+    """The same for a quantity that may be negative."""
+
+    def _values(self, points: Array) -> Array:
+        return np.asarray(self._axis.value(points[:, self._coordinate]))
+
+    def _logs(self, points: Array) -> Array:
+        raise Unresolved(NOT_POSITIVE)
+
+    def _mean(self, f: Callable[[Array], Array]) -> Array:
+        found = self._density.mean(lambda points: f(self._values(points) / self._axis.unit))
+        return np.append(found, found[0] + _ROUNDING * (1 + abs(found[0])))
+
+    def power(self, c: float) -> Array:
+        return self._mean(lambda x: x) * self._axis.unit if c == 1 else super().power(c)
+
+    def variance(self) -> Array:
+        centre = self._mean(lambda x: x)[0]
+        return np.asarray(
+            (self._mean(lambda x: (x - centre) ** 2) - self._mean(lambda x: x - centre) ** 2)
+            * self._axis.unit**2
+        )
+
+    def cumulant(self, c: float) -> Array:
+        found = self._density.log_mean(lambda points, _: c * self._values(points)[:, None])[0]
+        return np.append(found, found[0] + _ROUNDING * (1 + abs(found[0])))
 
 
 class Conjugate(Integrated):

@@ -222,7 +222,7 @@ class _Empirical:
     def quantile(self, q: Tensor) -> Array:
         place = np.interp(q, self.middles, np.arange(self.values.size))
         low, high = self.values[np.floor(place).astype(int)], self.values[np.ceil(place).astype(int)]
-        return np.where(np.isinf(high) | np.isinf(low), high, low + (high - low) * (place % 1))
+        return np.asarray(np.where(np.isinf(high) | np.isinf(low), high, low + (high - low) * (place % 1)))
 
     def evenly(self, count: int) -> Array:
         """This many equally weighted values, in order."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.inference.distributions.sampled_laws import Drawn
+from censmix.inference.distributions.sampled_laws import Drawn, DrawnReal
 from censmix.inference.distributions.tail_quadrature import TailNodes, follow_tails
 from censmix.inference.integration.error_estimates import Measured
 from censmix.inference.integration.law import Law
@@ -115,6 +115,9 @@ class Sampled(Source):
     """A posterior whose every answer is an average over its draws."""
 
     def law(self, unknown: Unknown) -> Law:
+        if unknown.transform.lower < 0:
+            return DrawnReal(self.sample, self.sample.draws[unknown.label].ravel(), unknown.transform)
+
         def logs(sample: WeightedSample) -> Array:
             return np.asarray(np.log(sample.draws[unknown.label]).ravel())
 

@@ -24,7 +24,7 @@ class Component:
         model = observations.model
         self.cause, self.family, self.stop = model.causes[index], model.families[index], stop
         self.unknowns = [x for x in model.unknowns if x.component == index and not x.is_weight]
-        self.axes = [unknown.transform for unknown in self.unknowns]
+        self.axes = [unknown.axis(observations.time) for unknown in self.unknowns]
         self.terms = observations.own(index)
         self.failures = observations.own_failures(index)
         self.typical_time = observations.data.typical_time()

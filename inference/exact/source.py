@@ -7,7 +7,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 from scipy import special
 
-from censmix.inference.distributions.quadrature_laws import Conjugate, Derived, Integrated
+from censmix.inference.distributions.quadrature_laws import Conjugate, Derived, Integrated, IntegratedReal
 from censmix.inference.distributions.sampled_laws import DrawnWithKnownMean
 from censmix.inference.distributions.source import (
     Formula,
@@ -153,7 +153,8 @@ class Exact(Source):
         if closed := component.conjugate(k):
             return Conjugate(log_p, closed[0], partial(solution.density, j), unknown.support, self.error)
         i = component.unknowns.index(unknown)
-        return Integrated(partial(solution.density, j), i, component.axes[i], self.error)
+        kind = IntegratedReal if unknown.transform.lower < 0 else Integrated
+        return kind(partial(solution.density, j), i, component.axes[i], self.error)
 
     @quiet
     def log_mixed(self, formula: Formula, times: Array, *, adapt: bool = True) -> Array:

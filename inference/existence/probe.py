@@ -230,7 +230,7 @@ class Probe:
         values, total = {}, np.zeros(u.shape[:-1])
         for i, unknown in enumerate(self.unknowns):
             prior, x, (lower, upper) = unknown.prior, u[..., i], unknown.prior.support
-            unit = lower if lower > 0 else unknown.typical(self.time)
+            unit = lower if lower > 0 else abs(unknown.typical(self.time)) or 1.0
             axis = Support(lower / unit, upper / unit)
             theta = unit * axis.value(x)
             if unknown.transform != unknown.support:  # A density may be 0 or infinite on its bound.

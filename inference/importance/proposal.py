@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from censmix.inference.search.modes import FREEDOM, Mode
+from censmix.inference.search.modes import FREEDOM, Mode, triangular
 from censmix.models.numerics.backend import Array, log_sum, quiet
 
 CELLS = 128
@@ -34,7 +34,7 @@ class Proposal:
         centres = np.array([each.centre for each in self.fitted])
         centre = self._shares @ centres
         roots = [np.column_stack([each.factor, each.centre - centre]) for each in self.fitted]
-        factor = _triangular(
+        factor = triangular(
             np.hstack([np.sqrt(share) * x for share, x in zip(self._shares, roots, strict=True)])
         )
         return [
@@ -93,9 +93,3 @@ class Proposal:
             fitted.append(Mode(worst, parent.factor * 0.8, float(np.log(0.05))))
             shares = shares * -np.expm1(-fitted[-1].distance(u) / (4 * u.shape[1]))
         return replace(self, fitted=fitted)
-
-
-def _triangular(root: Array) -> Array:
-    """The lower Cholesky factor of ``root @ root.T``, which may be too ill-conditioned to be formed."""
-    upper = np.linalg.qr(root.T, mode="r")
-    return np.asarray(upper.T * np.sign(np.diag(upper)))

@@ -151,7 +151,9 @@ def _attempt(
     with bars.progress(title, len(modes) * settings.steps, progress) as advance:
 
         def around(mode: Mode, others: Sequence[Mode]) -> Chains:
-            chains = run(space.observations, mode, settings, int(rng.integers(2**63)), advance, others)
+            own, *rest = (each.mapped(space.to_pymc) for each in (mode, *others))
+            chains = run(space.observations, own, settings, int(rng.integers(2**63)), advance, rest)
+            chains = chains._replace(points=chains.points @ np.linalg.inv(space.to_pymc).T)
             if not others:  # Suppressing other modes changes the density on purpose.
                 _require_same_density(space, chains)
             return chains

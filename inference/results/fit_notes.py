@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from censmix.inference.existence import Existence
 from censmix.models.errors import quoted
 from censmix.models.likelihood.observations import Observations
+from censmix.models.priors.restricted import LEAST_MASS, lost_mass
 
 
 def notes_on(existence: Existence, deviations: Mapping[str, float]) -> list[str]:
@@ -12,8 +13,14 @@ def notes_on(existence: Existence, deviations: Mapping[str, float]) -> list[str]
     observations = existence.observations
     defaults = [u.label for u in observations.given.unknowns if u.by_default]
     note = f"The priors of {quoted(defaults)} are the weak defaults, set in the data's own time unit."
+    cut = [
+        f"The prior of {x.label} puts {lost:.2g} of its mass outside {x.support}, where that parameter must lie, so "
+        "it was cut there and renormalised. If the parameter can lie outside, declare that in its family's supports."
+        for x in observations.model.unknowns
+        if not x.is_weight and (lost := lost_mass(x.prior)) > LEAST_MASS
+    ]
     weak = _weak_weights(observations, deviations)
-    return [*existence.notes, *[note] * bool(defaults), *weak, *_labelling(observations)]
+    return [*existence.notes, *[note] * bool(defaults), *cut, *weak, *_labelling(observations)]
 
 
 def _weak_weights(observations: Observations, deviations: Mapping[str, float]) -> list[str]:

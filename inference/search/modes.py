@@ -6,7 +6,7 @@ Chains seldom cross between them, and R-hat cannot see a mode that no chain visi
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -50,6 +50,10 @@ class Mode:
     def _whitener(self) -> Array:
         return np.linalg.inv(self.factor).T
 
+    def mapped(self, matrix: Array) -> Self:
+        """The same mode in the coordinates ``matrix @ u``."""
+        return replace(self, centre=matrix @ self.centre, factor=triangular(matrix @ self.factor))
+
     def standardised(self, u: Array) -> Array:
         return np.asarray((u - self.centre) @ self._whitener)
 
@@ -70,6 +74,12 @@ class Mode:
         return np.asarray(
             self.centre + stretch * rng.standard_normal((count, self.centre.size)) @ self.factor.T
         )
+
+
+def triangular(root: Array) -> Array:
+    """The lower Cholesky factor of ``root @ root.T``, which may be too ill-conditioned to be formed."""
+    upper = np.linalg.qr(root.T, mode="r")
+    return np.asarray(upper.T * np.sign(np.diag(upper)))
 
 
 def shares(modes: Sequence[Mode]) -> Array:
@@ -105,10 +115,8 @@ def find_modes(space: Space, also: Array | None = None) -> list[Mode]:
         if np.isfinite(height) and all(mode.distance(point) > 0.25 for mode in modes):
             curvatures, axes = np.linalg.eigh(peaks.precision[i])
             widths = np.maximum(curvatures, WIDEST**-2) ** -0.5
-            # By QR, because the covariance itself may be too ill-conditioned for Cholesky's method.
-            upper = np.linalg.qr((axes * widths).T, mode="r")
             volume = np.log(widths).sum() + space.size / 2 * math.log(2 * math.pi)
-            modes.append(Mode(point, upper.T * np.sign(np.diag(upper)), float(height + volume)))
+            modes.append(Mode(point, triangular(axes * widths), float(height + volume)))
     if not modes:
         raise ModelError(
             "the data are impossible under this model at every value tried: the likelihood is zero or cannot be "

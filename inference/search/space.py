@@ -1,4 +1,4 @@
-"""A model's unknowns as a point in unbounded space, in the coordinates that PyMC samples in."""
+"""A model's unknowns as a point in unbounded space, in coordinates in which 1 is a long step."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ class Space:
         grouped = variables(self.model)
         self.parameters = [unknown for variable in grouped for unknown in variable.members]
         self.priors = [prior for variable in grouped for prior in variable.priors]
-        self.axes = [unknown.transform if priors else unknown.support for unknown in self.parameters]
+        self.axes = [x.axis(observations.time, prior=priors) for x in self.parameters]
         self.concentration = self.model.concentration
         self.weights = [unknown for unknown in self.model.unknowns if unknown.is_weight]
         self.size = len(self.parameters) + max(len(self.weights) - 1, 0)
@@ -55,6 +55,11 @@ class Space:
         logs = [np.log(np.maximum(values[unknown.label], 1e-320)) for unknown in self.weights]
         columns += [each - sum(logs) / len(logs) for each in logs[:-1]]
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    @property
+    def to_pymc(self) -> Array:
+        """The matrix that takes a point to the coordinates that PyMC samples in."""
+        return np.diag([*(axis.unit for axis in self.axes), *np.ones(self.size - len(self.axes))])
 
     def mirrors(self) -> float:
         """The log of the number of ways to relabel the components that nothing tells apart."""
@@ -125,7 +130,9 @@ class Space:
 
 def overflows(values: Mapping[str, Array]) -> list[str]:
     """A sampler stops at the end of floating point, where the posterior may go on."""
-    extreme = [label for label, each in values.items() if not 1e-290 < each.min() <= each.max() < 1e290]
+    extreme = [
+        label for label, each in values.items() if not 1e-290 < abs(each).min() <= abs(each).max() < 1e290
+    ]
     return [
         f"The draws of {quoted(extreme)} reach the end of floating point, so part of the posterior is cut off. "
         "Give a more informative prior."

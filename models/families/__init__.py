@@ -14,6 +14,7 @@ from censmix.models.families.half_normal import HalfNormal
 from censmix.models.families.inverse_weibull import InverseWeibull
 from censmix.models.families.log_normal import LogNormal
 from censmix.models.families.rayleigh import Rayleigh
+from censmix.models.families.shifted import Shifted
 from censmix.models.families.shifted_gompertz import ShiftedGompertz
 from censmix.models.families.weibull import Weibull
 
@@ -29,6 +30,7 @@ __all__ = [
     "LogNormal",
     "Parameter",
     "Rayleigh",
+    "Shifted",
     "ShiftedGompertz",
     "Weibull",
 ]

@@ -5,20 +5,24 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from censmix.models.data.failures import Failures
-from censmix.models.errors import ModelError, positive
+from censmix.models.errors import ModelError, finite, positive
 from censmix.models.families import numerical_moments
+from censmix.models.families.bounded import OUTSIDE, UNBOUNDED, ends, extended
 from censmix.models.families.introspection import check_definition, find_time_powers
 from censmix.models.families.lifetime import Lifetime
 from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
 from censmix.models.numerics.roots import first_time
-from censmix.models.priors import LogNormal, Prior
+from censmix.models.numerics.support import POSITIVE, REAL_LINE, Support
+from censmix.models.priors import LogNormal, Normal, Prior, Uniform
 from censmix.models.priors.preliz_prior import from_preliz, is_preliz
+from censmix.models.priors.restricted import Restricted, restricted
 
 Parameter = Any
 """A number (known), a prior (unknown) or ``None`` (unknown, with the default prior)."""
@@ -57,11 +61,19 @@ class Family(Lifetime):
 
     shape_spread: ClassVar[float] = 1.5
     """The standard deviation of the default prior on the log of a parameter that has no unit."""
+    supports: ClassVar[Mapping[str, tuple[float, float]]] = MappingProxyType({})
+    """The range of each parameter that is not simply positive, such as ``{"mu": (-inf, inf)}``."""
+    time_support: ClassVar[tuple[float | str, float | str]] = UNBOUNDED
+    """The least and the greatest lifetime, each a number or a parameter's name. Formulas need hold only between them."""
     fails: ClassVar[bool] = True
     fails_at_zero: ClassVar[bool] = False
     """Whether the density at 0 is finite and positive, whatever the parameters."""
     summary_power: ClassVar[int | None] = None
     """1 if ``Σt`` is a sufficient statistic, 2 if ``Σt²`` is."""
+
+    def __init_subclass__(cls) -> None:
+        for name in OUTSIDE.keys() & vars(cls).keys() if cls.time_support != UNBOUNDED else ():
+            setattr(cls, name, extended(vars(cls)[name], *OUTSIDE[name]))
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         check_definition(cls)
@@ -69,7 +81,10 @@ class Family(Lifetime):
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
-            what = f"the {name} of {type(self).__name__}"
+            what, support = (
+                f"the {name} of {type(self).__name__}",
+                Support(*self.supports.get(name, UNBOUNDED)),
+            )
             if is_preliz(value):
                 value = from_preliz(value)
             elif isinstance(value, type) and issubclass(value, Prior):
@@ -85,7 +100,11 @@ class Family(Lifetime):
                     "Use one from censmix.priors or from PreliZ."
                 )
             elif value is not None and not isinstance(value, Prior):
-                value = positive(value, f"{what}, unless it is a prior or left out,")
+                value = _known(value, support, f"{what}, unless it is a prior or left out,")
+            if isinstance(value, Prior):
+                value = restricted(
+                    value, support, value.possible if isinstance(value, Restricted) else REAL_LINE
+                )
             object.__setattr__(self, name, value)
 
     @abstractmethod
@@ -180,7 +199,7 @@ class Family(Lifetime):
         >>> float(cm.Exponential(5).time_at(2.0))
         10.0
         """
-        return first_time(lambda t: np.log(np.abs(self.log_survival(t, NUMPY)) / hazard))
+        return first_time(lambda t: np.log(np.abs(self.log_survival(t, NUMPY)) / hazard), *ends(self))
 
     @quiet
     def log_moment(self, order: float) -> Tensor:
@@ -314,7 +333,9 @@ class Family(Lifetime):
         >>> cm.ShiftedGompertz().typical("rate", 100)
         0.01
         """
-        return float(time ** self.time_powers.get(name, 0))
+        support, power = Support(*self.supports.get(name, UNBOUNDED)), self.time_powers.get(name, 0)
+        plain = support == POSITIVE or (power and support.lower < time**power < support.upper)
+        return float(time**power if plain else support.value(0.0))
 
     def default_prior(self, name: str, time: float) -> Prior:
         """Give the weak proper prior of a parameter that was left out. It follows a change of time unit.
@@ -329,7 +350,8 @@ class Family(Lifetime):
         Returns
         -------
         Prior
-            A log-normal prior whose median is ``typical(name, time)``.
+            A log-normal prior whose median is ``typical(name, time)``. It is normal for a real parameter, and
+            uniform for one that lies in an interval.
 
         Examples
         --------
@@ -345,6 +367,16 @@ class Family(Lifetime):
                 "with a scale that divides t."
             )
         power = abs(self.time_powers.get(name, 0))
+        support = Support(*self.supports.get(name, UNBOUNDED))
+        if support == REAL_LINE:
+            centre = self.typical(name, time)
+            return Normal(centre, 4 * TIME_SPREAD * centre if power else self.shape_spread)
+        if math.isfinite(support.upper - support.lower):
+            return Uniform(support.lower, support.upper)
+        if support.lower < 0:
+            raise ModelError(
+                f"the {name} of {kind.__name__} has no default prior on {support}. Give it a prior."
+            )
         return LogNormal(math.log(self.typical(name, time)), TIME_SPREAD * power or self.shape_spread)
 
     def landmarks(self) -> Array:
@@ -392,6 +424,14 @@ class PowerHazard(Family):
     def log_moment(self, order: float) -> Tensor:
         ratio = order / self.summary_power
         return order * np.log(self.scale) + ratio * math.log(self.summary_power) + log_gamma(1 + ratio)
+
+
+def _known(value: object, support: Support, what: str) -> float:
+    if support == POSITIVE:
+        return positive(value, what)
+    if not support.lower <= (number := finite(value, what)) <= support.upper:
+        raise ModelError(f"{what} must lie within {support}, not at {number:g}.")
+    return number
 
 
 def log_gamma(x: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ import numpy as np
 
 from censmix.models.errors import ModelError, quoted
 from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.numerics.support import Support
 
 _TIMES = np.geomspace(0.05, 2, 12)[:, None]
 
@@ -27,7 +28,11 @@ def unwritable(families: Iterable[object], library: str, problem: Exception) -> 
 def _values(kind: Any) -> dict[str, Array]:
     """Three unremarkable values of each parameter; below 1, so that they suit a probability too."""
     names = [field.name for field in fields(kind)]
-    return {name: 0.45 + 0.5 * ((0.618 * (3 * i + np.arange(1, 4))) % 1) for i, name in enumerate(names)}
+    values = {name: 0.45 + 0.5 * ((0.618 * (3 * i + np.arange(1, 4))) % 1) for i, name in enumerate(names)}
+    for name, (lower, upper) in kind.supports.items():
+        if lower > 0 or upper < 1:
+            values[name] = Support(lower, upper).value(values[name])
+    return values
 
 
 def _bound(kind: Any, values: Mapping[str, Array]) -> Any:
@@ -56,6 +61,13 @@ def check_definition(kind: Any) -> None:
             f"{name} has the parameter {quoted(taken)}, a name that every family uses. Rename the parameter, "
             "or drop the annotation if it is meant as a setting."
         )
+    if odd := [x for x in (*kind.supports, *kind.time_support) if isinstance(x, str) and x not in known]:
+        raise ModelError(
+            f"supports or time_support of {name} names {quoted(odd)}, which is not one of its parameters."
+        )
+    for key, ends in kind.supports.items():
+        if not (np.shape(ends) == (2,) and ends[0] < ends[1]):
+            raise ModelError(f"the support of {key} in {name} is {ends!r}. Write it as (lower, upper).")
     if inspect.isabstract(kind):
         lacking = quoted(sorted(kind.__abstractmethods__))
         raise ModelError(f"{name} lacks {lacking}. Write each as a method of (self, t, xp).")

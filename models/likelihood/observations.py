@@ -10,6 +10,7 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Rayleigh
+from censmix.models.likelihood.thresholds import limited
 from censmix.models.numerics.backend import Array
 from censmix.models.structures.mixture import Mixture
 
@@ -72,6 +73,18 @@ class Observations:
                 piece = group if isinstance(part, slice) else Group.merged(group.kind, group.causes, *columns)
                 found.setdefault((group.kind, owners), []).append(piece)
         self.terms = tuple(self._term(kind, owners, found[kind, owners]) for kind, owners in sorted(found))
+        components = {
+            cause: limited(
+                family, cause, [x.group for x in self.own(j)], [x.group for x in self.shared if j in x.owners]
+            )
+            for j, (cause, family) in enumerate(self.model.components.items())
+        }
+        self.model = Mixture(components, self.model.weights)
+
+    @cached_property
+    def time(self) -> float:
+        """A typical lifetime."""
+        return self.data.typical_time()
 
     def owners(self, kind: Kind, causes: tuple[str, ...]) -> tuple[int, ...]:
         """The components that could give an observation of this kind with one of these causes."""

@@ -16,6 +16,7 @@ from censmix.models.likelihood.row_likelihood import term_log_likelihood
 from censmix.models.numerics.backend import Array, Tensor, double_precision, symbolic
 from censmix.models.priors import Prior
 from censmix.models.priors.preliz_prior import PreliZ
+from censmix.models.priors.restricted import unrestricted
 from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.population import Population
 from censmix.models.structures.unknowns import Unknown
@@ -65,7 +66,9 @@ def variables(model: Mixture) -> list[Variable]:
 
 
 def _kind(prior: Prior) -> Hashable:
-    return prior if isinstance(prior, PreliZ) else (type(prior), prior.support)
+    """All that the graph of a prior's density and transform depends on."""
+    inner = unrestricted(prior)
+    return type(prior), inner if isinstance(inner, PreliZ) else type(inner), *map(math.isinf, prior.support)
 
 
 def _term_name(term: Term) -> str:
@@ -91,6 +94,11 @@ def model_data(observations: Observations) -> dict[str, Array]:
     for variable in variables(model):
         columns = zip(*(prior.hyperparameters for prior in variable.priors), strict=True)
         values |= {f"{variable.name}_prior_{i}": column for i, column in enumerate(columns)}
+        if variable.priors[0].pymc_name is None:
+            ends = zip(
+                ("lower", "upper"), np.transpose([prior.support for prior in variable.priors]), strict=True
+            )
+            values |= {f"{variable.name}_{name}": end for name, end in ends if np.isfinite(end).all()}
     for j, family in enumerate(model.families):
         values |= {
             f"known_{name}_{j}": value
@@ -133,11 +141,8 @@ def build(observations: Observations) -> Any:
 
         values: dict[tuple[int, str], Tensor] = {}
         for variable in variables(model):
-            hyperparameters = [
-                data[f"{variable.name}_prior_{i}"] for i in range(len(variable.priors[0].hyperparameters))
-            ]
             vector = _random_variable(
-                variable, hyperparameters, dims(variable.name, variable.members), observations
+                variable, data, dims(variable.name, variable.members), observations.time
             )
             values |= {
                 (unknown.component, unknown.name): vector[i] for i, unknown in enumerate(variable.members)
@@ -168,31 +173,41 @@ def build(observations: Observations) -> Any:
     return built
 
 
-def _random_variable(
-    variable: Variable, hyperparameters: list[Tensor], dim: str, observations: Observations
-) -> Tensor:
+def _random_variable(variable: Variable, data: dict[str, Tensor], dim: str, time: float) -> Tensor:
     import pymc as pm
 
-    prior, size = variable.priors[0], len(variable.members)
-    lower, upper = prior.support
-    options: dict[str, Any] = {"dims": dim, "shape": (size,)}
-    if not prior.proper:
+    name, priors = variable.name, variable.priors
+    prior, hyperparameters = (
+        priors[0],
+        [data[f"{name}_prior_{i}"] for i in range(len(priors[0].hyperparameters))],
+    )
+    options: dict[str, Any] = {"dims": dim, "shape": (len(priors),)}
+    if not prior.proper or prior.pymc_name is None:
         # PyMC would start at 1, whatever the time unit.
-        time = observations.data.typical_time()
-        options["initval"] = np.array([u.typical(time) for u in variable.members])
+        options["initval"] = np.array([_start(unknown, time) for unknown in variable.members])
     if prior.pymc_name is not None:
-        return getattr(pm, prior.pymc_name)(variable.name, *hyperparameters, **options)
-    if prior.proper:
-        options["initval"] = np.array(
-            [np.median(each.sample(np.random.default_rng(0), 101)) for each in variable.priors]
-        )
-    if (lower, upper) != (0, math.inf):
-        options["default_transform"] = pm.distributions.transforms.Interval(
-            lower, upper if upper < math.inf else None
-        )
-    vector = pm.HalfFlat(variable.name, **options)
-    pm.Potential(f"{variable.name}_prior", prior.log_density(vector, symbolic(), *hyperparameters).sum())
-    return vector
+        return getattr(pm, prior.pymc_name)(name, *hyperparameters, **options)
+    ends = {side: data[f"{name}_{side}"] for side in ("lower", "upper") if f"{name}_{side}" in data}
+
+    def bounds(*inputs: Tensor) -> tuple[Tensor, Tensor]:
+        given = dict(zip(ends, inputs[-len(ends) :], strict=True))
+        return given.get("lower"), given.get("upper")
+
+    def log_density(value: Tensor, *given: Tensor) -> Tensor:
+        return prior.log_density(value, symbolic(), *given[: len(hyperparameters)])
+
+    def draw(*given: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return np.stack([each.sample(rng, tuple(size[:-1])) for each in priors], axis=-1)
+
+    if ends:
+        options["default_transform"] = pm.distributions.transforms.Interval(bounds_fn=bounds)
+    return pm.CustomDist(name, *hyperparameters, *ends.values(), logp=log_density, random=draw, **options)
+
+
+def _start(unknown: Unknown, time: float) -> float:
+    prior, axis = unknown.prior, unknown.transform
+    value = np.median(prior.sample(np.random.default_rng(0), 101)) if prior.proper else unknown.typical(time)
+    return float(value if axis.lower < value < axis.upper else axis.value(0.0))
 
 
 def _log_weights(model: Mixture, data: dict[str, Tensor]) -> Tensor:

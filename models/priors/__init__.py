@@ -5,6 +5,26 @@ Start at ``base.py``. ``standard.py`` holds the built-in priors, and ``preliz_pr
 
 from censmix.models.priors.base import Prior
 from censmix.models.priors.dirichlet import Dirichlet
-from censmix.models.priors.standard import Flat, Gamma, InverseGamma, Jeffreys, LogNormal, SqrtInverseGamma
+from censmix.models.priors.standard import (
+    Flat,
+    Gamma,
+    InverseGamma,
+    Jeffreys,
+    LogNormal,
+    Normal,
+    SqrtInverseGamma,
+    Uniform,
+)
 
-__all__ = ["Dirichlet", "Flat", "Gamma", "InverseGamma", "Jeffreys", "LogNormal", "Prior", "SqrtInverseGamma"]
+__all__ = [
+    "Dirichlet",
+    "Flat",
+    "Gamma",
+    "InverseGamma",
+    "Jeffreys",
+    "LogNormal",
+    "Normal",
+    "Prior",
+    "SqrtInverseGamma",
+    "Uniform",
+]

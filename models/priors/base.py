@@ -22,7 +22,7 @@ class GammaKernel(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Prior(ABC):
-    """A prior on one positive parameter θ.
+    """A prior on one parameter θ, which is positive unless ``support`` says otherwise.
 
     To add one, subclass this as a frozen dataclass with a field per hyperparameter, and write
     ``log_density``.
@@ -40,7 +40,7 @@ class Prior(ABC):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check = finite if field.name == "mu" else positive
+            check = finite if field.name in ("mu", "lower", "upper") else positive
             value = check(getattr(self, field.name), f"the {field.name} of a {type(self).__name__} prior")
             object.__setattr__(self, field.name, value)
 
@@ -110,7 +110,7 @@ class Prior(ABC):
         [-inf, -3.0]
         """
         theta = np.asarray(theta, dtype=float)
-        outside = (theta <= 0) | np.isinf(theta)
+        outside = (theta <= self.support[0]) | (theta > self.support[1]) | np.isinf(theta)
         return np.where(outside, -np.inf, self.log_density(theta, NUMPY, *self.hyperparameters))
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:

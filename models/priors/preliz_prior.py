@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from typing import Any, Self
@@ -55,6 +55,8 @@ class PreliZ(Prior):
     arguments: tuple[tuple[str, float], ...]
     lower: float
     upper: float
+    uncut: "PreliZ | None" = field(default=None, compare=False)
+    """The prior as it was given, if it had to be cut to its parameter's support."""
 
     @classmethod
     def wrap(cls, distribution: Any) -> Self:
@@ -66,13 +68,13 @@ class PreliZ(Prior):
             raise ModelError(f"PreliZ's {name} cannot be a prior here. Use a plain or a truncated law.")
         names, values = distribution.param_names, distribution.params
         arguments = tuple((key, float(value)) for key, value in zip(names, values, strict=True))
-        return cls(name, arguments, max(lower, 0.0), upper)
+        return cls(name, arguments, lower, upper)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arguments", tuple((key, value) for key, value in self.arguments))
         low, high = self._cdf_range
         if not high - low > 1e-6:
-            raise ModelError(f"{self!r} has next to no mass above zero, where every parameter lies.")
+            raise ModelError(f"{self!r} has next to no mass where its parameter can lie. Give another prior.")
 
     def __repr__(self) -> str:
         text = f"preliz.{self.name}({', '.join(f'{key}={value:.6g}' for key, value in self.arguments)})"
@@ -95,6 +97,10 @@ class PreliZ(Prior):
         start, end = self.distribution.support
         low = float(self.distribution.cdf(self.lower)) if self.lower > start else 0.0
         return low, float(self.distribution.cdf(self.upper)) if self.upper < end else 1.0
+
+    @property
+    def mass(self) -> float:
+        return self._cdf_range[1] - self._cdf_range[0]
 
     @property
     def hyperparameters(self) -> tuple[float, ...]:

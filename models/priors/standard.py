@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import LOG_2, LOG_2PI, Backend, Tensor
 from censmix.models.priors.base import GammaKernel, Prior
 
@@ -185,3 +186,77 @@ class LogNormal(Prior):
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
         return rng.lognormal(self.mu, self.sigma, size)
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(Prior):
+    """θ is normal. On a parameter that must be positive it is cut at 0, and a fit says so.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> round(float(Normal(mu=-2, sigma=1).logpdf(-2)), 6)
+    -0.918939
+    """
+
+    mu: float
+    sigma: float
+    pymc_name = "Normal"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -1.0, math.inf
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        mu, sigma = hyperparameters
+        return -(((theta - mu) / sigma) ** 2) / 2 - xp.log(sigma) - LOG_2PI / 2
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return rng.normal(self.mu, self.sigma, size)
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Prior):
+    """θ is equally likely anywhere between two finite bounds. For no bounds, use ``Flat``.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The bounds.
+
+    Examples
+    --------
+    >>> np.exp(Uniform(lower=1, upper=5).logpdf([2, 6])).tolist()
+    [0.25, 0.0]
+    """
+
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower >= self.upper:
+            raise ModelError(f"{self!r} is empty. Give a lower bound that is below the upper one.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    @property
+    def finite_powers(self) -> tuple[float, float]:
+        return -math.inf if self.lower > 0 else -1.0, math.inf
+
+    def log_density(self, theta: Tensor, xp: Backend, *hyperparameters: Tensor) -> Tensor:
+        lower, upper = hyperparameters
+        return 0.0 * theta - xp.log(upper - lower)
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Tensor:
+        return rng.uniform(self.lower, self.upper, size)

@@ -4,14 +4,16 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from censmix.models import families as built_in
 from censmix.models import priors
 from censmix.models.errors import ModelError, finite, quoted
-from censmix.models.families import Family
+from censmix.models.families import Family, Shifted
 from censmix.models.priors import Dirichlet, Prior
 from censmix.models.priors.preliz_prior import PreliZ
+from censmix.models.priors.restricted import unrestricted
 from censmix.models.structures.mixture import Mixture
 
 # Marks a user's class, so that one which shares a built-in's name is never mistaken for it.
@@ -20,7 +22,7 @@ _CUSTOM = "custom."
 
 def _subclasses[T](base: type[T], candidates: Iterable[object]) -> dict[str, type[T]]:
     kinds = (kind for kind in candidates if isinstance(kind, type) and issubclass(kind, base))
-    return {kind.__name__: kind for kind in kinds if kind is not base}
+    return {kind.__name__: kind for kind in kinds if kind not in (base, Shifted)}
 
 
 FAMILIES = _subclasses(Family, (getattr(built_in, name) for name in built_in.__all__))  # type: ignore[type-abstract]
@@ -47,16 +49,26 @@ def describe(model: Mixture) -> dict[str, Any]:
 
 def _describe(value: Family | Prior, tag: str) -> dict[str, Any]:
     if isinstance(value, PreliZ):
-        upper = {"upper": value.upper} if math.isfinite(value.upper) else {}
+        bounds = {
+            key: end for key, end in (("lower", value.lower), ("upper", value.upper)) if math.isfinite(end)
+        }
         arguments = {key: item if math.isfinite(item) else str(item) for key, item in value.arguments}
-        return {tag: "PreliZ", "name": value.name, "arguments": arguments, "lower": value.lower, **upper}
+        return {tag: "PreliZ", "name": value.name, "arguments": arguments, **bounds}
+    if isinstance(value, Shifted):
+        shifted = value.threshold
+        threshold = _describe(unrestricted(shifted), "prior") if isinstance(shifted, Prior) else shifted
+        return {tag: "Shifted", "of": _describe(value.family, tag)} | (
+            {} if shifted is None else {"threshold": threshold}
+        )
     name = type(value).__name__
     given = {field.name: getattr(value, field.name) for field in fields(value)}
     if tag in given:
         raise ModelError(f'{name} cannot be described, because it has a field called "{tag}". Rename it.')
     ours = type(value) in (FAMILIES.get(name), PRIORS.get(name))
     return {tag: name if ours else _CUSTOM + name} | {
-        key: _describe(item, "prior") if isinstance(item, Prior) else finite(item, f"the {key} of {name}")
+        key: _describe(unrestricted(item), "prior")
+        if isinstance(item, Prior)
+        else finite(item, f"the {key} of {name}")
         for key, item in given.items()
         if item is not None
     }
@@ -144,8 +156,15 @@ def _class(given: Mapping[str, Any], tag: str, what: str, own: list[type]) -> An
 
 
 def _family(given: Mapping[str, Any], what: str, own: list[type]) -> Family:
-    kind = _class(given, "family", what, own)
-    values = {field.name: given.get(field.name) for field in fields(kind)}
+    kind: Any
+    if str(given.get("family")).casefold() == "shifted":
+        _only(given, ("family", "of", "threshold"), what)
+        inner = {"family": given["of"]} if isinstance(given.get("of"), str) else given.get("of")
+        kind = partial(Shifted, _family(_table(inner, f'"of" in {what}'), what, own))
+        values = {"threshold": given.get("threshold")}
+    else:
+        kind = _class(given, "family", what, own)
+        values = {field.name: given.get(field.name) for field in fields(kind)}
     for name, value in values.items():
         if isinstance(value, Mapping | str):
             prior = {"prior": value} if isinstance(value, str) else value
@@ -173,7 +192,7 @@ def _preliz(given: Mapping[str, Any], what: str) -> Prior:
         (key, float(value) if str(value) in ("inf", "-inf") else finite(value, f"{key} in {what}"))
         for key, value in arguments.items()
     )
-    lower = max(finite(given.get("lower", 0.0), f"lower in {what}"), 0.0)
+    lower = finite(given["lower"], f"lower in {what}") if "lower" in given else -math.inf
     upper = finite(given["upper"], f"upper in {what}") if "upper" in given else math.inf
     try:
         prior = PreliZ(str(given.get("name")), values, lower, upper)

@@ -1,10 +1,13 @@
 """The parameter object: one quantity that a fit estimates."""
 
+from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
 from censmix.models.families import Family
-from censmix.models.numerics.support import POSITIVE, UNIT_INTERVAL, Support
+from censmix.models.families.bounded import UNBOUNDED
+from censmix.models.numerics.support import REAL_LINE, UNIT_INTERVAL, Support
 from censmix.models.priors import Dirichlet, Prior
+from censmix.models.priors.restricted import Restricted
 
 WEIGHT = "weight"
 
@@ -54,12 +57,21 @@ class Unknown(_Identity):
     @property
     def support(self) -> Support:
         """The values that the parameter can take, whatever its prior."""
-        return POSITIVE
+        return Support(*self.family.supports.get(self.name, UNBOUNDED))
 
     @property
     def transform(self) -> Support:
         """The part of its support that its prior allows, which is what the routes map to the real line."""
         return self.support if self.by_default else Support(*self.prior.support)
+
+    def axis(self, time: float, *, prior: bool = True) -> Support:
+        """Its coordinate in a fit to lifetimes near ``time``. Without the ``prior``, only the data limit its range."""
+        found = self.transform
+        if not prior:
+            found = self.support.within(
+                self.prior.possible if isinstance(self.prior, Restricted) else REAL_LINE
+            )
+        return replace(found, unit=time**self.time_power) if found == REAL_LINE else found
 
     @property
     def time_power(self) -> float:
