@@ -35,7 +35,7 @@ def second_route(posterior: Posterior, seed: int) -> Posterior:
         return exact
     seed = as_seed(np.random.SeedSequence([seed, 1]))
     if posterior.method == "nuts":
-        return by_importance(posterior.observations, seed, 4, 1000)
+        return _by_importance(posterior, seed)
     # Where NUTS has failed already, a run that passed its checks would have done so by luck.
     if not any(note.startswith("NUTS failed") for note in posterior.notes):
         try:
@@ -43,7 +43,7 @@ def second_route(posterior: Posterior, seed: int) -> Posterior:
                 return sampled
         except ModelError:  # A family that PyTensor cannot express, for one.
             pass
-    return by_importance(posterior.observations, seed, 4, 1000)
+    return _by_importance(posterior, seed)
 
 
 def exact_reference(posterior: Posterior) -> Posterior | None:
@@ -55,6 +55,12 @@ def exact_reference(posterior: Posterior) -> Posterior | None:
     except ModelError:
         return None
     return exact if exact.converged else None
+
+
+def _by_importance(posterior: Posterior, seed: int) -> Posterior:
+    """An unlucky proposal gets one more try. Only the run's own diagnostics decide that."""
+    first = by_importance(posterior.observations, seed, 4, 1000)
+    return first if first.converged else by_importance(posterior.observations, seed + 1, 4, 1000)
 
 
 def _by_nuts(posterior: Posterior, seed: int) -> Posterior:

@@ -74,6 +74,12 @@ def test_without_nuts_a_second_run_is_a_weaker_witness(weighted, sampled, monkey
     assert check.table["z"].abs().max() > 0.5
 
 
+def test_an_unlucky_reference_is_tried_once_more(sampled, weighted, monkeypatch):
+    runs = iter([cm.Posterior(weighted._source, ["The weights are too uneven."]), weighted])
+    monkeypatch.setattr(references, "by_importance", lambda *_: next(runs))
+    assert references.second_route(sampled, 1) is weighted
+
+
 def test_a_doubtful_reference_is_not_held_against_the_posterior(sampled):
     wrong = cm.fit(model(median=30), DATA, "importance", seed=1)
     check = cm.crosscheck(sampled, cm.Posterior(wrong._source, ["The weights are too uneven."]))
