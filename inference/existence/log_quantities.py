@@ -208,6 +208,21 @@ def extreme_cumulant(points: Points, c: float, units: int) -> Tensor:
 
 
 BUILT_IN = frozenset(
-    getattr(families, name) for name in families.__all__ if name not in ("Family", "Parameter")
+    {
+        families.BurrXII,
+        families.Cured,
+        families.Exponential,
+        families.GeneralizedExponential,
+        families.Gompertz,
+        families.HalfNormal,
+        families.InverseWeibull,
+        families.LogNormal,
+        families.Rayleigh,
+        families.ShiftedGompertz,
+        families.Weibull,
+    }
 )
-"""The families whose formulas hold in the far tails. A subclass may have changed them, so it is not one."""
+"""The families for which the closed rules were derived, and whose formulas hold in the far tails.
+
+A subclass may have changed the formulas, so it is not one.
+"""
