@@ -16,15 +16,18 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, probability, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.numerics.support import REAL_LINE
 from censmix.models.output.display import Alert, Displayed, Page
-from censmix.models.priors import Dirichlet, Jeffreys
+from censmix.models.priors import Dirichlet, Flat
 from censmix.models.structures.mixture import Mixture
 
 UNDETERMINED = 1e4
-"""The variance of a log or a logit beyond which the likelihood is level along it."""
+"""The variance of an unknown's transform, such as its log, beyond which the likelihood is level along it."""
 
 COLLAPSED = 1e-6
 """The relative width below which a component is a spike on one time."""
+
+ON_BOUND = "on the bound that the data set, where a standard error does not apply"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +83,9 @@ class MaximumLikelihood(Displayed):
         return self.model.with_values({str(label): value for label, value in self.table["estimate"].items()})
 
     def _page(self) -> Page:
-        summary = f"Log likelihood {self.loglik:.4f}. Wald intervals at {100 * self.level:g}%, on the log or logit scale."
+        summary = f"Log likelihood {self.loglik:.4f}. Wald intervals at {100 * self.level:g}%, on the log or logit scale"
+        real = any(unknown.support == REAL_LINE for unknown in self.model.unknowns)
+        summary += ", and untransformed for a real parameter." if real else "."
         parts = [self.data.describe(), *map(Alert, self.problems), self.table, summary, *self.notes]
         return Page("Maximum likelihood", parts)  # type: ignore[arg-type]
 
@@ -89,7 +94,9 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
     """Maximise the likelihood from several starts. Priors are ignored: they only mark a parameter as unknown.
 
     The covariance is ``(-∂² log L)⁻¹``. An interval is ``estimate · exp(±z · se / estimate)``, and likewise on the
-    logit scale for a weight. Where there is no interior maximum, a ``ConvergenceWarning`` says so.
+    logit scale for a weight or a parameter within bounds. For a real parameter it is ``estimate ± z · se``.
+    A threshold whose maximum lies on the first failure has an estimate but no standard error. Where there is no
+    maximum, a ``ConvergenceWarning`` says so.
 
     Parameters
     ----------
@@ -117,6 +124,7 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
     level = probability(level, "level")
     space = Space(Observations(_without_priors(model), data), priors=False)
     points = starts(space, priors=False) if space.size else np.empty((1, 0))
+    points = _along_bounds(space, points)
     peaks = maximise(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
     if space.observations.exchangeable:
         peaks = maximise(space.log_likelihood, space.ordered(peaks.points), shared=True, iterations=20)
@@ -125,8 +133,16 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
             "the data are impossible under this model at every value tried. Check that known parameters are in "
             "the data's time unit, and the formulas of any family of your own with check_family."
         )
-    best, loose, loglik, problems, notes = _choose(space, peaks)
-    table, covariance = _summary(space, peaks.points[best], peaks.precision[best], loose, level)
+    peaks, held, endless = _onto_bounds(space, peaks)
+    best, loose, loglik, problems, notes = _choose(space, peaks, endless)
+    at_bound = [x for x, is_held in zip(space.parameters, held[best], strict=False) if is_held]
+    fixed = np.array([unknown in at_bound for unknown in space.model.unknowns], dtype=bool) & ~loose
+    table, covariance = _summary(space, peaks.points[best], peaks.precision[best], loose, fixed, level)
+    if fixed.any():
+        notes.append(
+            f"The likelihood is highest with {quoted(table.index[fixed])} on the bound that the data set, so the "
+            "estimate is biased towards the data. The other standard errors take it as known."
+        )
     notes += [
         f"Nothing tells {quoted(model.causes[j] for j in members)} apart, so they are in that order of median life."
         for members in space.observations.exchangeable
@@ -144,15 +160,73 @@ def _without_priors(model: Mixture) -> Mixture:
     if not isinstance(model, Mixture):
         return model  # Observations says what is wrong with it.
     components = {
-        cause: replace(family, **dict.fromkeys(family.unknown, Jeffreys()))
+        cause: replace(family, **dict.fromkeys(family.unknown, Flat()))
         for cause, family in model.components.items()
     }
     return Mixture(components, Dirichlet(1) if isinstance(model.weights, Dirichlet) else model.weights)
 
 
+def _bounds(space: Space) -> list[tuple[int, float, float]]:
+    """Each limit that the data put on a parameter: its coordinate, the limit, and the direction away from it."""
+    return [
+        (i, end, inwards)
+        for i, (unknown, axis) in enumerate(zip(space.parameters, space.axes, strict=True))
+        for end, own, inwards in (
+            (axis.lower, unknown.support.lower, 1),
+            (axis.upper, unknown.support.upper, -1),
+        )
+        if end != own
+    ]
+
+
+def _profile(space: Space, points: Array, held: Array) -> Peaks:
+    """Maximise over the coordinates that are not held. The held ones come back with a precision of 1."""
+
+    def height(u: Array) -> Array:
+        value = space.log_likelihood(np.where(held[:, None], points[:, None], u))
+        return np.asarray(value - (held[:, None] * u**2).sum(axis=-1) / 2)
+
+    peaks = maximise(height, np.where(held, 0.0, points))
+    return peaks._replace(points=np.where(held, points, peaks.points))
+
+
+def _along_bounds(space: Space, points: Array) -> Array:
+    """More starts, at several distances from the data's bounds: a search can step over a peak that lies near one."""
+    held = np.isin(np.arange(space.size), [i for i, _, _ in _bounds(space)])
+    if not held.any():
+        return points
+    more = np.concatenate([np.where(held, u, points[:3]) for u in (-4, -1, 1, 3, 5)])
+    return np.concatenate([points, _profile(space, more, np.broadcast_to(held, more.shape)).points])
+
+
+@quiet
+def _onto_bounds(space: Space, peaks: Peaks) -> tuple[Peaks, Array, Array]:
+    """Finish the searches that ran up to one of the data's bounds.
+
+    Returns the peaks, the coordinates of each that are held on a bound, and those at whose bound the likelihood
+    grows without limit, as it does for a shifted Weibull whose shape is below 1.
+    """
+    held, endless = np.zeros((2, *peaks.points.shape), dtype=bool)
+    points = peaks.points.copy()
+    for i, end, inwards in _bounds(space):
+        axis, column = space.axes[i], np.arange(space.size) == i
+        close, closer = (
+            space.log_likelihood(np.where(column, axis.free(end + inwards * gap * abs(end)), peaks.points))
+            for gap in (1e-11, 1e-14)
+        )
+        near = np.abs(axis.value(points[:, i]) - end) < 1e-6 * abs(end)
+        rising, level = near & (closer > close + 1e-3), near & (closer > peaks.values - 1e-3)
+        endless[rising, i], held[level & ~rising, i] = True, True
+        points[level & ~rising, i] = np.clip(axis.free(np.float64(end)), -800, 800)
+    if (rows := held.any(axis=1)).any():
+        for whole, part in zip(peaks, _profile(space, points[rows], held[rows]), strict=True):
+            whole[rows] = part
+    return peaks, held, endless
+
+
 @quiet
 def _slopes(space: Space, point: Array) -> Array:
-    """The derivatives of each unknown's log, or logit for a weight, in the space's coordinates."""
+    """The derivatives of each unknown's transform, which is the logit for a weight, in the space's coordinates."""
     count = len(space.parameters)
     rows = dict(zip(space.parameters, np.eye(count, space.size), strict=True))
     centred = np.vstack([np.eye(space.size)[count:], -np.eye(space.size)[count:].sum(axis=0)])
@@ -163,7 +237,7 @@ def _slopes(space: Space, point: Array) -> Array:
 
 
 def _covariance(space: Space, point: Array, precision: Array) -> Array:
-    """The covariance of the logs and logits."""
+    """The covariance of the unknowns' transforms."""
     curvatures, axes = np.linalg.eigh(precision)
     root = _slopes(space, point) @ axes / np.sqrt(np.maximum(curvatures, 1e-10))
     return np.asarray(root @ root.T)
@@ -192,7 +266,7 @@ def _spikes(space: Space, point: Array) -> dict[int, float]:
     return found
 
 
-def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], list[str]]:
+def _choose(space: Space, peaks: Peaks, endless: Array) -> tuple[int, Array, float, list[str], list[str]]:
     """The peak to report, which of its unknowns are undetermined, its log likelihood, problems and notes."""
     model = space.model
     ranked = [int(i) for i in np.argsort(-peaks.values, kind="stable") if np.isfinite(peaks.values[i])]
@@ -200,10 +274,12 @@ def _choose(space: Space, peaks: Peaks) -> tuple[int, Array, float, list[str], l
     loose = {
         i: np.diag(_covariance(space, peaks.points[i], peaks.precision[i])) > UNDETERMINED for i in ranked
     }
-    bounded = [i for i in ranked if not spikes[i]]
+    bounded = [i for i in ranked if not spikes[i] and not endless[i].any()]
     interior = [i for i in bounded if peaks.converged[i] and not loose[i].any()]
     collapsing = quoted(model.causes[j] for j in sorted({j for found in spikes.values() for j in found}))
     unbounded = f"it grows without bound as a component ({collapsing}) shrinks onto one failure time"
+    if running := [x.label for x, runs in zip(space.parameters, endless.any(axis=0), strict=False) if runs]:
+        unbounded = f"it grows without bound as {quoted(running)} nears the closest failure time"
     remedy = "Fix a parameter at a known value, use a simpler model, or use fit with proper priors."
     tied = any(count > 1 for found in spikes.values() for count in found.values())
     offer = f" Ties decide its shape there. {OFFER}" * tied
@@ -253,20 +329,27 @@ def _place(space: Space, point: Array) -> str:
 
 @quiet
 def _summary(
-    space: Space, point: Array, precision: Array, loose: Array, level: float
+    space: Space, point: Array, precision: Array, loose: Array, fixed: Array, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    labels = list(space.model.labels)
-    estimate = np.where(loose, np.nan, list(space.values(point).values()))
-    weight = np.array([unknown.is_weight for unknown in space.model.unknowns], dtype=bool)
+    labels, values = list(space.model.labels), space.values(point)
     linked = _covariance(space, point, precision)
-    stretch = estimate * np.where(weight, 1 - estimate, 1)
-    reach = special.ndtri((1 + level) / 2) * np.sqrt(np.diag(linked)) * [[-1], [1]]
-    lower, upper = np.where(weight, special.expit(special.logit(estimate) + reach), estimate * np.exp(reach))
+    spread = np.sqrt(np.diag(linked))
+    reach = special.ndtri((1 + level) / 2) * spread[:, None] * [-1, 1]
+    axes = dict(zip(space.parameters, space.axes, strict=True))
+    stretch, ends = np.full(len(labels), np.nan), np.full((len(labels), 2), np.nan)
+    for i in np.flatnonzero(~loose & ~fixed):
+        unknown = space.model.unknowns[i]
+        axis = axes.get(unknown, unknown.support)
+        u = axis.free(values[unknown.label])
+        ends[i] = np.sort(axis.value(u + reach[i]))
+        stretch[i] = np.copysign(np.exp(axis.log_jacobian(u)), axis.value(1.0) - axis.value(0.0))
     columns = {
-        "estimate": estimate,
-        "se": stretch * np.sqrt(np.diag(linked)),
-        "lower": lower,
-        "upper": upper,
-        "note": np.where(loose, "the likelihood has no maximum in this unknown", ""),
+        "estimate": np.where(loose, np.nan, list(values.values())),
+        "se": np.abs(stretch) * spread,
+        "lower": ends[:, 0],
+        "upper": ends[:, 1],
+        "note": np.where(
+            loose, "the likelihood has no maximum in this unknown", np.where(fixed, ON_BOUND, "")
+        ),
     }
     return pd.DataFrame(columns, labels), pd.DataFrame(linked * np.outer(stretch, stretch), labels, labels)

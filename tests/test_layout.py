@@ -28,6 +28,7 @@ ORDER = [
         f"inference.{x}"
         for x in ["exact", "importance", "nuts", "batch", "results", "fitting", "likelihood_maximum"]
     ),
+    "inference.approximations",
     *(f"validation.{x}" for x in ["check", "cross_checks", "calibration", "model_checks", "formula_checks"]),
     *(f"validation.{x}" for x in ("studies", "papers")),
 ]
@@ -98,7 +99,7 @@ def test_no_two_types_share_a_name():
         if isinstance(node, ast.ClassDef | ast.TypeAlias)
     )
     # The family and the prior are both public.
-    assert [name for name, count in names.items() if count > 1] == ["LogNormal"]
+    assert {name for name, count in names.items() if count > 1} == {"Gamma", "LogNormal"}
 
 
 @pytest.mark.parametrize("name", cm.__all__)

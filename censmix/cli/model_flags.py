@@ -4,7 +4,7 @@ import re
 import tomllib
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from censmix.inference.decisions import losses
 from censmix.models.data.frames.cells import key
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
-from censmix.models.families import Cured, Family, Weibull
+from censmix.models.families import Cured, Family, Shifted, Weibull
 from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
 from censmix.models.structures.mixture import MAX_COMPONENTS, Mixture
 from censmix.models.structures.unknowns import label_of
@@ -49,8 +49,8 @@ def model_from(options: Namespace, data: LifeTest) -> Mixture:
             raise ModelError(
                 'there is already a component called "cured". Give the model in a file, with --model.'
             )
-        kinds["cured"] = Cured
-    parameters = {cause: [field.name for field in fields(kind)] for cause, kind in kinds.items()}
+        kinds["cured"] = Cured()
+    parameters = {cause: list(kind.parameters) for cause, kind in kinds.items()}
     priors = _priors(options.prior, parameters)
 
     def prior(name: str, cause: str) -> Any:
@@ -58,7 +58,9 @@ def model_from(options: Namespace, data: LifeTest) -> Mixture:
             (priors[target] for target in (label_of(name, cause), name, "") if target in priors), None
         )
 
-    families = {c: kind(**{name: prior(name, c) for name in parameters[c]}) for c, kind in kinds.items()}
+    families = {
+        c: replace(kind, **{name: prior(name, c) for name in parameters[c]}) for c, kind in kinds.items()
+    }
     return Mixture(families)
 
 
@@ -76,8 +78,8 @@ def _causes(data: LifeTest, components: int | None) -> Sequence[str]:
     return data.causes or ([str(j + 1) for j in range(size)] if size > 1 else ["all"])
 
 
-def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, type[Family]]:
-    chosen: dict[str, type[Family]] = {}
+def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, Family]:
+    chosen: dict[str, Family] = {}
     for flag in flags:
         target, _, name = flag.rpartition("=")
         cause = target and next((cause for cause in causes if key(cause) == key(target)), None)
@@ -89,8 +91,21 @@ def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, type[Fam
             raise ModelError(
                 f"--family is given twice for {cause or 'every cause'}. Write each as CAUSE=NAME, once."
             )
-        chosen[cause] = named(name, FAMILIES, "family")
-    return {cause: chosen.get(cause, chosen.get("", Weibull)) for cause in causes}
+        chosen[cause] = _family(name)
+    return {cause: chosen.get(cause, chosen.get("", Weibull())) for cause in causes}
+
+
+def _family(text: str) -> Family:
+    """A family with every parameter left out, from ``weibull``, ``shifted(weibull)`` or ``shifted:weibull``."""
+    found = _CALL.fullmatch(text)
+    if found and found[1].casefold() == "shifted":
+        if inner := (found[2] or found[3] or "").strip():
+            return Shifted(named(inner, FAMILIES, "family")())
+        raise ModelError("--family shifted needs the family to shift. Write it as shifted:weibull.")
+    try:
+        return named(text, FAMILIES, "family")()
+    except ModelError as problem:
+        raise ModelError(f"{problem} For one with a threshold, write shifted:NAME.") from None
 
 
 def _priors(flags: Sequence[str], parameters: Mapping[str, Sequence[str]]) -> dict[str, Any]:

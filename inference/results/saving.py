@@ -22,11 +22,14 @@ from censmix.models.data.failures import Failures
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Rows
 from censmix.models.errors import DataError, ModelError
+from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import log_likelihood
 from censmix.models.numerics.backend import Array
 from censmix.models.output.writing import expanded, replacing
-from censmix.models.structures.description import describe, from_description
+from censmix.models.priors import Normal, Uniform
+from censmix.models.priors.restricted import unrestricted
+from censmix.models.structures.description import FAMILIES, describe, from_description
 
 FORMAT = 2
 """The newest format. Each holds all that the earlier ones do, in the same way."""
@@ -91,7 +94,20 @@ def _checksums(tree: Any) -> dict[str, dict[str, dict[str, bool]]]:
 
 def _format_for(source: Source) -> int:
     """The oldest format that can hold a posterior, so that as many releases as possible open its file."""
-    return 2 if isinstance(source, Weighted) else 1
+    if isinstance(source, Weighted):
+        return 2
+    # Format 1 has these families and the user's own, with positive parameters and unbounded lifetimes.
+    first = (
+        "BurrXII Cured Exponential GeneralizedExponential Gompertz HalfNormal InverseWeibull LogNormal Rayleigh "
+        "ShiftedGompertz Weibull"
+    )
+    later = {kind for name, kind in FAMILIES.items() if name not in first.split()}
+    for family in source.model.families:
+        priors = [unrestricted(getattr(family, name)) for name in family.unknown]
+        bounded = family.supports or family.time_support != UNBOUNDED
+        if type(family) in later or bounded or any(type(prior) in (Normal, Uniform) for prior in priors):
+            return 2
+    return 1
 
 
 def _tree(posterior: Saved) -> Any:

@@ -22,6 +22,12 @@ def ends(family: Any) -> tuple[Tensor, Tensor]:
     return lower, upper
 
 
+def spans(law: Any) -> tuple[list[float], list[float]]:
+    """For a family or a population, the least lifetime of each component that fails, and the greatest of each."""
+    families = getattr(law, "families", [law])
+    return [float(ends(x)[0]) for x in families if x.fails], [float(ends(x)[1]) for x in families]
+
+
 def extended(formula: Callable[..., Tensor], before: float, after: float) -> Callable[..., Tensor]:
     """The formula is asked only inside the support, since a NaN in an unused branch would spoil a gradient."""
 
@@ -31,7 +37,8 @@ def extended(formula: Callable[..., Tensor], before: float, after: float) -> Cal
         lower, upper = ends(self)
         endless = self.time_support[1] == math.inf
         # A density may be positive on an end that is a parameter, and the likelihood is highest there.
-        closed = [before == after and isinstance(end, str) for end in self.time_support]
+        # At time 0 it is its limit, as for any other family.
+        closed = [before == after and (isinstance(end, str) or end == 0) for end in self.time_support]
         early = t < lower if closed[0] else t <= lower
         inside = xp.where(early, 2 * lower + 1 if endless else (lower + upper) / 2, t)
         if endless:

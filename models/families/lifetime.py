@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from censmix.models.errors import DataError, ModelError, finite
+from censmix.models.families.bounded import spans
 from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
 
 
@@ -264,7 +265,7 @@ class Lifetime(ABC):
         Returns
         -------
         float or ndarray
-            The time for each fraction, or inf if that many never fail.
+            The time for each fraction, or inf if that many never fail. 0 and 1 give the ends of the support.
 
         Examples
         --------
@@ -273,8 +274,10 @@ class Lifetime(ABC):
         10.536
         """
         q = as_probabilities(q)
-        inner = self.formulas().time_at(-np.log1p(-np.where((q > 0) & (q < 1), q, 0.5)))
-        return np.where(q == 0, 0.0, np.where(q == 1, np.inf, inner))[()]
+        law = self.formulas()
+        inner = law.time_at(-np.log1p(-np.where((q > 0) & (q < 1), q, 0.5)))
+        lowers, uppers = spans(law)
+        return np.where(q == 0, min(lowers, default=0.0), np.where(q == 1, max(uppers), inner))[()]
 
     @quiet
     def moment(self, order: float) -> float:
@@ -362,20 +365,24 @@ class Lifetime(ABC):
         >>> round(cm.Rayleigh(2).mode(), 4)
         2.0
         """
-        times = np.unique(self.formulas().landmarks())
-        times = np.concatenate([[0.0], times[(times > 0) & np.isfinite(times)]])
-        if times.size == 1:
+        law = self.formulas()
+        lowers, uppers = spans(law)
+        if not lowers:
             raise ModelError("no unit ever fails, so there is no density and no mode.")
+        # The density may be highest at an end of a support, where it jumps.
+        peaks = sorted(end for end in (*lowers, *uppers) if np.isfinite(end))
+        times = np.unique([*peaks, *law.landmarks()])
+        times = times[np.isfinite(times)]
         heights = self.logpdf(times)
         rising = np.diff(heights, prepend=-np.inf, append=-np.inf) >= 0
-        peaks = [0.0]
         for i in np.flatnonzero(rising[:-1] & ~rising[1:]):
             bounds = times.take([i - 1, i + 1], mode="clip")
             options = {"xatol": 1e-12 * bounds[1]}
             peaks.append(
                 optimize.minimize_scalar(lambda t: -self.logpdf(t), bounds=bounds, options=options).x
             )
-        heights = self.logpdf(peaks)
+        heights = self.logpdf(np.where(np.isin(peaks, uppers), np.nextafter(peaks, 0), peaks))
+        heights = np.maximum(heights, self.logpdf(peaks))
         return float(peaks[np.argmax(heights >= heights.max() - 1e-13)])
 
 

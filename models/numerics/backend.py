@@ -107,31 +107,45 @@ class Backend:
         )
 
     def log_gammainc(self, a: Tensor, x: Tensor) -> Tensor:
-        """The log cdf of the gamma law with shape ``a`` and scale 1."""
-        far = self.where(x < a, self.gammainc(a, x), 1.0) < _FAR_TAIL
-        small, body = self.where(far, x, a / 2), self.where(far, a, x)
-        fraction = a + 2 * _DEPTH
-        for k in range(_DEPTH, 0, -1):
-            fraction = a + 2 * k - 2 - (a + k - 1) * small / (a + 2 * k - 1 + k * small / fraction)
-        tail = a * self.log(small) - small - self.gammaln(a) - self.log(fraction)
-        return self.where(far, tail, self._log_part(self.gammainc(a, body), self.gammaincc(a, body)))
+        """The log cdf of the gamma law with shape ``a`` and scale 1, for ``0 ≤ x ≤ inf``."""
+        return log_gamma_tails(a, x, self._log_from_zero(x), self)[0]
 
     def log_gammaincc(self, a: Tensor, x: Tensor) -> Tensor:
-        """The log survival of the gamma law with shape ``a`` and scale 1."""
-        far = self.where(x > a + 10, self.gammaincc(a, x), 1.0) < _FAR_TAIL
-        large, body = self.where(far, x, 2 * a + 10), self.where(far, a, x)
-        fraction = large - a + 2 * _DEPTH + 1
-        for k in range(_DEPTH, 0, -1):
-            fraction = large - a + 2 * k - 1 - k * (k - a) / fraction
-        tail = a * self.log(large) - large - self.gammaln(a) - self.log(fraction)
-        return self.where(far, tail, self._log_part(self.gammaincc(a, body), self.gammainc(a, body)))
+        """The log survival of the gamma law with shape ``a`` and scale 1, for ``0 ≤ x ≤ inf``."""
+        return log_gamma_tails(a, x, self._log_from_zero(x), self)[1]
 
-    def _log_part(self, part: Tensor, rest: Tensor) -> Tensor:
-        """``log(part)``, taken from ``rest = 1 - part`` where that holds the digits."""
-        small = part < 0.5
-        return self.where(
-            small, self.log(self.where(small, part, 0.5)), self.log1p(-self.where(small, 0.5, rest))
-        )
+    def _log_from_zero(self, x: Tensor) -> Tensor:
+        return self.where(x <= 0, -math.inf, self.log(self.where(x <= 0, 1.0, self.minimum(x, 1e300))))
+
+
+def log_gamma_tails(a: Tensor, x: Tensor, log_x: Tensor, xp: Backend) -> tuple[Tensor, Tensor]:
+    """The log cdf and log survival of the standard gamma law. ``log_x`` serves where ``x`` has underflowed."""
+    zero, bounded = log_x < -1e300, xp.where(x > 1e150, 1e150, x)
+    low = (x < 1e-30) | ((x < a) & (xp.gammainc(a, bounded) < _FAR_TAIL))
+    high = (x > a + 10) & (xp.gammaincc(a, bounded) < _FAR_TAIL)
+    small, large = xp.where(low, x, a / 2), xp.where(high, bounded, 2 * a + 10)
+    below, above = a + 2 * _DEPTH, large - a + 2 * _DEPTH + 1
+    for k in range(_DEPTH, 0, -1):
+        below = a + (2 * k - 2) - (a + (k - 1)) * small / (a + (2 * k - 1) + k * small / below)
+        above = large - a + 2 * k - 1 - k * (k - a) / above
+    log_edge = xp.where(high, xp.log(large), xp.where(zero, 0.0, xp.where(low, log_x, 0.0)))
+    far = a * log_edge - xp.where(low | high, x, a) - xp.gammaln(a) - xp.log(xp.where(low, below, above))
+    far = xp.where(zero, -math.inf, far)
+    rest = xp.log1mexp(xp.where(far < -750, -750.0, xp.where(far > -1e-150, -1e-150, far)))
+
+    # Each tail is taken from the smaller of the two, which holds the digits.
+    body = xp.where(low | high, a, x)
+    cdf = xp.gammainc(a, body)
+    early = cdf < 0.5
+    lesser = xp.where(early, cdf, xp.gammaincc(a, body))
+    first = low | (early & (xp.where(high, 1.0, 0.0) < 0.5))
+    one, other = xp.where(low | high, far, xp.log(lesser)), xp.where(low | high, rest, xp.log1p(-lesser))
+    return xp.where(first, one, other), xp.where(first, other, one)
+
+
+def polynomial(x: Tensor, coefficients: Sequence[Tensor]) -> Tensor:
+    """``Σ coefficients[k] · x^k`` in either backend."""
+    return reduce(lambda total, coefficient: total * x + coefficient, reversed(coefficients))
 
 
 def _log1mexp(x: Tensor) -> Tensor:
