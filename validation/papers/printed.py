@@ -25,6 +25,11 @@ def settings(paper: str) -> Settings:
     return tomllib.loads(_text(f"{paper}.toml"))
 
 
+def sources() -> list[str]:
+    """The text of every data file."""
+    return [_text(f"{paper}.{kind}") for paper in PAPERS for kind in ("toml", "csv")]
+
+
 def _text(name: str) -> str:
     return (files("censmix.validation.papers") / "published" / name).read_text(encoding="utf-8")
 

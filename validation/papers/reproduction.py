@@ -11,9 +11,12 @@ from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.errors import ModelError, quoted, whole
 from censmix.validation.papers import printed, reruns
 from censmix.validation.papers.verdicts import Reproduction, verdict
-from censmix.validation.studies.checkpoints import writable_folder
+from censmix.validation.studies.checkpoints import Checkpoint, versions, writable_folder
+from censmix.validation.studies.fingerprints import fingerprint
 
 QUICK_THINNING = 20
+UNFINISHED = "unfinished"
+"""The checkpoint's folder, inside the one for the results."""
 
 
 def reproduce(
@@ -38,7 +41,8 @@ def reproduce(
         ``"tahir"``, ``"haq"``, ``"sindhu-half-normal"``, ``"mahmoud"``, ``"sindhu-shifted-gompertz"`` or a
         list of these. By default all five.
     out : str or path, optional
-        A folder for ``cells.csv`` and ``summary.md``.
+        A folder for ``cells.csv`` and ``summary.md``. Until they are written, finished work is kept in its
+        subfolder ``unfinished``. The same call resumes from there, and one with other settings is refused.
     quick : bool
         Simulate only each table's smallest ``n``, with a twentieth of the replicates.
     workers : int or dask.distributed.Client, optional
@@ -61,22 +65,40 @@ def reproduce(
     ['agrees', 'agrees', 'agrees', 'agrees']
     """
     seed = 0 if seed is None else whole(seed, "seed", 0)
-    cells = [cell for name in _papers(paper) for cell in printed.cells(name)]
+    papers = _papers(paper)
+    cells = [cell for name in papers for cell in printed.cells(name)]
     if quick:
         cells = [cell for cell in cells if reruns.is_smallest(cell)]
     runner = Runner(workers)
     # Made before the work starts, so that minutes of it are not lost to a mistyped path.
     folder = None if out is None else writable_folder(out)
+    saved = Checkpoint(folder and folder / UNFINISHED)
+    settings = {
+        "papers": papers,
+        "quick setting": bool(quick),
+        "seed": seed,
+        "printed tables": printed.sources(),
+    }
+    saved.claim(seed, versions() | {name: fingerprint(value) for name, value in settings.items()})
     jobs = reruns.jobs(cells, seed, QUICK_THINNING if quick else 1)
     values: dict[printed.PrintedCell, reruns.Recomputed] = {}
     with progress_bar("Reproducing the tables", len(jobs), progress) as advance:
-        for i, found in runner.run(dict(enumerate(jobs))):
+        waiting = {}
+        for i, job in enumerate(jobs):
+            if (kept := saved.read(str(i), lambda arrays: arrays["values"].tolist())) is None:
+                waiting[i] = job
+            else:
+                values.update(zip(job.cells, map(reruns.Recomputed._make, kept), strict=True))
+                advance()
+        for i, found in runner.run(waiting):
+            saved.write(str(i), {"values": found})
             values.update(zip(jobs[i].cells, found, strict=True))
             advance()
     unknown = reruns.Recomputed(math.nan, math.nan)
     result = Reproduction(pd.DataFrame(_row(cell, values.get(cell, unknown)) for cell in cells), seed, quick)
     if folder is not None:
         result.save(folder)
+        saved.discard()
     return result
 
 

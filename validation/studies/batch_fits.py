@@ -15,6 +15,7 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import TIME_RANGE
 from censmix.models.designs import Design, Inspections, RandomCensoring, allocate
 from censmix.models.errors import DataError, ModelError
+from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.numerics.backend import Array, quiet
 from censmix.models.structures.mixture import Mixture
 from censmix.validation.studies.outcomes import Outcomes, Status
@@ -29,6 +30,10 @@ def block_size(cell: Cell) -> int:
     """How many of this cell's replicates to fit at once; 0 if each needs its own fit."""
     if isinstance(cell.design, Inspections | RandomCensoring) or cell.method not in ("exact", "mle"):
         return 0
+    if any(family.time_support != UNBOUNDED for family in cell.model.families):
+        return (
+            0  # The shared grid takes the likelihood to be smooth, and an end of the lifetimes cuts it off.
+        )
     suited = maximum.suits(cell.model) if cell.method == "mle" else _suits_batch(cell)
     return min(UNITS_PER_BLOCK // cell.design.n, REPLICATES_PER_BLOCK) if suited else 0
 

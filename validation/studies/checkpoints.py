@@ -2,6 +2,8 @@
 
 import json
 import zipfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -14,7 +16,6 @@ from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import Array
 from censmix.models.output.writing import expanded, replacing
 from censmix.validation.studies.fingerprints import fingerprint
-from censmix.validation.studies.outcomes import Outcomes
 from censmix.validation.studies.specification import Plan, trial_values
 from censmix.validation.studies.tables import written
 
@@ -53,39 +54,51 @@ class Checkpoint:
                 f"the same study. Finish it with that version, or run it again in a new folder with seed={self.seed}."
             )
 
-    def claim(self, plan: Plan) -> None:
-        """Start keeping this study, or make sure that it is the one already kept."""
+    def claim(self, seed: int, settings: Mapping[str, str]) -> None:
+        """Start keeping this study, or make sure that it is the one already kept. A refusal names the settings."""
         if self.folder is None:
             return
-        settings = _fingerprints(plan)
         self._study = fingerprint(settings)
         if self.seed is None:
-            text = json.dumps({"format": FORMAT, "seed": plan.seed, "settings": settings}, indent=1)
+            text = json.dumps({"format": FORMAT, "seed": seed, "settings": settings}, indent=1)
             written(text, writable_folder(self.folder) / MANIFEST)
-        elif changed := [name for name in settings if self._settings.get(name) != settings[name]]:
+        elif changed := [
+            n for n in {**settings, **self._settings} if self._settings.get(n) != settings.get(n)
+        ]:
             raise ModelError(
                 f"{self.folder} holds a different study, which differs in its {', '.join(changed)}. "
                 "Give another folder, or delete that one to start afresh."
             )
 
-    def read(self, name: str, replicates: Array) -> Outcomes | None:
-        """A task's outcomes; ``None`` if they are missing or damaged, and so must be worked out."""
+    def read[T](self, name: str, build: Callable[[dict[str, Array]], T | None]) -> T | None:
+        """A task's result, built from its arrays; ``None`` if they are missing or damaged."""
         if self.folder is None:
             return None
         try:
             with (self.folder / f"{name}.npz").open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 arrays = dict(saved)
-            if arrays.pop("study") != self._study or not np.array_equal(arrays["replicate"], replicates):
-                return None
-            return Outcomes(**arrays | {"note": arrays["note"].astype(object)})
+            return build(arrays) if arrays.pop("study") == self._study else None
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
-    def write(self, name: str, outcomes: Outcomes) -> None:
+    def write(self, name: str, arrays: Mapping[str, Any]) -> None:
         if self.folder is not None:
-            arrays: dict[str, Any] = vars(outcomes) | {"note": outcomes.note.astype(str)}
             with replacing(self.folder / f"{name}.npz") as draft, draft.open("wb") as file:
                 np.savez(file, study=self._study, **arrays)
+
+    def discard(self) -> None:
+        """Delete what was kept. The manifest goes last, so that a kill leaves a folder that can be resumed."""
+        if self.folder is not None:
+            for pattern in ("*.npz", ".censmix-*.part", MANIFEST):
+                for path in list(self.folder.glob(pattern)):
+                    path.unlink(missing_ok=True)
+            with suppress(OSError):  # Someone else's files stay, and so does their folder.
+                self.folder.rmdir()
+
+
+def versions(*others: str) -> dict[str, str]:
+    """Of the libraries that decide the numbers, under the names that a refusal shows."""
+    return {f"{library} version": version(library) for library in ("censmix", "numpy", "scipy", *others)}
 
 
 def writable_folder(path: str | PathLike[str]) -> Path:
@@ -101,12 +114,13 @@ def writable_folder(path: str | PathLike[str]) -> Path:
     return folder
 
 
-def _fingerprints(plan: Plan) -> dict[str, str]:
+def study_settings(plan: Plan) -> dict[str, str]:
     """Of everything that decides a study's numbers, under the names that a refusal shows."""
-    libraries = ["censmix", "numpy", "scipy", *(("pymc", "nutpie") if "nuts" in plan.methods else ())]
-    settings = {f"{library} version": version(library) for library in libraries}
+    settings = versions("pymc", "nutpie") if "nuts" in plan.methods else versions()
     given = {**vars(plan), **vars(plan.questions)}
     del given["questions"]
+    if not plan.estimators:  # Checkpoints that are older than this setting lack it.
+        del given["estimators"]
     # A loss's values show some changes that its code does not, such as those in a file that it reads.
     given["losses"] = {name: (loss, trial_values(loss)) for name, loss in given["losses"].items()}
     for name, value in given.items():

@@ -45,6 +45,16 @@ class Outcomes:
         status, note = np.zeros(size, dtype=np.int8), np.full(size, "", dtype=object)
         return cls(replicates, status, note, np.zeros(size, dtype=bool), *answers)
 
+    def arrays(self) -> dict[str, Array]:
+        """In the form in which a checkpoint keeps them."""
+        return vars(self) | {"note": self.note.astype(str)}
+
+    @classmethod
+    def from_arrays(cls, replicates: Array, arrays: dict[str, Array]) -> Self | None:
+        """``None`` if they belong to other replicates."""
+        found = cls(**arrays | {"note": arrays["note"].astype(object)})
+        return found if np.array_equal(found.replicate, replicates) else None
+
     @property
     def answers(self) -> list[Array]:
         return [self.estimate, self.posterior_risk, self.interval, self.predictive, self.predictive_mean]

@@ -14,13 +14,13 @@ from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.designs import Allocation, Design
 from censmix.models.structures.mixture import Mixture, Seed
 from censmix.validation.studies import batch_fits
-from censmix.validation.studies.checkpoints import Checkpoint
+from censmix.validation.studies.checkpoints import Checkpoint, study_settings
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.single_fits import fit_each
-from censmix.validation.studies.specification import Method, Plan, StudyQuestions
+from censmix.validation.studies.specification import Estimator, Method, Plan, StudyQuestions
 from censmix.validation.studies.summary import LeftOutWarning, summarise
 
-FITS_PER_TASK = {"nuts": 4, "importance": 4, "exact": 20, "mle": 20}
+FITS_PER_TASK, SAMPLED_FITS_PER_TASK = 20, 4
 _RESUME = "Finished work is kept in {}: repeat the call, with fewer workers, to resume."
 _NOT_KEPT = 'Run it again with fewer workers, and with checkpoint="folder" so that it can resume.'
 
@@ -32,6 +32,7 @@ def study(
     *,
     losses: LossLike | Iterable[LossLike] | Mapping[str, LossLike] = None,
     methods: Method | Sequence[Method] = "exact",
+    estimators: Mapping[str, Estimator] | None = None,
     allocation: Allocation | Sequence[Allocation] = "random",
     replicates: int = 1000,
     times: float | Iterable[float] = (),
@@ -64,6 +65,10 @@ def study(
     methods : str or list of str
         Any of ``"exact"``, ``"importance"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors,
         gives the same estimate under every loss, and has Wald intervals for the unknowns but no predictions.
+    estimators : dict of callable, optional
+        Your own estimators by name. ``function(data)`` gets each simulated ``LifeTest`` and returns
+        ``{label: value}``, and its name joins ``inference``. If it raises, the replicate counts as ``refused``;
+        a target that it omits or gives as NaN counts as ``nonexistent``. With ``methods=[]`` they run alone.
     allocation : str or list of str
         ``"random"``, ``"fixed"`` (``n · weight`` units in each component), or both.
     replicates : int
@@ -95,7 +100,7 @@ def study(
     -------
     xarray.Dataset
         Every variable has the dimensions ``design`` (with the coordinates ``n``, ``stop`` and ``failures``),
-        ``allocation``, ``model`` and ``inference`` (the method). Each average ``x`` has its
+        ``allocation``, ``model`` and ``inference`` (the method or estimator). Each average ``x`` has its
         Monte Carlo error ``x_error``.
 
         - By ``target`` and ``loss``: ``estimate``, ``bias``, ``posterior_risk`` and ``frequentist_risk`` (the mean
@@ -110,7 +115,8 @@ def study(
         - ``taken_over`` counts the replicates of ``"nuts"`` in which it could not converge and importance sampling
           gave the answer, as in ``fit``. They are in the averages.
 
-        ``truth`` holds the true values by ``model`` and ``target``.
+        ``truth`` holds the true values by ``model`` and ``target``. The coordinates ``target_name`` and
+        ``target_of`` hold the two parts of a target's label, such as ``scale`` and ``a``.
 
     Warns
     -----
@@ -128,25 +134,29 @@ def study(
     """
     saved, questions = Checkpoint(checkpoint), StudyQuestions(losses, times, level, futures)
     seed = saved.seed if seed is None else seed
-    plan = Plan(truth, designs, models, questions, allocation, methods, replicates, seed, draws, chains)
+    plan = Plan(
+        truth, designs, models, questions, allocation, methods, replicates, seed, draws, chains, estimators
+    )
     runner = Runner(workers, _RESUME.format(saved.folder) if saved.folder else _NOT_KEPT)
-    saved.claim(plan)
+    if saved.folder:
+        saved.claim(plan.seed, study_settings(plan))
     cells = plan.cells()
     outcomes = [Outcomes.blank(cell, np.arange(plan.replicates)) for cell in cells]
     with progress_bar("Simulating", len(cells) * plan.replicates, progress) as advance:
         for stage, work in (("batch", batch_fits.fit_batch), ("single", fit_each)):
             tasks, owners = {}, {}
             for i, cell in enumerate(cells):
-                size = batch_fits.block_size(cell) if stage == "batch" else FITS_PER_TASK[cell.method]
+                singly = SAMPLED_FITS_PER_TASK if cell.method in ("nuts", "importance") else FITS_PER_TASK
+                size = batch_fits.block_size(cell) if stage == "batch" else singly
                 pending = np.flatnonzero(outcomes[i].status == Status.PENDING)
                 for start in range(0, pending.size, size) if size else ():
                     name, rows = f"{i}-{stage}-{start}", pending[start : start + size]
-                    if (found := saved.read(name, rows)) is None:
+                    if (found := saved.read(name, partial(Outcomes.from_arrays, rows))) is None:
                         tasks[name], owners[name] = partial(work, cell, rows), i
                     else:
                         advance(outcomes[i].take_in(found))
             for name, found in runner.run(tasks):
-                saved.write(name, found)
+                saved.write(name, found.arrays())
                 advance(outcomes[owners[name]].take_in(found))
     results = summarise(plan, outcomes, keep=keep)
     if "left_out" in results.attrs:

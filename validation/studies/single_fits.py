@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -10,22 +11,54 @@ from censmix.inference.batch.maximum import Maxima
 from censmix.inference.fitting import fit
 from censmix.inference.integration.error_estimates import Unresolved
 from censmix.models.data.lifetest import LifeTest
-from censmix.models.errors import ConvergenceWarning, DataError, ModelError
+from censmix.models.errors import ConvergenceWarning, DataError, ModelError, quoted
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet
 from censmix.validation.studies.outcomes import Outcomes, Status
-from censmix.validation.studies.specification import Cell
+from censmix.validation.studies.specification import Cell, Estimator
 
 
 def fit_each(cell: Cell, replicates: Array) -> Outcomes:
     found = Outcomes.blank(cell, replicates)
     for i, replicate in enumerate(replicates.tolist()):
         data = cell.life_test(replicate)
+        if callable(cell.method):
+            found.status[i] = _apply(cell.method, cell, data, found, i)
+            continue
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The study counts them.
             try:
                 found.status[i] = (_maximise if cell.method == "mle" else _fit)(cell, data, found, i)
             except (DataError, ModelError) as refusal:
                 found.status[i], found.note[i] = Status.REFUSED, str(refusal)
     return found
+
+
+def _apply(estimator: Estimator, cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
+    """A user's own estimator. Whatever it leaves out stays NaN, and the note says so."""
+    try:
+        given = estimator(data)
+    except MemoryError:  # It says nothing of this life test, and must not be kept in a checkpoint.
+        raise
+    except Exception as problem:  # A user's function may fail in any way.
+        found.note[i] = f"the estimator raised {type(problem).__name__}: {problem}"
+        return Status.REFUSED
+    if not isinstance(given, Mapping | pd.Series):
+        found.note[i] = f"the estimator must return {{label: value}}, not a {type(given).__name__}"
+        return Status.REFUSED
+    targets, values = cell.questions.targets(cell.model), dict(given.items())
+    for j, target in enumerate(targets):
+        value = values.get(target)
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
+        if not isinstance(value, Real | None) or isinstance(value, bool):
+            found.note[i] = f"the estimator gave a {type(value).__name__} for {target}, not one real number"
+            return Status.REFUSED
+        found.estimate[i, j] = np.nan if value is None else float(value)
+    lacking = [target for j, target in enumerate(targets) if np.isnan(found.estimate[i, j, 0])]
+    others = [str(label) for label in values if label not in targets]
+    remarks = [f"no number for {quoted(lacking)}"] if lacking else []
+    remarks += [f"{quoted(others)}, which the study does not ask for"] if others else []
+    found.note[i] = f"the estimator gave {', and gave '.join(remarks)}" if remarks else ""
+    return Status.FITTED
 
 
 @quiet
@@ -56,6 +89,7 @@ def _maximise(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
 def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     asked, seed = cell.questions, cell.fit_seed(int(found.replicate[i]))
     assert cell.method != "mle"
+    assert not callable(cell.method)
     posterior = fit(cell.model, data, cell.method, seed, cell.draws, cell.chains, progress=False)
     found.taken_over[i] = posterior.method != cell.method
     if not posterior.converged:

@@ -1,5 +1,6 @@
 """What a study is asked to do, checked before any work starts."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import product
@@ -18,7 +19,10 @@ from censmix.models.structures.mixture import Mixture, Seed
 from censmix.models.structures.unknowns import label_of
 
 type Method = Literal["exact", "importance", "nuts", "mle"]
+type Estimator = Callable[[LifeTest], Mapping[str, float]]
 
+BAYESIAN = ("exact", "importance", "nuts")
+METHODS = (*BAYESIAN, "mle")
 MOST_FITS = 10_000_000
 """Every answer is held until the end: a few gigabytes at this many."""
 
@@ -82,7 +86,7 @@ class Cell:
     design: Design
     allocation: Allocation
     model: Mixture
-    method: Method
+    method: Method | Estimator
     questions: StudyQuestions
     seed: int
     draws: int
@@ -113,6 +117,7 @@ class Plan:
         seed: Seed,
         draws: int,
         chains: int,
+        estimators: Any = None,
     ) -> None:
         if not isinstance(truth, Mixture):
             raise ModelError(
@@ -126,7 +131,9 @@ class Plan:
         self.designs = _named(designs, "design", _design, _design_name)
         self.allocations: tuple[Allocation, ...] = _choices(allocation, "allocation", ("random", "fixed"))
         self.models = _named(models, "model", lambda model: _model(model, truth), _model_name)
-        self.methods: tuple[Method, ...] = _choices(methods, "method", ("exact", "importance", "nuts", "mle"))
+        self.estimators = _estimators(estimators)
+        alone = self.estimators and not _listed(methods)
+        self.methods: tuple[Method, ...] = () if alone else _choices(methods, "method", METHODS)
         self.replicates = whole(replicates, "the number of replicates")
         self.draws, self.chains = whole(draws, "draws"), whole(chains, "chains")
         at_most(self.draws * self.chains, MOST_DRAWS, "draws over all the chains")
@@ -138,12 +145,13 @@ class Plan:
     def axes(self) -> dict[str, list[str]]:
         """The dimensions that ``cells`` runs through, the last one fastest."""
         # Not "method", which `Dataset.sel` takes for an option of its own.
-        along = (self.designs, self.allocations, self.models, self.methods)
+        along = (self.designs, self.allocations, self.models, [*self.methods, *self.estimators])
         return dict(zip(("design", "allocation", "model", "inference"), map(list, along), strict=True))
 
     def cells(self) -> list[Cell]:
         shared = self.questions, self.seed, self.draws, self.chains
-        settings = product(self.designs.values(), self.allocations, self.models.values(), self.methods)
+        methods: list[Method | Estimator] = [*self.methods, *self.estimators.values()]
+        settings = product(self.designs.values(), self.allocations, self.models.values(), methods)
         return [Cell(self.truth, *each, *shared) for each in settings]
 
     def true_values(self, model: Mixture) -> dict[str, float]:
@@ -161,6 +169,12 @@ class Plan:
                 values.append(np.nan)
         values += [self.truth.sf(t) for t in self.questions.times]
         return dict(zip(self.questions.targets(model), map(float, values), strict=True))
+
+
+def target_parts(models: Iterable[Mixture], times: Iterable[float] = ()) -> dict[str, tuple[str, str]]:
+    """By label, each target's name and what it belongs to: a cause, or for the reliability a time."""
+    parts = {u.label: (u.name, u.cause) for model in models for u in model.unknowns}
+    return parts | {reliability_label(t): ("reliability", _number(t)) for t in times}
 
 
 def reliability_label(time: float) -> str:
@@ -209,6 +223,25 @@ def _named[T](given: Any, what: str, check: Callable[[Any], T], name: Callable[[
             named[key] = value
     if not named:
         raise ModelError(f"a study needs at least one {what}, and none was given.")
+    return named
+
+
+def _estimators(given: Any) -> dict[str, Estimator]:
+    if not isinstance(given, Mapping | None):
+        raise ModelError(f'estimators must be a dict such as {{"moments": function}}, not {given!r}.')
+    named: dict[str, Estimator] = _named(given, "estimator", lambda each: each, str) if given else {}
+    for name, function in named.items():
+        if name in METHODS or not name.strip():
+            raise ModelError(f"an estimator needs a name, and none of {quoted(METHODS)}. Rename {name!r}.")
+        try:
+            inspect.signature(function).bind("data")
+        except ValueError:  # Compiled functions may have no signature.
+            continue
+        except TypeError as problem:
+            raise ModelError(
+                f"the estimator {name!r} must be a function of one life test that returns "
+                f"{{label: value}}: {problem}."
+            ) from None
     return named
 
 

@@ -7,13 +7,17 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from censmix.inference.decisions.losses import GeneralEntropy, Precautionary, SquaredLog, WeightedSquaredError
 from censmix.models.errors import counted
 from censmix.models.numerics.backend import Array, Tensor, quiet
 from censmix.models.structures.mixture import Mixture
 from censmix.validation.studies.outcomes import Outcomes, Status
-from censmix.validation.studies.specification import Cell, Plan
+from censmix.validation.studies.specification import BAYESIAN, Cell, Plan, target_parts
 
 type Variables = dict[str, tuple[tuple[str, ...], Array]]
+
+_FOR_POSITIVE = (GeneralEntropy, Precautionary, SquaredLog, WeightedSquaredError)
+"""Below zero their formulas are no losses, and some would reward an error."""
 
 
 class LeftOutWarning(UserWarning):
@@ -60,6 +64,9 @@ def summarise(plan: Plan, outcomes: Sequence[Outcomes], *, keep: bool) -> xr.Dat
     results.coords["n"] = "design", [design.n for design in designs]
     for name in ("stop", "failures"):
         results.coords[name] = "design", [_setting(design, name) for design in designs]
+    parts = target_parts(plan.models.values(), asked.times)
+    for i, name in enumerate(("target_name", "target_of")):
+        results.coords[name] = "target", [parts[target][i] for target in targets]
     if sentence := _left_out(pairs):
         results.attrs["left_out"] = sentence
     return results
@@ -86,7 +93,7 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
     variables: Variables = {}
     truth = np.array(list(true.values()))[:, None]
     fitted = int((found.status == Status.FITTED).sum())
-    bayesian = fitted * (cell.method != "mle")
+    bayesian = fitted * (cell.method in BAYESIAN)
     places = [targets.index(target) for target in true]
 
     def put(name: str, dims: tuple[str, ...], values: Array) -> None:
@@ -143,7 +150,11 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
         covering("credible", np.where(bayesian, found.interval, np.nan), bayesian)
     if asked.levels and "mle" in plan.methods:
         unknown = np.isin(list(true), cell.model.labels)[:, None]
-        covering("confidence", np.where(bayesian, np.nan, found.interval), (fitted - bayesian) * unknown)
+        covering(
+            "confidence",
+            np.where(bayesian, np.nan, found.interval),
+            fitted * (cell.method == "mle") * unknown,
+        )
     if asked.levels and asked.futures:
         lower, upper = intervals("predictive", "future", found.predictive, bayesian)
         order, size = np.transpose(asked.futures)[..., None]
@@ -172,9 +183,10 @@ def _losses(cell: Cell, estimates: Array, truth: Array) -> Array:
     losses = np.full(estimates.shape, np.nan)
     for j, loss in enumerate(cell.questions.losses.values()):
         decision, true = np.broadcast_arrays(estimates[..., j], truth[:, 0])
-        if (known := ~np.isnan(decision + true)).any():
+        least = 0 if isinstance(loss, _FOR_POSITIVE) else -np.inf
+        if (known := ~np.isnan(decision) & (true >= least)).any():
             values = loss(decision[known], true[known])
-            losses[..., j][known] = np.where(np.isnan(values), np.inf, values)
+            losses[..., j][known] = np.where(np.isnan(values) | (decision[known] < least), np.inf, values)
     return losses
 
 
@@ -195,22 +207,26 @@ def _reasons(found: Outcomes) -> list[str]:
 
 def _left_out(pairs: Sequence[tuple[Cell, Outcomes]]) -> str:
     counts: Counter[str] = Counter()
+    incomplete = []
     for cell, found in pairs:
+        before = counts.total()
         fitted = found.status == Status.FITTED
         # The predictive mean comes unasked, and misleads no one if it is missing throughout.
         unasked = -1 if np.isnan(found.predictive_mean).all() else None
-        answers = found.answers[: 1 if cell.method == "mle" else unasked]
+        answers = found.answers[: unasked if cell.method in BAYESIAN else 1]
         lacking = [np.isnan(values).any(axis=tuple(range(1, values.ndim))) for values in answers]
         counts["refused"] += int((found.status == Status.REFUSED).sum())
         counts["not converged"] += int((found.status == Status.UNCONVERGED).sum())
         counts["with an estimate that does not exist"] += int((fitted & lacking[0]).sum())
         others = fitted & ~lacking[0] & np.any(lacking, axis=0)
         counts["with a risk or a prediction that does not exist"] += int(others.sum())
+        incomplete += [found] * (counts.total() > before)
     if not counts.total():
         return ""
     fits = counted(sum(found.status.size for _, found in pairs), "fit")
     kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-    example = next((f" For example, {reason}" for _, found in pairs for reason in _reasons(found)), "")
+    reasons = (reason for found in incomplete for reason in _reasons(found))
+    example = next((f" For example, {reason}" for reason in reasons), "")
     return (
         f"some averages leave out replicates, and describe only the rest. Of {fits}: {kinds}. "
         f"The variables used, nonexistent, refused and unconverged count them.{example}"

@@ -1,10 +1,9 @@
-"""A study's results laid out as the papers lay theirs out, and written as CSV, Markdown or LaTeX."""
+"""A study's results laid out as the papers lay theirs out, and written as CSV or Markdown."""
 
 import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import product
 from os import PathLike
@@ -17,7 +16,9 @@ import xarray as xr
 from censmix.models.errors import ModelError, quoted, whole
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import literal_frame
+from censmix.models.output.latex import one_line, significant
 from censmix.models.output.writing import replacing
+from censmix.validation.studies.specification import BAYESIAN
 
 type Statistics = str | Sequence[str]
 type Target = str | PathLike[str] | None
@@ -122,7 +123,7 @@ def _block(block: Sequence[tuple[str, xr.Dataset]], errors: bool) -> list[tuple[
     rows, counts = [], {}
     for name, part in block:
         kind = _layout(name).kind
-        if kind and (kind == "confidence") != (part["inference"].item() == "mle"):
+        if kind and part["inference"].item() not in (("mle",) if kind == "confidence" else BAYESIAN):
             continue
         rows.append((name, part[name].to_numpy()))
         if errors:
@@ -221,67 +222,8 @@ def markdown_rows(rows: Iterable[Iterable[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
-def to_latex(
-    results: xr.Dataset,
-    path: Target = None,
-    statistics: Statistics = DEFAULT,
-    *,
-    digits: int = 5,
-    errors: bool = True,
-) -> str:
-    """``table`` as a LaTeX table that needs no package, with errors in parentheses, written to ``path`` if given.
-
-    Parameters
-    ----------
-    results : xarray.Dataset
-        What ``study`` returned, or a selection from it.
-    path : str or path, optional
-        The file to write.
-    statistics : str or list of str
-        As in ``table``.
-    digits : int
-        How many significant digits to show.
-    errors : bool
-        Whether to show the Monte Carlo errors.
-
-    Returns
-    -------
-    str
-        The text, whether or not it was also written.
-
-    Examples
-    --------
-    >>> import censmix as cm
-    >>> truth, model = cm.Mixture({"a": cm.Rayleigh(2)}), cm.Mixture({"a": cm.Rayleigh(cm.priors.Flat())})
-    >>> results = cm.study(truth, cm.designs.Complete(20), model, replicates=50, seed=1)
-    >>> "{llr}" in to_latex(results)
-    True
-    """
-
-    def number(cell: str) -> str:
-        cell = (
-            re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", cell)
-            .replace("inf", r"\infty")
-            .replace(" ", r"\ ")
-        )
-        return "--" if cell == MISSING else f"${cell}$"
-
-    caption, head, body, labels = _printed(results, statistics, digits, errors)
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{_latex(caption)}}}"]
-    lines += [rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(head) - labels)}}}", r"\hline"]
-    lines.append(" & ".join(map(_latex, head)) + r" \\")
-    for i, row in enumerate(body):
-        if i == 0 or (labels > 1 and row[0]):
-            lines.append(r"\hline")
-        lines.append(" & ".join([*map(_latex, row[:labels]), *map(number, row[labels:])]) + r" \\")
-    return written("\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]), path)
-
-
-def _printed(
-    results: xr.Dataset, statistics: Statistics, digits: int, errors: bool
-) -> tuple[str, list[str], list[list[str]], int]:
-    """A caption with what all rows share, the headings, the rows, and how many columns hold labels."""
-    frame, digits = table(results, statistics), whole(digits, "digits")
+def captioned(results: xr.Dataset, frame: pd.DataFrame, errors: bool) -> tuple[str, pd.DataFrame]:
+    """A caption with the settings that all of a table's rows share, and each row's other settings."""
     keys = frame.index.to_frame(index=False).astype(str)
     shared = [
         name
@@ -291,7 +233,15 @@ def _printed(
     caption = f"Averages over {results.attrs['replicates']} replicates"
     caption += ", with Monte Carlo errors in parentheses" if errors else ""
     caption += "".join(f"; {name}: {keys[name].iloc[0]}" for name in shared) + "."
-    keys, numbers = keys.drop(columns=shared), frame.to_numpy()
+    return caption, keys.drop(columns=shared)
+
+
+def _printed(
+    results: xr.Dataset, statistics: Statistics, digits: int, errors: bool
+) -> tuple[str, list[str], list[list[str]], int]:
+    """A caption with what all rows share, the headings, the rows, and how many columns hold labels."""
+    frame, digits = table(results, statistics), whole(digits, "digits")
+    (caption, keys), numbers = captioned(results, frame, errors), frame.to_numpy()
     body: list[list[str]] = []
     above: list[str] = []
     for i, (*key, name) in enumerate(keys.to_numpy().tolist()):
@@ -311,34 +261,14 @@ def _printed(
 def _number(value: float, error: float, digits: int) -> str:
     if math.isnan(value):
         return MISSING
-    shown = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    shown = significant(value, digits)
     return shown if math.isnan(error) else f"{shown} ({float(f'{error:.2g}'):g})"
-
-
-def _one_line(text: str) -> str:
-    return "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
 
 
 def _markdown(text: str) -> str:
     # Entities, since not every dialect honours a backslash before these.
-    text = re.sub(r"[&<>|$~]", lambda found: f"&#{ord(found[0])};", _one_line(text))
+    text = re.sub(r"[&<>|$~]", lambda found: f"&#{ord(found[0])};", one_line(text))
     return re.sub(r"[\\`*_\[\]{}!]", lambda found: f"\\{found[0]}", text)
-
-
-_LATEX = {
-    **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{c: f"{{{c}}}" for c in "[]*"},  # After a row's end, LaTeX would read these as its options.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(c, c) for c in _one_line(text))
 
 
 def written(text: str, path: Target) -> str:

@@ -79,9 +79,10 @@ def test_saving_expands_home_and_a_failed_save_keeps_the_old_files(quick, folder
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(folder.parent))
     quick.save("~/again")
+    other = cm.papers.reproduce("tahir", quick=True, workers=1)
     monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        cm.papers.reproduce("tahir", "~/again", quick=True, workers=1)
+        other.save("~/again")
     saved, first = (
         {path.name: path.read_bytes() for path in each.iterdir()}
         for each in (folder.parent / "again", folder)

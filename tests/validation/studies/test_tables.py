@@ -63,13 +63,14 @@ def test_markdown_keeps_its_columns_and_has_no_markup(results):
 
 
 def test_latex_keeps_its_columns_and_has_no_commands_of_the_users(results):
-    text = to_latex(results, digits=3)
-    rows = [line for line in text.splitlines() if line.endswith(r"\\")]
-    assert {len(re.findall(r"(?<!\\)&", row)) for row in rows} == {7}
+    text = to_latex(results, digits=3, width=2000).split("\n", 2)[2]
+    rows = [line for line in text.splitlines() if " & " in line]
+    assert {len(re.findall(r"(?<!\\)&", row)) for row in rows} == {5}
     assert r"\input" not in text
-    assert not re.search(r"(?<!\\)[%#_]", text)
+    assert not re.search(r"(?<!\\)([%#]|_(?!{\\text))", text)
     value, error = (results[name][0, 0, 0, 0, 1, 0].item() for name in ("estimate", "estimate_error"))
-    assert rf"${value:.3f}\ ({error:.2g})$" in rows[1]
+    assert rows[2].split(" & ")[3] == f"{value:.3f}"
+    assert rows[3].split(" & ")[3] == f"{{(}}{error:#.2g}{{)}}"
 
 
 def test_impossible_tables_are_refused(results):
