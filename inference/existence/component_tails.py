@@ -7,19 +7,32 @@ from functools import cached_property
 import numpy as np
 
 from censmix.inference.existence.conjugate import scale_moment_exists
-from censmix.inference.existence.log_quantities import BUILT_IN, Tilt, parameter, survival
+from censmix.inference.existence.log_quantities import (
+    BUILT_IN,
+    Tilt,
+    parameter,
+    signed_parameter,
+    survival,
+    typical_size,
+)
 from censmix.inference.existence.probe import Divergence, Probe, surest
 from censmix.inference.integration.moments import Level
+from censmix.models import priors
 from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import counted
 from censmix.models.families import BurrXII, InverseWeibull, LogNormal, Weibull
+from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.families.conjugacy import conjugate_kernel
+from censmix.models.families.introspection import scale_parameter
 from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.numerics.backend import Array
 from censmix.models.numerics.support import POSITIVE
 from censmix.models.priors import InverseGamma, Jeffreys, SqrtInverseGamma
 
 PARETO_LIMITS = Weibull, InverseWeibull, LogNormal, BurrXII
+
+SPIKE = "the density may be infinite at an end of the lifetimes"
+NEAR_AN_END = "floating point cannot follow the likelihood to the ends of these parameters' ranges"
 
 type Terms = tuple[Term, ...]
 
@@ -101,11 +114,25 @@ class ComponentTails:
         # Each built-in likelihood is below some power of the parameters and their inverses.
         if built_in and all(prior.finite_powers == (-math.inf, math.inf) for prior in self.priors.values()):
             return True
+        if self._scale_absorbs_failure(kinds):
+            return name is None or self.priors[name].finite_powers[0] < c < self.priors[name].finite_powers[1]
         # Probabilities are bounded, and so are the densities of two distinct failures taken together.
         spread = built_in and np.count_nonzero(self._failure_times) > 1
         if "entry" in kinds or not (spread or ("exact" not in kinds and not self._possible_ties)):
             return False
         return name is None or self.priors[name].finite_powers[0] < c < self.priors[name].finite_powers[1]
+
+    def _scale_absorbs_failure(self, kinds: set[Kind]) -> bool:
+        """Whether the only density in the likelihood integrates over the scale to a bound that no shape affects.
+
+        It integrates to ``1/t`` over the log of the scale, where a log-normal prior times any power is bounded.
+        """
+        found = scale_parameter(type(self.family))
+        if not found or len(found[1]) > 1 or "entry" in kinds or self._possible_ties:
+            return False
+        exact = sum(term.group.size for term in self.terms if term.kind == "exact")
+        log_normal = isinstance(self.priors.get(found[0]), priors.LogNormal)
+        return log_normal and exact == 1 and bool(self._failure_times.all())
 
     def improper(self) -> Divergence | None:
         """Where its posterior has infinite mass."""
@@ -114,7 +141,30 @@ class ComponentTails:
             return None if scale_moment_exists(*self._gamma) else Divergence("scale", side)
         if not self.priors or self._prior_suffices(None, 0) or self._one_failure_suffices():
             return None
-        return self.divergence(None)
+        found = self.divergence(None)
+        usual = self.family.time_support == UNBOUNDED and not self.family.supports
+        if found and not usual and (found.name is None or self.priors[found.name].proper):
+            return found._replace(doubt=NEAR_AN_END)
+        return found or self._ties_at_an_end()
+
+    def _ties_at_an_end(self) -> Divergence | None:
+        """One density is integrable over its threshold, but the power of it that tied failures give may not be."""
+        for group in (term.group for term in self.terms if term.kind == "exact" and term.statistics is None):
+            for i in (0, -1):
+                if group.count[i] > 1 and (found := self.spike_at(group.lower[i], group.count[i])):
+                    return found
+        return None
+
+    def spike_at(self, t: float, power: float, *, hazard: bool = False) -> Divergence | None:
+        """Whether this power of the density, or the hazard, at ``t`` may diverge as an unknown end nears ``t``."""
+        for name, side in zip(self.family.time_support, (1, -1), strict=True):
+            if isinstance(name, str) and name in self.priors:
+                lower, upper = self.priors[name].support
+                if lower <= t <= upper and (
+                    (hazard and side < 0) or power * self._probe(()).steepest_at_end(name, side) > 0.999
+                ):
+                    return Divergence(name, side, SPIKE)
+        return None
 
     def _one_failure_suffices(self) -> bool:
         """Whether the only improper prior is Jeffreys' on the scale, and a single failure time makes it proper.
@@ -132,12 +182,14 @@ class ComponentTails:
         return bool(self._failure_times.all()) and (exact == 1 or (exact == 0 and "interval" in kinds))
 
     def bounded(self, name: str, side: int) -> bool:
-        """Whether a parameter's prior stops short of the upper (``side`` 1) or lower (-1) end of its range."""
-        allowed, possible = self.unknowns[name].transform, self.unknowns[name].support
-        return allowed.upper < possible.upper if side > 0 else allowed.lower > possible.lower
+        """Whether a parameter's prior keeps its size away from infinity (``side`` 1) or from 0 (-1)."""
+        allowed = self.unknowns[name].transform
+        return math.isfinite(allowed.upper - allowed.lower) if side > 0 else allowed.lower > 0
 
     def parameter_divergence(self, name: str, side: int, level: Level, c: float) -> Divergence | None:
         """Where a moment of a parameter diverges, if the posterior is proper."""
+        if self.unknowns[name].transform.lower < 0:
+            return None if self.bounded(name, 1) else self._signed_divergence(name, side, level, c)
         if self.bounded(name, side):
             return None
         if self._gamma is not None:
@@ -146,8 +198,15 @@ class ComponentTails:
         if level != "cumulant" and self._prior_suffices(name, side * (c if level == "power" else 1e-9)):
             return None
         if level == "cumulant":
-            c *= self.unknowns[name].typical(self.time)
+            c *= typical_size(self.family, name, self.time)
         return self.divergence(Tilt(parameter, (name,), side, level), c)
+
+    def _signed_divergence(self, name: str, side: int, level: Level, c: float) -> Divergence | None:
+        """For a parameter that can be negative. A cumulant on ``side`` -1 is ``E[exp(-c·θ)]``."""
+        if level != "cumulant":
+            return self.divergence(Tilt(parameter, (name,), side, level), c)
+        tilt = Tilt(signed_parameter, (name, side), 1, level)
+        return self.divergence(tilt, c * typical_size(self.family, name, self.time))
 
     @cached_property
     def time(self) -> float:
@@ -213,6 +272,8 @@ class ComponentTails:
         lower, upper = prior.support
         large = f"a very large {name}" if upper == math.inf else f"a {name} up to {upper:g}"
         where = large if side > 0 else f"a {name} near {lower:g}"
+        if side < 0 and lower == -math.inf:
+            where = f"a {name} far below zero"
         return f"{self.evidence}, and its {described} prior leaves too much weight on {where}"
 
 

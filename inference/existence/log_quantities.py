@@ -15,8 +15,11 @@ from censmix.inference.integration.moments import Level, Tail
 from censmix.models import families
 from censmix.models.families import Family
 from censmix.models.families.base import log_gamma
+from censmix.models.families.bounded import UNBOUNDED
+from censmix.models.families.introspection import scale_parameter
 from censmix.models.families.lifetime import on_whole_line
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor
+from censmix.models.numerics.support import Support
 
 NEAR = 3.0
 """Within this distance of typical values, an infinite result is meant and is no overflow."""
@@ -61,7 +64,19 @@ def _unless_overflowed(y: Tensor, points: Points) -> Array:
 
 def parameter(points: Points, name: str) -> Tensor:
     """A parameter over its typical value. Every quantity with a unit is measured against the typical time."""
-    return np.log(getattr(points.family, name)) - math.log(points.family.typical(name, points.time))
+    return np.log(np.abs(getattr(points.family, name))) - math.log(
+        typical_size(points.family, name, points.time)
+    )
+
+
+def signed_parameter(points: Points, name: str, sign: int) -> Tensor:
+    """The same for the part of a parameter that has this sign."""
+    return np.where(sign * getattr(points.family, name) > 0, parameter(points, name), -np.inf)
+
+
+def typical_size(family: Family, name: str, time: float) -> float:
+    """The size of a typical value of a parameter."""
+    return abs(family.typical(name, time)) or float(time ** family.time_powers.get(name, 0))
 
 
 def survival(points: Points, t: float) -> Tensor:
@@ -104,11 +119,14 @@ def hazard(points: Points, t: float) -> Tensor:
 def _standard(points: Points) -> tuple[Any, Tensor]:
     """The family in the time unit that makes its scale 1, and the log of that unit over the typical time."""
     family = points.family
-    if not (powers := family.time_powers):
+    if not (found := scale_parameter(type(family))):
         return family, -math.log(points.time)
-    first, *others = powers
+    first, powers = found
     shift = np.log(getattr(family, first)) / powers[first]
-    values = {name: np.exp(np.log(getattr(family, name)) - powers[name] * shift) for name in others}
+    others = {name: getattr(family, name) for name in powers if name != first}
+    values = {
+        name: np.sign(x) * np.exp(np.log(np.abs(x)) - powers[name] * shift) for name, x in others.items()
+    }
     return family.at(**values, **{first: np.float64(1)}), shift - math.log(points.time)
 
 
@@ -129,7 +147,10 @@ def quantile(points: Points, level: float) -> Tensor:
         return shift + np.where(y < -600, NUMPY.log1mexp(-h) / family.shape, y)
     if family.fails:
         # A time that overflows for moderate parameters is exponential in one of them, as in all the cases above.
-        logs = (np.abs(np.log(value)) for value in family.parameters.values())
+        logs = (
+            np.abs(Support(*family.supports.get(name, UNBOUNDED)).free(value))
+            for name, value in family.parameters.items()
+        )
         spread = reduce(np.maximum, logs, np.zeros(()))
         guess = np.sign(y) * np.maximum(np.exp(spread), 700)
         y = np.where(np.isinf(y), np.where(spread < MODERATE, guess, np.nan), y)

@@ -159,6 +159,14 @@ class MixtureTails:
         return None
 
     def hazard(self, t: float, tail: Tail) -> Reason | None:
+        reason = self._hazard_far_out(t, tail)
+        if reason or tail.side < 0 or tail.level == "log":
+            return reason
+        power = tail.c if tail.level == "power" else 1e3
+        spikes = ((each, each.spike_at(t, power, hazard=True)) for each in self.components)
+        return surest(Reason(each, found) for each, found in spikes if found)
+
+    def _hazard_far_out(self, t: float, tail: Tail) -> Reason | None:
         tilt = Tilt.of(tail, log_quantities.hazard, t)
         c = tail.c / self.components[0].time if tail.level == "cumulant" else tail.c
         # The mixture's hazard lies between the least and the greatest of its components'.

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from censmix.inference.existence.log_quantities import BUILT_IN, MODERATE, Points, Tilt
+from censmix.inference.existence.log_quantities import BUILT_IN, MODERATE, Points, Tilt, typical_size
 from censmix.inference.existence.peak_quadrature import GRID, find_peaks, is_smooth, nodes
 from censmix.inference.existence.tail_decay import (
     DISTANCES,
@@ -27,7 +27,7 @@ from censmix.models.families import Family
 from censmix.models.likelihood.observations import Term
 from censmix.models.likelihood.row_likelihood import CHUNK, log_rows
 from censmix.models.numerics.backend import NUMPY, Array, quiet
-from censmix.models.numerics.support import Support
+from censmix.models.numerics.support import POSITIVE, REAL_LINE, Support
 from censmix.models.structures.population import Population
 from censmix.models.structures.unknowns import Unknown
 
@@ -102,6 +102,21 @@ class Probe:
             infinite = np.any(sum(power * each.at(points) for each, power in factors) == np.inf)
             return Divergence(None, 1) if infinite else None
         return surest(self._findings(factors))
+
+    @quiet
+    def steepest_at_end(self, name: str, side: int) -> float:
+        """The greatest ``s``, under the priors, for which the density grows as ``distance^-s`` towards an end.
+
+        The parameter ``name`` is the least lifetime if ``side`` is 1, and the greatest if it is -1.
+        """
+        points = self._grid.points
+        end = getattr(points.family, name)
+        family, times = points.family, [end * (1 + side * gap) for gap in (1e-10, 1e-8)]
+        # Dividing by the probability that lies further in takes out the density's own decay.
+        rest = [(family.log_survival if side > 0 else family.log_cumulative)(t, NUMPY) for t in times]
+        near, far = (family.log_density(t, NUMPY) - x for t, x in zip(times, rest, strict=True))
+        usable = (points.distance < MODERATE) & (rest[1] > -2) & np.isfinite(near - far)
+        return float((near - far)[usable].max(initial=0) / np.log(100))
 
     def _findings(self, factors: Sequence[tuple[Tilt, float]]) -> Iterator[Divergence | None]:
         """The result of each test for a divergence, the cheapest first."""
@@ -222,7 +237,10 @@ class Probe:
 
     def _points_at(self, u: Array) -> ProbePoints:
         values, heights = self._evaluate(u)
-        points = Points(self.family.at(**values), self.time, np.abs(u).max(axis=-1))
+        # A real parameter may stand for the log of a positive one, so it is as far out as its own size.
+        real = [unknown.transform == REAL_LINE for unknown in self.unknowns]
+        distance = np.abs(np.where(real, np.sinh(u), u)).max(axis=-1)
+        points = Points(self.family.at(**values), self.time, distance)
         return ProbePoints(u, heights, points, {})
 
     def _evaluate(self, u: Array) -> tuple[dict[str, Array], Array]:
@@ -230,14 +248,17 @@ class Probe:
         values, total = {}, np.zeros(u.shape[:-1])
         for i, unknown in enumerate(self.unknowns):
             prior, x, (lower, upper) = unknown.prior, u[..., i], unknown.prior.support
-            unit = lower if lower > 0 else abs(unknown.typical(self.time)) or 1.0
+            unit = lower if lower > 0 else typical_size(unknown.family, unknown.name, self.time)
             axis = Support(lower / unit, upper / unit)
-            theta = unit * axis.value(x)
-            if unknown.transform != unknown.support:  # A density may be 0 or infinite on its bound.
+            if axis == REAL_LINE:  # Both tails are reached in steps of the log of the parameter's size.
+                theta, jacobian = unit * np.sinh(x), np.logaddexp(x, -x)
+            else:
+                theta, jacobian = unit * axis.value(x), axis.log_jacobian(x)
+            if unknown.transform != POSITIVE:  # A density may be 0 or infinite on its bound.
                 inside = np.array([lower, upper]) * (1 + 1e-13 * np.sign([lower, -upper]))
                 theta = np.clip(theta, *inside)
             values[unknown.name] = theta
-            total += prior.log_density(theta, NUMPY, *prior.hyperparameters) + axis.log_jacobian(x)
+            total += prior.log_density(theta, NUMPY, *prior.hyperparameters) + jacobian
         flat = total.reshape(-1)
         for start in range(0, flat.size, self._chunk):
             part = slice(start, start + self._chunk)

@@ -14,6 +14,23 @@ from censmix.models.likelihood.observations import Observations
 LATE_ENTRY = "late entry ties the components together"
 
 
+class SignedMoments(FiniteMoments):
+    """The moments of a parameter that can be negative, and so has two tails and no log."""
+
+    def power(self, c: float) -> str | None:
+        return super().power(c) if c >= 0 and c == int(c) else self._undefined(f"{self.symbol}^{c:g}")
+
+    def log(self, order: float = 1) -> str | None:
+        return self._undefined(f"log {self.symbol}")
+
+    def cumulant(self, c: float) -> str | None:
+        tail = Tail(1 if c > 0 else -1, "cumulant", abs(c))
+        return self._ask(f"exp({c:g}·{self.symbol})", tail) if c else None
+
+    def _undefined(self, moment: str) -> str:
+        return f"The posterior mean of {moment} does not exist: {self.symbol} is not always above zero."
+
+
 class Existence:
     """Whether a posterior is proper, and which of its moments are finite.
 
@@ -102,6 +119,8 @@ class Existence:
         if unknown is None:
             raise ModelError(f'the model has no unknown "{label}". It has {quoted(model.labels)}.')
         question = Question(label, lambda tails, tail: tails.unknown(unknown, tail), remedies.SUMMARY)
+        if unknown.transform.lower < 0:
+            self._answers[label] = SignedMoments(label, lambda tail: self._why(question, tail))
         return self._moments(label, question)
 
     def reliability(self, t: float, *, component: int | None = None) -> FiniteMoments:

@@ -5,6 +5,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
@@ -15,6 +16,7 @@ from censmix.models.data.failures import Failures
 from censmix.models.errors import ModelError, finite, positive
 from censmix.models.families import numerical_moments
 from censmix.models.families.bounded import OUTSIDE, UNBOUNDED, ends, extended
+from censmix.models.families.interpolation import at_many
 from censmix.models.families.introspection import check_definition, find_time_powers
 from censmix.models.families.lifetime import Lifetime
 from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
@@ -33,7 +35,7 @@ TIME_SPREAD = 2.5
 
 @dataclass(frozen=True)
 class Family(Lifetime):
-    """A family of lifetime distributions with positive parameters.
+    """A family of lifetime distributions.
 
     Each parameter is a number if it is known, and a prior if it is to be estimated. One that is left out is
     estimated under a default prior.
@@ -69,7 +71,7 @@ class Family(Lifetime):
     fails_at_zero: ClassVar[bool] = False
     """Whether the density at 0 is finite and positive, whatever the parameters."""
     summary_power: ClassVar[int | None] = None
-    """1 if ``Σt`` is a sufficient statistic, 2 if ``Σt²`` is."""
+    """1 if ``Σt`` is a sufficient statistic, 2 if ``Σt²`` is. Setting it lets the family take such summaries."""
 
     def __init_subclass__(cls) -> None:
         for name in OUTSIDE.keys() & vars(cls).keys() if cls.time_support != UNBOUNDED else ():
@@ -199,7 +201,8 @@ class Family(Lifetime):
         >>> float(cm.Exponential(5).time_at(2.0))
         10.0
         """
-        return first_time(lambda t: np.log(np.abs(self.log_survival(t, NUMPY)) / hazard), *ends(self))
+        logs = at_many(lambda law, h: np.log(_solved_time(law, h)), self, 1, hazard)
+        return _solved_time(self, hazard) if logs is None else np.clip(np.exp(logs), *ends(self))
 
     @quiet
     def log_moment(self, order: float) -> Tensor:
@@ -221,8 +224,8 @@ class Family(Lifetime):
         >>> round(math.exp(cm.Exponential(5).log_moment(2)), 6)
         50.0
         """
-        spread = self.at(**{name: np.asarray(value)[..., None] for name, value in self.parameters.items()})
-        return numerical_moments.log_moment(spread.time_at, lambda t: spread.log_survival(t, NUMPY), order)
+        logs = at_many(lambda law: _integrated_moment(law, order), self, order)
+        return _integrated_moment(self, order) if logs is None else logs
 
     def statistics(self, failures: Failures) -> Array | None:
         """Reduce exact failure times to sufficient statistics for the unknown parameters.
@@ -243,7 +246,9 @@ class Family(Lifetime):
         >>> cm.Exponential().statistics(Failures(count=3, sum=12.0)).tolist()
         [3.0, 12.0]
         """
-        return None
+        if failures.times is not None or self.summary_power is None:
+            return None
+        return np.array([failures.count, failures.mean_time(self.summary_power) if failures.count else 1.0])
 
     def log_density_sum(self, statistics: Tensor, xp: Backend) -> Tensor:
         """Compute ``Σ log f(t)`` over exact failure times from their sufficient statistics.
@@ -267,7 +272,7 @@ class Family(Lifetime):
         >>> float(cm.Exponential(1).log_density_sum([3, 12.0], NUMPY))
         -12.0
         """
-        raise NotImplementedError
+        return statistics[0] * self.log_density(statistics[1], xp)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -424,6 +429,28 @@ class PowerHazard(Family):
     def log_moment(self, order: float) -> Tensor:
         ratio = order / self.summary_power
         return order * np.log(self.scale) + ratio * math.log(self.summary_power) + log_gamma(1 + ratio)
+
+
+def _solved_time(law: Family, hazard: Tensor) -> Array:
+    hazards, *columns = np.broadcast_arrays(hazard, *law.parameters.values())
+    values = dict(zip(law.parameters, columns, strict=True))
+    asked, excess = np.full(hazards.shape, np.nan), np.empty(hazards.shape)
+
+    def log_ratio(t: Array) -> Array:
+        """The formula is asked only where the time has moved, since a few roots take far longer than the rest."""
+        moved = asked != t
+        asked[...] = t
+        log_sf = law.at(**{name: x[moved] for name, x in values.items()}).log_survival(asked[moved], NUMPY)
+        excess[moved] = np.log(np.abs(log_sf) / hazards[moved])
+        return excess
+
+    return first_time(log_ratio, *ends(law))
+
+
+def _integrated_moment(law: Family, order: float) -> Array:
+    spread = law.at(**{name: np.asarray(value)[..., None] for name, value in law.parameters.items()})
+    time_at = partial(_solved_time, spread) if type(law).time_at is Family.time_at else spread.time_at
+    return numerical_moments.log_moment(time_at, lambda t: spread.log_survival(t, NUMPY), order)
 
 
 def _known(value: object, support: Support, what: str) -> float:

@@ -68,6 +68,8 @@ def check_definition(kind: Any) -> None:
     for key, ends in kind.supports.items():
         if not (np.shape(ends) == (2,) and ends[0] < ends[1]):
             raise ModelError(f"the support of {key} in {name} is {ends!r}. Write it as (lower, upper).")
+    if kind.summary_power not in (None, 1, 2):
+        raise ModelError(f"summary_power of {name} is {kind.summary_power!r}. Write 1 for Σt, or 2 for Σt².")
     if inspect.isabstract(kind):
         lacking = quoted(sorted(kind.__abstractmethods__))
         raise ModelError(f"{name} lacks {lacking}. Write each as a method of (self, t, xp).")
@@ -108,3 +110,12 @@ def find_time_powers(kind: Any) -> Mapping[str, float] | None:
     if not (usable.any() and holds[usable].all()):
         return None
     return MappingProxyType({name: power for name, power in powers.items() if power})
+
+
+@cache
+def scale_parameter(kind: Any) -> tuple[str, Mapping[str, float]] | None:
+    """A positive parameter that a change of time unit can set to 1, with the powers of all that follow it."""
+    powers = find_time_powers(kind) or {}
+    fixed_end = any(not isinstance(end, str) and 0 < end < np.inf for end in kind.time_support)
+    scales = [name for name in powers if tuple(kind.supports.get(name, (0, np.inf))) == (0, np.inf)]
+    return (scales[0], powers) if scales and not fixed_end else None

@@ -9,7 +9,8 @@ from censmix.models.data.failures import Failures
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import DataError, ModelError, quoted
-from censmix.models.families import Rayleigh
+from censmix.models.families import Family
+from censmix.models.families.summary_statistics import MissingConstants, is_sufficient, missing_constant
 from censmix.models.likelihood.thresholds import limited
 from censmix.models.numerics.backend import Array
 from censmix.models.structures.mixture import Mixture
@@ -165,10 +166,9 @@ class Observations:
 
     @property
     def lacks_constant(self) -> frozenset[str]:
-        """The causes whose likelihood lacks the constant ``Π t``, which a summary does not give."""
-        return frozenset(
-            cause for cause in self.data.summaries if isinstance(self.model.components[cause], Rayleigh)
-        )
+        """The causes whose likelihood lacks a constant such as ``Π t``, which a summary does not give."""
+        families = self.model.components
+        return MissingConstants.of({x: missing_constant(families[x], self.time) for x in self.data.summaries})
 
     @cached_property
     def exchangeable(self) -> list[list[int]]:
@@ -190,10 +190,18 @@ class Observations:
             if needed is None:
                 raise DataError(
                     f'{kind} needs the failure times of "{cause}", but the data hold only their sums. '
-                    "Use LifeTest.from_failures, or an Exponential, Rayleigh or HalfNormal component."
+                    "Use LifeTest.from_failures, or an Exponential, Rayleigh or HalfNormal component. "
+                    "In a family of your own, set summary_power to 1 if Σt is sufficient, or to 2 if Σt² is."
                 )
             if (failures.sum if needed == "sums" else failures.sum_squares) is None:
                 raise DataError(f'{kind} needs {needed} for "{cause}". Give it to LifeTest.from_summary.')
+            derived = type(family).statistics is Family.statistics
+            if not is_sufficient(family, self.time) if derived else family.statistics(failures) is None:
+                raise DataError(
+                    f'{kind} needs the failure times of "{cause}": {needed} is not a sufficient statistic for '
+                    f"{quoted(family.unknown) or 'it'}. Use LifeTest.from_failures, give a shape a known "
+                    "value, or correct summary_power."
+                )
         elif failures.times.size and failures.times[0] == 0 and not family.fails_at_zero:
             rows = self.data.rows
             row = next(

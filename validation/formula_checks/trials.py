@@ -9,6 +9,7 @@ import numpy as np
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Design
 from censmix.models.errors import ModelError, quoted
+from censmix.models.families.bounded import UNBOUNDED, ends
 from censmix.models.numerics.backend import Array
 from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.unknowns import Unknown
@@ -144,13 +145,25 @@ def _generate(
     """A test with these counts, stopped when about that share of ``truth`` has failed."""
     share = (counts.sum() + 0.5) / (counts.sum() + survivors + 1) * truth.cdf(np.inf)
     stop = _rounded(truth.quantile(share))
+    spans = {cause: ends(truth.components[cause]) for cause in causes}
+    # The test must run past the least lifetime of each cause that is to fail, and leave the survivors room to live.
+    for cause, count in zip(causes, counts, strict=True):
+        if count and stop <= 1.02 * spans[cause][0]:
+            stop = _rounded(max(truth.components[cause].quantile(0.3), 1.03 * spans[cause][0]))
+    if survivors and stop >= max(upper for _, upper in spans.values()):
+        return
     times = {}
     for cause, count in zip(causes, counts, strict=True):
-        family = truth.components[cause]
+        family, (lower, upper) = truth.components[cause], spans[cause]
         reached = family.cdf(stop) * rng.uniform(0.001, 1, count)
         # A component with next to no mass before the stop still has to fail there.
-        drawn = family.quantile(reached) if reached.all() else stop * rng.uniform(0.5, 1, count)
+        drawn = (
+            family.quantile(reached) if reached.all() else lower + (stop - lower) * rng.uniform(0.5, 1, count)
+        )
         times[cause] = np.clip([_rounded(t) for t in np.sort(drawn)], _rounded(stop * 1e-9), stop)
+        if family.time_support != UNBOUNDED:
+            # Rounding would put failures on an end, or tie them beside it.
+            times[cause] = np.clip(np.sort(drawn), lower * (1 + 1e-9), min(upper * (1 - 1e-9), stop))
     yield from _trial(times, survivors, stop, scheme)
 
 
@@ -184,6 +197,12 @@ def _value(unknown: Unknown, time: float, rng: np.random.Generator) -> float:
         with np.errstate(divide="ignore", over="ignore"):
             middle = np.sort(unknown.prior.sample(rng, 100))[25:75]
         # A vague prior's draws span hundreds of orders of magnitude, and make no sensible life test.
-        if middle[-1] < 100 * middle[0] or unknown.transform != unknown.support:
+        if unknown.transform.lower < 0:
+            narrow = middle[-1] - middle[0] < 5 * time**unknown.time_power
+        else:
+            narrow = middle[-1] < 100 * middle[0]
+        if narrow or unknown.transform != unknown.support:
             return float(rng.choice(middle))
-    return unknown.typical(time) * float(rng.lognormal(0, 0.3))
+    axis = unknown.axis(time)
+    typical = axis.free(unknown.typical(time))
+    return float(axis.value((typical if np.isfinite(typical) else 0.0) + rng.normal(0, 0.3)))

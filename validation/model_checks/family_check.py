@@ -14,9 +14,12 @@ from censmix.models.data.failures import Failures
 from censmix.models.data.rows import TIME_RANGE
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.families import Family
+from censmix.models.families.bounded import UNBOUNDED, ends
 from censmix.models.families.introspection import find_time_powers, unwritable
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet, symbolic
 from censmix.models.numerics.roots import first_time
+from censmix.models.numerics.support import Support
+from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.population import Population
 from censmix.validation.check import Check
 
@@ -79,7 +82,7 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
         rows[name] = (error, requirement.tolerance, error <= requirement.tolerance)
         if error > requirement.tolerance:
             notes.append(f"{name}: {place}. {requirement.remedy}")
-    if "time unit" not in rows:
+    if "time unit" not in rows and type(family).time_powers is Family.time_powers:
         notes.append("Its parameters cannot follow a change of time unit, so each needs a prior of your own.")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["error", "tolerance", "passed"])
     failed = list(table.index[~table["passed"]])
@@ -108,9 +111,26 @@ class _Trial:
 
     def __init__(self, family: Family, reference: Any) -> None:
         self.family, self.law, self.reference = family, family.formulas(), reference
+        self.axis = Support(*map(float, ends(family)))
+        """Maps the lifetimes to the real line: by their log, unless they are bounded."""
+
+    def clear_of_ends(self, times: Array, gap: float) -> Array:
+        """Beside an end other than 0, a time has too few digits to say how far away it is."""
+        lower, upper = self.axis.lower, self.axis.upper
+        least = min(lower * (1 + gap), (lower + self.median) / 2)
+        return np.asarray(np.clip(times, least, max(upper * (1 - gap), (upper + self.median) / 2)))
+
+    def lowered(self, name: str, step: float) -> float:
+        """A slightly smaller value of a parameter, within its support."""
+        support = Support(*self.law.supports.get(name, UNBOUNDED))
+        return float(support.value(support.free(self.law.parameters[name]) - step))
 
     def value(self, formula: str, t: Tensor, **parameters: Tensor) -> Tensor:
         return getattr(self.law.at(**parameters), formula)(t, NUMPY)
+
+    def log_density_along(self, u: Tensor) -> Tensor:
+        """The log density of the coordinate on ``axis``."""
+        return self.value("log_density", self.axis.value(u)) + self.axis.log_jacobian(u)
 
     def reaching(self, hazard: Tensor) -> Array:
         return first_time(
@@ -123,27 +143,28 @@ class _Trial:
 
     @cached_property
     def spread(self) -> float:
-        """The width of the law's middle, in log time."""
-        return float(np.ptp(np.log(self.reaching(np.array([0.3, 1.4])))))
+        """The width of the law's middle, along ``axis``."""
+        return float(np.ptp(self.axis.free(self.reaching(np.array([0.3, 1.4])))))
 
     @cached_property
     def body(self) -> Array:
         """From a cdf of 1e-6 to a reliability of 1e-6."""
-        return self.reaching(np.logaddexp(0, np.linspace(-14, 14, 29)))
+        return self.clear_of_ends(self.reaching(np.logaddexp(0, np.linspace(-14, 14, 29))), 1e-6)
 
     @cached_property
     def early(self) -> Array:
         levels = np.array([-10.0, -40, -100])
         times = first_time(lambda t: self.value("log_cumulative", t) - levels, *TIME_RANGE)
-        return np.maximum(times, self.median / FAR)
+        return self.clear_of_ends(np.maximum(times, self.median / FAR), 1e-6)
 
     @cached_property
     def late(self) -> Array:
-        return np.minimum(self.reaching(np.array([10.0, 50, 800, 1e4])), self.median * FAR)
+        times = self.reaching(np.array([10.0, 50, 800, 1e4]))
+        return self.clear_of_ends(np.minimum(times, self.median * FAR), 1e-6)
 
     @cached_property
     def times(self) -> Array:
-        return np.concatenate([self.early, self.body[::4], self.late])
+        return self.clear_of_ends(np.concatenate([self.early, self.body[::4], self.late]), 1e-3)
 
     @cached_property
     def symbolic_values(self) -> dict[str, list[Array]]:
@@ -175,13 +196,23 @@ def _interpret(outputs: list[Tensor], given: dict[Tensor, Tensor]) -> list[Array
 
 
 def _range(trial: _Trial) -> Errors:
-    log_sf = trial.value("log_survival", trial.median * np.geomspace(1 / FAR, FAR, 201))
+    axis, lower, upper = trial.axis, trial.axis.lower, trial.axis.upper
+    log_sf = trial.value(
+        "log_survival", axis.value(axis.free(trial.median) + np.linspace(-1, 1, 201) * np.log(FAR))
+    )
     yield "log_survival, which is NaN or above 0", log_sf
     yield "log_survival, which rises", np.diff(np.exp(log_sf))
     # A heavy tail may not have arrived even this far out, but then it is still on its way.
-    log_sf = trial.value("log_survival", np.array([1e-100, 1e-90, 1e90, 1e100]))
+    first = lower * (1 + np.array([1e-14, 1e-10])) if lower else [1e-100, 1e-90]
+    final = upper * (1 - np.array([1e-10, 1e-14])) if upper < np.inf else [1e90, 1e100]
+    log_sf = trial.value("log_survival", np.r_[first, final])
     for place, (last, before) in (("start at 1", -np.expm1(log_sf[:2])), ("end at 0", np.exp(log_sf[:1:-1]))):
         yield f"the reliability, which does not {place}", last if last >= 0.99 * before else 0.0
+    edges = np.array([0, lower, upper, np.inf])
+    for law in (trial.family, Mixture({"alone": trial.family})):
+        for t, got, right in zip(edges, law.cdf(edges), (0, 0, 1, 1), strict=True):
+            yield f"the cdf at {t:g}, which is {got:g} and not {right}", abs(got - right)
+        yield "the density at infinity, which is not 0", np.abs(law.pdf(np.inf))
     if trial.law.fails_at_zero:
         at_zero, just_after = trial.value("log_density", np.array([0, 1e-30 * trial.median]))
         yield "log_density at 0, which fails_at_zero says is finite", np.abs(at_zero - just_after)
@@ -189,13 +220,15 @@ def _range(trial: _Trial) -> Errors:
 
 def _density(trial: _Trial) -> Errors:
     def integrand(u: float) -> float:
-        return float(np.exp(trial.value("log_density", np.exp(u)) + u))
+        return float(np.exp(trial.log_density_along(u)))
 
-    for ends in pairwise(np.unique(trial.body)):
-        before, after = trial.value("log_survival", np.array(ends))
+    for span in pairwise(np.unique(trial.body)):
+        before, after = trial.value("log_survival", np.array(span))
         expected = -np.exp(before) * np.expm1(after - before)
-        area = integrate.quad(integrand, *np.log(ends), epsabs=0, epsrel=1e-9, full_output=True)[0]
-        place = f"t from {ends[0]:.4g} to {ends[1]:.4g}: {area:.7g} against {expected:.7g}"
+        area = integrate.quad(
+            integrand, *trial.axis.free(np.array(span)), epsabs=0, epsrel=1e-9, full_output=True
+        )[0]
+        place = f"t from {span[0]:.4g} to {span[1]:.4g}: {area:.7g} against {expected:.7g}"
         yield place, abs(area / expected - 1)
 
 
@@ -208,12 +241,10 @@ def _tail(trial: _Trial, formula: str, times: Array) -> Errors:
     """Whether the tail shrinks by the density's integral. Both are taken relative to it, so neither underflows."""
     nodes, weights = special.roots_sh_legendre(24)
     for t in times:
-        here = trial.value(formula, t)
-        slope = np.exp(trial.value("log_density", t) + np.log(t) - here)
-        step = np.sign(t - trial.median) / max(1, slope)
-        inside = t * np.exp(step * nodes)
-        area = np.abs(step) * weights @ (inside * np.exp(trial.value("log_density", inside) - here))
-        lost = -np.expm1(trial.value(formula, t * np.exp(step)) - here)
+        here, u = trial.value(formula, t), trial.axis.free(t)
+        step = np.sign(t - trial.median) / max(1, np.exp(trial.log_density_along(u) - here))
+        area = np.abs(step) * weights @ np.exp(trial.log_density_along(u + step * nodes) - here)
+        lost = -np.expm1(trial.value(formula, trial.axis.value(u + step)) - here)
         yield f"{formula} near t = {t:.4g}", np.abs(area / lost - 1)
 
 
@@ -226,7 +257,7 @@ def _arrays(trial: _Trial) -> Errors:
         "log_moment": lambda law: np.atleast_1d(law.log_moment(1)),
     }
     for name, value in trial.law.parameters.items():
-        values = value * np.array([1, 0.99])
+        values = np.array([value, trial.lowered(name, 0.01)])
         for formula, ask in questions.items():
             one_by_one = np.array([ask(trial.law.at(**{name: each})) for each in values])
             at_once = ask(trial.law.at(**{name: values[:, None]}))
@@ -240,13 +271,16 @@ def _pytensor(trial: _Trial) -> Errors:
 
 def _gradients(trial: _Trial) -> Errors:
     # A short step suffers from rounding and a long one from curvature. A right slope agrees with one of them.
-    steps = np.array([[1e-6], [1e-3]])
+    steps = np.array([[1e-9], [1e-6], [1e-3]])
     for formula, (value, *slopes) in trial.symbolic_values.items():
         for (name, theta), slope in zip(trial.law.parameters.items(), slopes, strict=True):
-            down, up = (trial.value(formula, trial.times, **{name: theta * (1 + h)}) for h in (-steps, steps))
+            size = abs(theta) or 1.0
+            down, up = (
+                trial.value(formula, trial.times, **{name: theta + size * h}) for h in (-steps, steps)
+            )
             expected = (up - down) / (2 * steps)
-            errors = np.min(
-                np.abs(theta * slope - expected) / (1 + np.abs(expected) + 1e-3 * np.abs(value)), 0
+            errors = np.fmin.reduce(
+                np.abs(size * slope - expected) / (1 + np.abs(expected) + 1e-3 * np.abs(value)), 0
             )
             yield f"the slope of {formula} in {name} at t = {trial.times[np.argmax(errors)]:.4g}", errors
 
@@ -259,13 +293,15 @@ def _quantiles(trial: _Trial) -> Errors:
 def _moments(trial: _Trial) -> Errors:
     reach = np.arcsinh(400 / trial.spread)
     x, step = np.linspace(-reach, reach, 40_001, retstep=True)
-    u = np.log(trial.median) + trial.spread * np.sinh(x)
-    log_density = trial.value("log_density", np.exp(u)) + u
+    u = trial.axis.free(trial.median) + trial.spread * np.sinh(x)
+    log_density = trial.log_density_along(u)
     usable = np.isfinite(log_density)
     u, log_density = u[usable], log_density[usable]
     log_width = np.log(trial.spread * np.cosh(x[usable]) * step)
+    if trial.law.time_support != UNBOUNDED and abs(special.logsumexp(log_density + log_width)) > 1e-6:
+        return  # Some of the probability lies within rounding of an end.
     for order in (-1, 0.5, 1, 2):
-        terms = order * u + log_density
+        terms = order * np.log(trial.axis.value(u)) + log_density
         expected = special.logsumexp(terms + log_width)
         end, inner = terms[[0, 50] if order < 0 else [-1, -51]]
         if end > expected - 20:
@@ -289,7 +325,7 @@ def _statistics(trial: _Trial) -> Errors:
     names = list(law.parameters)
     for unknown in (some for size in range(len(names) + 1) for some in combinations(names, size)):
         model = replace(trial.family, **dict.fromkeys(unknown))
-        moved = law.at(**{name: 0.9 * law.parameters[name] for name in unknown})
+        moved = law.at(**{name: trial.lowered(name, 0.1) for name in unknown})
         for failures in samples:
             if (statistics := model.statistics(failures)) is None:
                 continue
@@ -307,6 +343,8 @@ def _statistics(trial: _Trial) -> Errors:
 def _time_unit(trial: _Trial) -> Errors:
     law = trial.law
     if type(law).time_powers is Family.time_powers and find_time_powers(type(law)) is None:
+        return
+    if any(not isinstance(end, str) and 0 < end < np.inf for end in law.time_support):
         return
     for factor in (1e-7, 1e7):
         scaled = {
@@ -337,7 +375,9 @@ class _Requirement(NamedTuple):
 _CLOSED_FORM = "Correct the closed form, or delete it to get the numerical default."
 _CONTRACT = {
     "range": _Requirement(
-        _range, 1e-9, "It must fall from 1 to 0. For units that never fail, add a Cured() component."
+        _range,
+        1e-9,
+        "It must fall from 1 to 0 within time_support. For units that never fail, add a Cured() component.",
     ),
     "density": _Requirement(
         _density, 1e-6, "The density must be minus the slope of S. Look for a lost factor or sign."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import censmix as cm
 
@@ -50,3 +51,81 @@ def test_the_exact_posterior():
 def test_nuts():
     check = cm.crosscheck(cm.fit(OWN, DATA, seed=1), seed=1)
     assert check, check
+
+
+@dataclass(frozen=True)
+class Maxwell(cm.Family):
+    rate: cm.Parameter = None
+    summary_power = 2
+
+    def log_density(self, t, xp):
+        return 1.5 * xp.log(self.rate) + 2 * xp.log(t) - self.rate * t**2 + np.log(4 / np.sqrt(np.pi))
+
+    def log_survival(self, t, xp):
+        return xp.log_gammaincc(1.5, self.rate * t**2)
+
+
+@dataclass(frozen=True)
+class Gamma(cm.Family):
+    shape: cm.Parameter = None
+    scale: cm.Parameter = None
+    summary_power = 1
+
+    def log_density(self, t, xp):
+        x = t / self.scale
+        return (self.shape - 1) * xp.log(x) - x - xp.log(self.scale) - xp.gammaln(self.shape)
+
+    def log_survival(self, t, xp):
+        return xp.log_gammaincc(self.shape, t / self.scale)
+
+
+def exactly(family, data):
+    return cm.fit(cm.Mixture({"a": family}), data, method="exact")
+
+
+SUMMARY = cm.LifeTest.from_summary(n=4, failures={"a": 4}, sums={"a": 10}, sum_squares={"a": 30})
+TIMES = cm.LifeTest.from_failures({"a": [1, 2, 3, 4]})
+
+
+def test_a_summary_gives_the_conjugate_posterior_but_no_evidence():
+    posterior = exactly(Maxwell(cm.priors.Gamma(2, 3)), SUMMARY)
+    row, law = posterior.estimate().iloc[0], stats.gamma(2 + 1.5 * 4, scale=1 / (3 + 30))
+    assert (row.estimate, row.risk) == pytest.approx((law.mean(), law.var()), rel=1e-7)
+    with pytest.raises(cm.ModelError, match="summary"):
+        posterior.log_evidence  # noqa: B018
+
+
+def test_a_bayes_factor_from_a_summary_needs_the_same_constant_to_be_missing():
+    pair = Maxwell(cm.priors.Gamma(2, 3)), Maxwell(cm.priors.Gamma(1, 9))
+    summed, whole = (cm.bayes_factor(*(exactly(x, data) for x in pair)) for data in (SUMMARY, TIMES))
+    assert summed == pytest.approx(whole, rel=1e-7)
+    for maxwell in (pair[0], cm.Maxwell()):
+        with pytest.raises(cm.ModelError, match="summary"):
+            cm.bayes_factor(exactly(maxwell, SUMMARY), exactly(cm.Rayleigh(), SUMMARY))
+
+
+def test_a_summary_that_lacks_nothing_has_its_evidence():
+    prior = cm.priors.InverseGamma(2, 3)
+    expected = exactly(cm.Exponential(prior), TIMES).log_evidence
+    assert exactly(Gamma(1, prior), SUMMARY).log_evidence == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_sum_that_is_not_sufficient_is_refused():
+    with pytest.raises(cm.DataError, match="not a sufficient statistic"):
+        exactly(Gamma(), SUMMARY)
+
+
+def test_many_quantiles_and_moments_keep_their_digits():
+    shape, scale, hazard = np.random.default_rng(0).lognormal([[1], [5], [0]], [[0.3], [3], [0.3]], (3, 4000))
+    law = Gamma().at(shape=shape, scale=scale)
+    for h in (0.1, hazard):
+        np.testing.assert_allclose(
+            law.time_at(h), stats.gamma.isf(np.exp(-h), shape, scale=scale), rtol=1e-10
+        )
+    np.testing.assert_allclose(law.log_moment(1), np.log(shape * scale), atol=1e-9)
+
+
+def test_many_moments_diverge_exactly_where_they_should():
+    tail = np.random.default_rng(0).uniform(0.2, 6, 600)
+    expected = np.where(tail > 1, 7 / (tail - 1), np.inf)
+    np.testing.assert_allclose(np.exp(Lomax().at(tail=tail, scale=7.0).log_moment(1)), expected, rtol=1e-5)

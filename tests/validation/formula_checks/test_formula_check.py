@@ -266,3 +266,15 @@ def test_a_formula_with_two_readings_gets_both_hints():
 def test_a_factor_is_given_no_more_digits_than_the_exact_value_has():
     check = cm.check_formula(lambda data: 4 * bound(0.95, 4)(data), ONE, quantile=0.95, size=4, trials=1)
     assert "always 4 times" in check.hints[0]
+
+
+def test_a_formula_for_a_threshold():
+    """Under a flat prior the threshold lies below the first failure by a truncated exponential amount."""
+
+    def threshold(data):
+        first, rate = data.times("a").min(), data.n / 3
+        return first / -np.expm1(-rate * first) - 1 / rate
+
+    model = cm.Mixture({"a": cm.Shifted(cm.Exponential(3), cm.priors.Flat())})
+    check = cm.check_formula(threshold, model, estimate="threshold[a]", designs="complete", trials=5)
+    assert check, check

@@ -265,3 +265,38 @@ def test_a_formula_that_pytensor_cannot_follow_is_named_when_the_model_is_built(
     family = slipped(Lomax, log_survival=lambda s, t, xp: special.xlog1py(-s.alpha, s.lam * t))()
     with pytest.raises(cm.ModelError, match=r"Slipped fail on PyTensor.*functions of xp"):
         cm.Mixture({"a": family}).to_pymc(DATA)
+
+
+@dataclass(frozen=True)
+class UpTo(cm.Family):
+    end: cm.Parameter = None
+    time_support = (0, "end")
+
+    def log_density(self, t, xp):
+        return 0 * t - xp.log(self.end)
+
+    def log_survival(self, t, xp):
+        return xp.log1p(-t / self.end)
+
+
+@dataclass(frozen=True)
+class CutShort(UpTo):
+    """Half of its probability lies beyond the end that it declares."""
+
+    def log_density(self, t, xp):
+        return 0 * t - xp.log(2 * self.end)
+
+    def log_survival(self, t, xp):
+        return xp.log1p(-t / self.end / 2)
+
+
+@pytest.mark.parametrize(
+    "family", [UpTo(5), cm.Shifted(cm.Weibull(0.5, 3), 10), cm.Shifted(cm.Weibull(3, 3), 1000)]
+)
+def test_bounded_lifetimes_pass(family):
+    check = cm.check_family(family)
+    assert check, check
+
+
+def test_the_reliability_must_reach_zero_at_the_end():
+    assert "does not end at 0" in cm.check_family(CutShort(5)).notes[0]
