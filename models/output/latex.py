@@ -78,7 +78,7 @@ class Entry(NamedTuple):
         figure = str(int(value)) if digits is None else significant(value, digits)
         figure, _, power = figure.partition("e")
         # As text, because siunitx can drop an exponent that the column's format does not foresee.
-        after = (rf"$\,{{\times}}\,10^{{{int(power)}}}$" if power else "") + ")" * error
+        after = (rf"${{\times}}10^{{{int(power)}}}$" if power else "") + ")" * error
         source = "{(}" * error + figure + (after and f"{{{after}}}")
         return cls(source, len(figure) + (3.6 + len(str(int(power))) if power else 0) + 0.8 * error, figure)
 
