@@ -10,6 +10,7 @@ from censmix.plots.event_plot import timeline
 from censmix.plots.fit_to_data import incidence, kaplan_meier, probability
 from censmix.plots.marginal_posteriors import losses, marginal, marginals
 from censmix.plots.prediction import predictive
+from censmix.plots.prior_curves import prior_reliability
 from censmix.plots.study_results import coverage, risk
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "marginal",
     "marginals",
     "predictive",
+    "prior_reliability",
     "probability",
     "reliability",
     "risk",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -130,13 +130,18 @@ class OrderStatistic:
         return self.log_times(sample, (np.arange(length) + 0.5) / length, ranks.ravel())
 
     @quiet
-    def quantile(self, q: float) -> Measured:
-        """The time by which the failure has happened with probability ``q``; inf if it may never happen."""
+    def quantile(self, q: float, near: float = 0.0) -> Measured:
+        """The time by which the failure has happened with probability ``q``; inf if it may never happen.
+
+        A guess, ``near``, shortens the search.
+        """
         if q in (0, 1):
             return Measured(0.0 if q == 0 else math.inf, 0.0)
         function: Function = "cdf" if q <= 0.5 else "sf"
         target = math.log(q) if q <= 0.5 else math.log1p(-q)
         place, step = math.log(self.source.observations.data.typical_time()), 1.0
+        if 1e-300 < near < 1e300:
+            place, step = math.log(near), 0.02
         for adapt in (False, True):
             place = self._root(function, target, place, step, adapt)
             if math.isinf(place):
@@ -150,6 +155,7 @@ class OrderStatistic:
         return Measured(float(time[0]), float(self.error(tail) / slope + 1e-12 * time[0]))
 
     def _root(self, function: Function, target: float, start: float, step: float, adapt: bool) -> float:
+        @cache
         def excess(place: float) -> float:
             tail = self.logs(function, np.array([math.exp(place)]), adapt=adapt)[0, 0]
             return float(np.arcsinh(max(tail, -1e300) - target)) * (1 if function == "cdf" else -1)

@@ -11,6 +11,7 @@ from censmix.inference.decisions.bayes_estimates import Quantity
 from censmix.inference.decisions.losses import LossLike
 from censmix.inference.results import tables
 from censmix.inference.results.quantities import Quantities
+from censmix.inference.results.tables import IntervalKind
 from censmix.models.errors import DataError, finite, positive
 from censmix.models.families.lifetime import as_probabilities, as_times
 
@@ -22,9 +23,15 @@ class LifetimeQuestions:
     problems: tuple[str, ...]
 
     def _table(
-        self, rows: Iterable[Quantity], index: Any, loss: LossLike, level: float | None
+        self,
+        rows: Iterable[Quantity],
+        index: Any,
+        loss: LossLike,
+        level: float | None,
+        kind: IntervalKind = "equal-tailed",
+        most: float = math.inf,
     ) -> pd.DataFrame:
-        return tables.estimates(rows, index, loss, level, not self.problems)
+        return tables.estimates(rows, index, loss, level, not self.problems, kind, most)
 
     def reliability(
         self,
@@ -34,6 +41,7 @@ class LifetimeQuestions:
         *,
         given: float | None = None,
         cause: Any = None,
+        kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Estimate the reliability ``R(t)``, the fraction of units that survives past each time.
 
@@ -44,11 +52,13 @@ class LifetimeQuestions:
         loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
         level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
+            If given, add a credible interval that holds this probability.
         given : float, optional
             The age that a unit is known to have reached. The answer is then ``R(t) / R(given)``, for ``t ≥ given``.
         cause : str, optional
             Answer for the units of this component alone, in place of the whole population.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -67,10 +77,18 @@ class LifetimeQuestions:
         age = 0.0 if given is None else finite(given, "given, the age that a unit has reached,", DataError)
         if age < 0:
             raise DataError(f"given is the age that a unit has reached, and cannot be {age:g}.")
-        return self._table((self._quantities.reliability(t, j, age) for t in index), index, loss, level)
+        return self._table(
+            (self._quantities.reliability(t, j, age) for t in index), index, loss, level, kind, 1.0
+        )
 
     def hazard(
-        self, times: ArrayLike, loss: LossLike = None, level: float | None = None, *, cause: Any = None
+        self,
+        times: ArrayLike,
+        loss: LossLike = None,
+        level: float | None = None,
+        *,
+        cause: Any = None,
+        kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Estimate the mixture's failure rate, ``f(t) / R(t)``, at each time.
 
@@ -81,9 +99,11 @@ class LifetimeQuestions:
         loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
         level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
+            If given, add a credible interval that holds this probability.
         cause : str, optional
             Answer for the units of this component alone, in place of the whole population.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -99,7 +119,7 @@ class LifetimeQuestions:
         [0.25, 0.25]
         """
         index, j = pd.Index(as_times(times).ravel(), name="time"), self._quantities.component(cause)
-        return self._table((self._quantities.hazard(t, j) for t in index), index, loss, level)
+        return self._table((self._quantities.hazard(t, j) for t in index), index, loss, level, kind)
 
     def mean_life(
         self,
@@ -108,6 +128,7 @@ class LifetimeQuestions:
         *,
         until: float | None = None,
         cause: Any = None,
+        kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Estimate the mixture's mean time to failure, the integral of the reliability.
 
@@ -116,11 +137,13 @@ class LifetimeQuestions:
         loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
         level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
+            If given, add a credible interval that holds this probability.
         until : float, optional
             Stop the integral here. This restricted mean always exists, even when some units never fail.
         cause : str, optional
             Answer for the units of this component alone, in place of the whole population.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -137,12 +160,18 @@ class LifetimeQuestions:
         """
         j = self._quantities.component(cause)
         if until is None or until == math.inf:
-            return self._table([self._quantities.mean_life(j)], ["mean life"], loss, level)
+            return self._table([self._quantities.mean_life(j)], ["mean life"], loss, level, kind)
         quantity = self._quantities.restricted_mean(positive(until, "until", DataError), j)
-        return self._table([quantity], ["mean life"], loss, level)
+        return self._table([quantity], ["mean life"], loss, level, kind, until)
 
     def life_quantile(
-        self, q: ArrayLike = 0.1, loss: LossLike = None, level: float | None = None, *, cause: Any = None
+        self,
+        q: ArrayLike = 0.1,
+        loss: LossLike = None,
+        level: float | None = None,
+        *,
+        cause: Any = None,
+        kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Estimate the time by which a fraction of the units has failed.
 
@@ -153,9 +182,11 @@ class LifetimeQuestions:
         loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
         level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
+            If given, add a credible interval that holds this probability.
         cause : str, optional
             Answer for the units of this component alone, in place of the whole population.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -171,10 +202,18 @@ class LifetimeQuestions:
         [0.632, 4.159]
         """
         index, j = pd.Index(as_probabilities(q).ravel(), name="q"), self._quantities.component(cause)
-        return self._table((self._quantities.life_quantile(each, j) for each in index), index, loss, level)
+        return self._table(
+            (self._quantities.life_quantile(each, j) for each in index), index, loss, level, kind
+        )
 
     def incidence(
-        self, times: ArrayLike, loss: LossLike = None, level: float | None = None, *, cause: Any = None
+        self,
+        times: ArrayLike,
+        loss: LossLike = None,
+        level: float | None = None,
+        *,
+        cause: Any = None,
+        kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Estimate the cumulative incidence: the chance that a new unit fails from one cause by each time.
 
@@ -185,9 +224,11 @@ class LifetimeQuestions:
         loss : Loss or callable, optional
             One of ``censmix.losses``, or any function of ``(decision, truth)``. Squared error by default.
         level : float, optional
-            If given, add an equal-tailed credible interval that holds this probability.
+            If given, add a credible interval that holds this probability.
         cause : str, optional
             The cause. Without it the answer is for all causes together, which is one minus the reliability.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -203,4 +244,4 @@ class LifetimeQuestions:
         [0.578, 0.875]
         """
         index, j = pd.Index(as_times(times).ravel(), name="time"), self._quantities.component(cause)
-        return self._table((self._quantities.incidence(t, j) for t in index), index, loss, level)
+        return self._table((self._quantities.incidence(t, j) for t in index), index, loss, level, kind, 1.0)

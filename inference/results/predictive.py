@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from censmix.inference.decisions.bayes_estimates import Decision, Quantity, decide
 from censmix.inference.decisions.losses import LossLike, SquaredError, as_loss
 from censmix.inference.distributions.order_statistic import Function, OrderStatistic
+from censmix.inference.distributions.shortest_prediction import shortest
 from censmix.inference.integration.error_estimates import Measured
 from censmix.inference.integration.moments import FiniteMoments
 from censmix.inference.results import far_tails
+from censmix.inference.results.tables import IntervalKind, is_hdi
 from censmix.models.errors import ModelError, probability
 from censmix.models.families.lifetime import as_probabilities, as_times
 from censmix.models.numerics.backend import Tensor
@@ -204,7 +206,11 @@ class Predictive(Displayed):
         return self._quantiles(q, 1)
 
     def interval(
-        self, level: float = 0.95, side: Literal["both", "lower", "upper"] = "both"
+        self,
+        level: float = 0.95,
+        side: Literal["both", "lower", "upper"] = "both",
+        *,
+        kind: IntervalKind = "equal-tailed",
     ) -> tuple[float, float]:
         """Give bounds that hold the failure time with a given probability.
 
@@ -215,6 +221,8 @@ class Predictive(Displayed):
         side : {"both", "lower", "upper"}, default "both"
             ``"both"`` leaves equal tails, ``"lower"`` gives ``(bound, inf)`` and ``"upper"`` gives
             ``(0, bound)``.
+        kind : {"equal-tailed", "hdi"}, default "equal-tailed"
+            ``"hdi"`` gives the shortest interval, which for a law with one mode is that of highest density.
 
         Returns
         -------
@@ -233,6 +241,12 @@ class Predictive(Displayed):
         tails = {"both": ((1 - level) / 2, (1 + level) / 2), "lower": (1 - level, 1.0), "upper": (0.0, level)}
         if side not in tails:
             raise ModelError(f'side must be "both", "lower" or "upper", not {side!r}.')
+        if is_hdi(kind):
+            if side != "both":
+                raise ModelError(
+                    f'the shortest interval chooses both its ends. Leave out side="{side}", or kind.'
+                )
+            return shortest(self._future, level, lambda q: self._quantile(q).value)
         lower, upper = (self._quantile(q).value for q in tails[side])
         return lower, upper
 

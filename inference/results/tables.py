@@ -3,17 +3,19 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from censmix.inference.decisions.bayes_estimates import Quantity, decide
 from censmix.inference.decisions.losses import LossLike, as_loss
-from censmix.inference.integration.error_estimates import Unresolved
+from censmix.inference.integration.error_estimates import Measured, Unresolved
 from censmix.inference.integration.law import Law
 from censmix.models.errors import ConvergenceWarning, ModelError, probability
 from censmix.models.output.display import literal_frame
+
+type IntervalKind = Literal["equal-tailed", "hdi"]
 
 _COLUMNS = ["estimate", "risk", "error", "risk_error"]
 _BOUNDS = ["lower", "upper", "lower_error", "upper_error"]
@@ -23,14 +25,22 @@ _UNCONVERGED = "The fit did not converge: see posterior.problems."
 
 
 def estimates(
-    rows: Iterable[Quantity], index: Any, loss: LossLike, level: float | None, converged: bool
+    rows: Iterable[Quantity],
+    index: Any,
+    loss: LossLike,
+    level: float | None,
+    converged: bool,
+    kind: str = "equal-tailed",
+    most: float = math.inf,
 ) -> pd.DataFrame:
-    """The Bayes estimate and risk of each quantity, and its interval if there is a ``level``."""
+    """The Bayes estimate and risk of each quantity, and its interval if there is a ``level``. None exceeds ``most``."""
+    if is_hdi(kind) and level is None:
+        raise ModelError('kind="hdi" needs the probability that the interval holds. Give level=0.95, say.')
     loss, level = as_loss(loss), None if level is None else probability(level, "level")
     found = []
     for quantity in rows:
         estimate, risk = decision = decide(quantity, loss)
-        ends, doubt = ([], "") if level is None else bounds(quantity.law, level, "equal-tailed")
+        ends, doubt = ([], "") if level is None else bounds(quantity.law, level, kind, most)
         found.append(
             ([estimate.value, risk.value, estimate.error, risk.error, *ends], [decision.note, doubt])
         )
@@ -60,20 +70,41 @@ def _table(
     return literal_frame(table)
 
 
-def bounds(law: Law, level: float, kind: str) -> tuple[list[float], str]:
-    """The ends of an interval and their errors, with any doubt about them."""
+def is_hdi(kind: str) -> bool:
     if kind not in ("equal-tailed", "hdi"):
         raise ModelError(f'kind must be "equal-tailed" or "hdi", not {kind!r}.')
+    return kind == "hdi"
+
+
+def _shortest(law: Law, level: float, most: float) -> tuple[Measured, Measured]:
+    """Draws never reach the end of their range, so an end that they cannot tell from 0 or ``most`` is put there."""
+    lower, upper = law.shortest(level)
+    if upper.value == math.inf:
+        return law.quantile(1 - level), Measured(math.inf, 0.0)
+    if lower.value == upper.value or law.beyond(0.5) == math.inf:
+        return lower, upper
+    below, above = np.abs(law.cdf(np.array([lower.value, upper.value])) - [0, 1]) / (1 - level)
+    if 0 < lower.value < 3 * lower.error and below < 0.1 and law.cdf(np.zeros(1))[0] == 0:
+        return Measured(0.0, max(lower)), law.quantile(level)
+    if most - upper.value < 3 * upper.error and above < 0.1:
+        return law.quantile(1 - level), Measured(most, max(upper.error, most - upper.value))
+    return lower, upper
+
+
+def bounds(law: Law, level: float, kind: str, most: float = math.inf) -> tuple[list[float], str]:
+    """The ends of an interval and their errors, with any doubt about them."""
     try:
-        if kind == "hdi":
-            lower, upper = law.shortest(level)
+        if is_hdi(kind):
+            lower, upper = _shortest(law, level, most)
         else:
             lower, upper = law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)
     except Unresolved as problem:
         return [math.nan] * 4, f"The interval could not be computed: {problem}."
     few = law.beyond((1 - level) / 2) < _FEWEST_BEYOND
     doubt = "The interval is unreliable, since too few draws lie beyond its ends." * few
-    if kind == "hdi" and not few and _has_valley(law, lower.value, upper.value):
+    if kind == "hdi" and upper.value == math.inf:
+        doubt = f"No finite interval holds this probability. {_ENDLESS}"
+    elif kind == "hdi" and not few and _has_valley(law, lower.value, upper.value):
         doubt = (
             "It spans several modes, so it is the shortest interval but not the region of highest density."
         )

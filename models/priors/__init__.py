@@ -5,6 +5,7 @@ Start at ``base.py``. ``standard.py`` holds the built-in priors, and ``preliz_pr
 
 from censmix.models.priors.base import Prior
 from censmix.models.priors.dirichlet import Dirichlet
+from censmix.models.priors.from_range import between
 from censmix.models.priors.standard import (
     Flat,
     Gamma,
@@ -27,4 +28,5 @@ __all__ = [
     "Prior",
     "SqrtInverseGamma",
     "Uniform",
+    "between",
 ]
