@@ -149,7 +149,7 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
     ]
     if lacking := sorted(space.observations.lacks_constant):
         notes.append(
-            f"The log likelihood lacks Σ log t for {quoted(lacking)}, which a summary does not give."
+            f"The log likelihood lacks a constant for {quoted(lacking)}, such as Σ log t, which a summary does not give."
         )
     for problem in problems:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)

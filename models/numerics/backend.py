@@ -121,8 +121,8 @@ class Backend:
 def log_gamma_tails(a: Tensor, x: Tensor, log_x: Tensor, xp: Backend) -> tuple[Tensor, Tensor]:
     """The log cdf and log survival of the standard gamma law. ``log_x`` serves where ``x`` has underflowed."""
     zero, bounded = log_x < -1e300, xp.where(x > 1e150, 1e150, x)
-    low = (x < 1e-30) | ((x < a) & (xp.gammainc(a, bounded) < _FAR_TAIL))
-    high = (x > a + 10) & (xp.gammaincc(a, bounded) < _FAR_TAIL)
+    low = (bounded < 1e-30) | ((bounded < a) & (xp.gammainc(a, bounded) < _FAR_TAIL))
+    high = (bounded > a + 10) & (xp.gammaincc(a, bounded) < _FAR_TAIL)
     small, large = xp.where(low, x, a / 2), xp.where(high, bounded, 2 * a + 10)
     below, above = a + 2 * _DEPTH, large - a + 2 * _DEPTH + 1
     for k in range(_DEPTH, 0, -1):

@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -121,3 +123,73 @@ def test_late_entry_can_leave_a_bounded_likelihood_without_a_maximum(family):
         found = cm.mle(cm.Mixture({"a": family()}), cm.LifeTest.from_intervals(lower, upper, entry=entry))
     assert found.loglik == pytest.approx(np.log(chances).sum(axis=1).max(), abs=0.01)
     assert np.isnan(found.table.estimate["scale[a]"])
+
+
+def fitted(family, times):
+    return cm.mle(cm.Mixture({"a": family}), cm.LifeTest.from_failures({"a": times}))
+
+
+GRID = (np.arange(30) + 0.5) / 30
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_maximum_on_the_first_failure_has_an_estimate_and_no_standard_error(unit):
+    times = unit * stats.pareto(2, scale=5).ppf(GRID)
+    first = times[0]
+    for family, other in (
+        (cm.Pareto(), 1 / np.log(times / first).mean()),
+        (cm.Shifted(cm.Exponential()), times.mean() - first),
+    ):
+        found = fitted(family, times)
+        assert found.converged
+        assert found.table.estimate.tolist() == [pytest.approx(other, rel=1e-6), first]
+        assert found.table.se.iloc[0] == pytest.approx(other / 30**0.5, rel=1e-5)
+        assert found.table[["se", "lower", "upper"]].iloc[1].isna().all()
+        assert "bound" in found.table.note.iloc[1]
+        assert found.loglik == pytest.approx(found.distribution.logpdf(times).sum())
+
+
+@pytest.mark.parametrize("shape", [1.3, 2.5])
+def test_a_three_parameter_weibull_reports_its_interior_peak(shape):
+    times = stats.weibull_min(shape, 5, 3).ppf(GRID)
+    c, loc, scale = stats.weibull_min.fit(times, shape, loc=5, scale=3)
+    found = fitted(cm.Shifted(cm.Weibull()), times)
+    assert found.table.estimate.tolist() == pytest.approx([c, scale, loc], rel=1e-3)
+    assert found.table.upper.iloc[2] < times[0]
+
+
+def test_a_three_parameter_weibull_may_have_no_peak():
+    with pytest.warns(cm.ConvergenceWarning, match=r"without bound as .threshold"):
+        found = fitted(cm.Shifted(cm.Weibull()), stats.weibull_min(0.7, 5, 3).ppf(GRID))
+    assert found.table.estimate.isna().all()
+
+
+@pytest.mark.parametrize("ends", [(-np.inf, np.inf), (-np.inf, 1.0), (-5.0, 1.0), (-5.0, np.inf)])
+def test_a_parameter_that_is_not_positive_has_the_textbook_standard_error(ends):
+    @dataclass(frozen=True)
+    class LogLocation(cm.Family):
+        mu: cm.Parameter = None
+        sigma: cm.Parameter = None
+        supports = {"mu": ends}  # noqa: RUF012
+
+        def log_density(self, t, xp):
+            return -(((xp.log(t) - self.mu) / self.sigma) ** 2) / 2 - xp.log(
+                self.sigma * t * (2 * xp.pi) ** 0.5
+            )
+
+        def log_survival(self, t, xp):
+            return xp.log_ndtr((self.mu - xp.log(t)) / self.sigma)
+
+    logs = stats.norm(-2, 0.5).ppf(GRID)
+    row = fitted(LogLocation(), np.exp(logs)).table.iloc[0]
+    assert [row.estimate, row.se] == pytest.approx([-2, logs.std() / 30**0.5], rel=1e-5)
+    assert row.lower < -2 < row.upper
+    # The estimate is 3 from each finite end, and the interval is symmetric in itself, its log or its logit.
+    bend = (np.positive, np.sinh, np.tanh)[np.isfinite(ends).sum()]
+    assert row.upper - row.lower == pytest.approx(6 * bend(1.959964 * row.se / 3), rel=1e-6)
+
+
+def test_a_generalized_gamma_reaches_a_negative_q():
+    times = stats.invweibull(2, scale=3).ppf(GRID)
+    a, *_ = stats.gengamma.fit(times, 1, -2, floc=0, scale=3)
+    assert fitted(cm.GeneralizedGamma(), times).table.estimate["q[a]"] == pytest.approx(-(a**-0.5), rel=1e-3)

@@ -24,6 +24,34 @@ def shifted_gompertz(shape, rate):
     return Later(a=0)
 
 
+def lindley(rate):
+    """A mixture of an exponential and a gamma."""
+    parts = [(weight / (1 + rate), stats.gamma(a, scale=1 / rate)) for weight, a in ((rate, 1), (1, 2))]
+
+    class Both(stats.rv_continuous):
+        def _cdf(self, t):
+            return sum(weight * law.cdf(t) for weight, law in parts)
+
+        def _pdf(self, t):
+            return sum(weight * law.pdf(t) for weight, law in parts)
+
+    return Both(a=0)
+
+
+def kumaraswamy(a, b):
+    """A power of a beta variable."""
+    beta = stats.beta(1, b)
+
+    class Power(stats.rv_continuous):
+        def _cdf(self, t):
+            return beta.cdf(t**a)
+
+        def _pdf(self, t):
+            return beta.pdf(t**a) * a * t ** (a - 1)
+
+    return Power(a=0, b=1)
+
+
 SCIPY = {
     cm.Exponential: lambda scale: stats.expon(scale=scale),
     cm.Rayleigh: lambda scale: stats.rayleigh(scale=scale),
@@ -35,6 +63,16 @@ SCIPY = {
     cm.BurrXII: lambda shape, tail, scale: stats.burr12(shape, tail, scale=scale),
     cm.GeneralizedExponential: lambda shape, rate: stats.exponweib(shape, 1, scale=1 / rate),
     cm.ShiftedGompertz: shifted_gompertz,
+    cm.Gamma: lambda shape, scale: stats.gamma(shape, scale=scale),
+    cm.LogLogistic: lambda shape, scale: stats.fisk(shape, scale=scale),
+    cm.Maxwell: lambda scale: stats.maxwell(scale=scale),
+    cm.Lomax: lambda shape, scale: stats.lomax(shape, scale=scale),
+    cm.Pareto: lambda shape, scale: stats.pareto(shape, scale=scale),
+    cm.Lindley: lindley,
+    cm.Kumaraswamy: kumaraswamy,
+    cm.GeneralizedGamma: lambda shape, q, scale: stats.gengamma(
+        q**-2, q / shape, scale=scale * (q * q) ** (shape / q)
+    ),
 }
 
 
@@ -54,6 +92,16 @@ def normal(z):
     return from_log_cdf(mp.log(mp.ncdf(z))) if z < 0 else from_log_sf(mp.log(mp.ncdf(-z)))
 
 
+def gamma(a, x):
+    if x < a:
+        return from_log_cdf(mp.log(mp.gammainc(a, 0, x, regularized=True)))
+    return from_log_sf(mp.log(mp.gammainc(a, x, mp.inf, regularized=True)))
+
+
+def prentice(t, shape, q, scale):
+    return gamma(q**-2, (t / scale) ** (q / shape) / q**2)[:: 1 if q > 0 else -1]
+
+
 # Each gives (log F, log S) from the textbook definition.
 MPMATH = {
     cm.Exponential: lambda t, scale: from_log_sf(-t / scale),
@@ -68,16 +116,35 @@ MPMATH = {
     cm.ShiftedGompertz: lambda t, shape, rate: from_log_cdf(
         log_exponential_cdf(rate * t) - shape * mp.exp(-rate * t)
     ),
+    cm.Gamma: lambda t, shape, scale: gamma(shape, t / scale),
+    cm.LogLogistic: lambda t, shape, scale: from_log_sf(-mp.log1p((t / scale) ** shape)),
+    cm.Maxwell: lambda t, scale: gamma(mp.mpf(1.5), (t / scale) ** 2 / 2),
+    cm.Lomax: lambda t, shape, scale: from_log_sf(-shape * mp.log1p(t / scale)),
+    cm.Pareto: lambda t, shape, scale: from_log_sf(shape * mp.log(scale / t)),
+    cm.Lindley: lambda t, rate: from_log_sf(mp.log1p(rate * t / (1 + rate)) - rate * t),
+    cm.Kumaraswamy: lambda t, a, b: from_log_sf(b * mp.log1p(-(t**a))),
+    cm.GeneralizedGamma: prentice,
 }
+GAMMAS = (cm.Gamma, cm.Maxwell, cm.GeneralizedGamma)
 FORMULAS = ("log_density", "log_cumulative", "log_survival")
 
 
 def member(kind, shape, time):
-    values = {"shape": shape, "tail": 1.7, "scale": time, "rate": 1 / time}
+    values = {"shape": shape, "tail": 1.7, "scale": time, "rate": 1 / time, "a": shape, "b": 1.7}
+    if kind is cm.GeneralizedGamma:
+        values |= {"shape": 1 / shape, "q": 0.4 * shape - 1}
     return kind(**{name: values[name] for name in kind().parameters})
 
 
+def support(family):
+    return [getattr(family, end) if isinstance(end, str) else end for end in family.time_support]
+
+
 def far_times(family, time):
+    if isinstance(family, cm.Kumaraswamy):
+        return np.array([1e-12, 1e-5, 0.03, 0.49, 0.9, 1 - 1e-6])
+    if isinstance(family, cm.Pareto):
+        return time * (1 + np.array([1e-6, 0.03, 1, 40, 1e5]))
     # Beyond 650, where PyTensor's exp is capped, a Gompertz log survival is below -1e282.
     last = [40, 600] if isinstance(family, cm.Gompertz) else [40, 900, 1e5]
     return time * np.array([1e-12, 1e-5, 0.03, 0.49, 1, 2.3, *last])
@@ -110,15 +177,25 @@ def digits():
 
 
 def test_the_contract_covers_every_family():
-    exported = {getattr(families, name) for name in families.__all__} - {cm.Family, cm.Parameter, cm.Cured}
+    apart = {cm.Family, cm.Parameter, cm.Cured, cm.Shifted}
+    exported = {getattr(families, name) for name in families.__all__} - apart
     assert exported == set(SCIPY) == set(MPMATH)
 
 
-@each_member
+# PyTensor's interpreter takes seconds over a gamma tail, so these families have one member checked, as a slow test.
+@pytest.mark.parametrize(
+    ("family", "time"),
+    [
+        pytest.param(family, time, id=repr(family), marks=[pytest.mark.slow] * (type(family) in GAMMAS))
+        for family, time in MEMBERS
+        if type(family) not in GAMMAS or time == 3
+    ],
+)
 def test_public_checks_and_scipy_agreement(family, time):
     check = cm.check_family(family, reference=SCIPY[type(family)](**family.parameters))
     assert check.passed, check.notes
-    assert len(check.table) >= 13
+    # A family without a scale has no check of the time unit.
+    assert len(check.table) >= 12 + bool(family.time_powers)
 
 
 @each_member
@@ -131,8 +208,13 @@ def test_far_tails_match_mpmath(family, time):
         np.testing.assert_allclose(method(times), expected, rtol=1e-10, atol=floor, err_msg=formula)
 
 
-@pytest.mark.parametrize("mode", ["interpreted", pytest.param("NUMBA", marks=pytest.mark.slow)])
-@each_kind
+@pytest.mark.parametrize(
+    ("kind", "mode"),
+    [
+        *[(kind, "interpreted") for kind in SCIPY if kind not in GAMMAS],
+        *[pytest.param(kind, "NUMBA", marks=pytest.mark.slow) for kind in SCIPY],
+    ],
+)
 def test_far_gradients_match_mpmath(kind, mode):
     """NUMBA is how nutpie compiles a model: with every rewrite, and with fast-math."""
     import pytensor
@@ -178,8 +260,10 @@ def test_far_gradients_match_mpmath(kind, mode):
 def test_quantiles_invert_the_cdf_in_both_tails(family, time):
     q = np.array([1e-25, 1e-9, 0.01, 0.5, 0.99, 1 - 1e-12])
     times = family.quantile(q)
-    np.testing.assert_allclose(family.logcdf(times), np.log(q), rtol=1e-9)
-    assert family.quantile([0, 1]).tolist() == [0, np.inf]
+    # Next to an end of the support other than 0, a time's last digit moves the cdf.
+    below, above = (family.logcdf(times * (1 + h)) for h in (-4e-16, 4e-16))
+    assert ((below <= np.log(q) * (1 - 1e-9)) & (above >= np.log(q) * (1 + 1e-9))).all()
+    assert family.quantile([0, 1]).tolist() == support(family)
 
 
 @each_kind
@@ -205,7 +289,14 @@ def test_the_ends_of_the_line(family, time):
 
 @pytest.mark.parametrize(("shape", "height"), [(0.5, np.inf), (0.999, np.inf), (1, 0.5), (1.001, 0), (2, 0)])
 def test_the_density_at_zero_is_its_limit(shape, height):
-    for family in (cm.Weibull(shape, 2), cm.BurrXII(shape, 1, 2), cm.GeneralizedExponential(shape, 0.5)):
+    for family in (
+        cm.Weibull(shape, 2),
+        cm.BurrXII(shape, 1, 2),
+        cm.GeneralizedExponential(shape, 0.5),
+        cm.Gamma(shape, 2),
+        cm.LogLogistic(shape, 2),
+        cm.Kumaraswamy(shape, 0.5),
+    ):
         assert family.pdf(0) == pytest.approx(height, rel=1e-12, abs=0), family
     assert cm.LogNormal(30 * shape, 2).pdf(0) == cm.InverseWeibull(shape, 2).pdf(0) == 0
 
@@ -214,6 +305,7 @@ def test_the_density_at_zero_is_its_limit(shape, height):
 def test_no_formula_is_nan_at_any_parameters_that_a_sampler_may_try(kind):
     rng = np.random.default_rng(1)
     law = kind().at(**{name: np.exp(rng.uniform(-25, 25, 20_000)) for name in kind().parameters})
+    law = law.at(**{name: getattr(law, name) * rng.choice([-1, 1], 20_000) for name in kind.supports})
     t = np.exp(rng.uniform(-25, 25, 20_000))
     with np.errstate(all="ignore"):
         for formula in FORMULAS:
@@ -234,6 +326,17 @@ def test_no_formula_is_nan_at_any_parameters_that_a_sampler_may_try(kind):
         (cm.Gompertz(1, 2), -1),
         (cm.ShiftedGompertz(1, 2), -1),
         (cm.GeneralizedExponential(0.5, 2), -0.5),
+        (cm.Gamma(0.5, 2), -0.5),
+        (cm.LogLogistic(2, 3), 2),
+        (cm.LogLogistic(2, 3), -2),
+        (cm.Maxwell(2), -3),
+        (cm.Lomax(2, 3), 2),
+        (cm.Lomax(2, 3), -1),
+        (cm.Pareto(2, 3), 2),
+        (cm.Lindley(2), -1),
+        (cm.Kumaraswamy(2, 3), -2),
+        (cm.GeneralizedGamma(0.5, -1, 3), 2),
+        (cm.GeneralizedGamma(0.5, 1, 3), -2),
     ],
     ids=str,
 )
@@ -246,6 +349,99 @@ def test_the_hazard_keeps_its_digits_where_density_and_reliability_underflow():
     assert cm.Rayleigh(2).hazard(1e9) == pytest.approx(1e9 / 4, rel=1e-8)
     assert cm.Gompertz(0.1, 1).hazard(100) == pytest.approx(0.1 * np.exp(100), rel=1e-6)
     assert cm.ShiftedGompertz(3, 2).hazard(1e12) == pytest.approx(2, rel=1e-8)
+
+
+@pytest.mark.parametrize("q", [0, 1e-12, -1e-7, 1e-3, -0.0099, 0.0101, -0.04, 0.0999, -0.0999, 0.1001, -0.3])
+def test_the_generalized_gamma_keeps_its_digits_through_the_log_normal(q):
+    """The tails are integrals of the textbook density, since mpmath's gamma tail is slow for a huge shape."""
+    family = cm.GeneralizedGamma(0.5, q, 3)
+    with mp.workdps(50):
+        k = mp.mpf(q or 1e-14)
+        constant = mp.log(abs(k)) - 2 * mp.log(abs(k)) / k**2 - mp.loggamma(k**-2)
+
+    def log_height(w):
+        with mp.workdps(50):
+            return constant + (k * w - mp.exp(k * w)) / k**2
+
+    for w in (-11, -3.9, 0.3, 4.1, 9):
+        t, side, top = 3 * np.exp(0.5 * w), np.sign(w), log_height(w)
+        steps = w + side * np.array([0, 0.2, 1, 3, 12, 30])
+        area = mp.fp.quad(lambda v, top=top: float(mp.exp(log_height(v) - top)), sorted(steps.tolist()))
+        thin = float(top) + np.log(area)
+        found = [family.logsf(t), family.logcdf(t)][:: int(side)]
+        assert found == pytest.approx([thin, np.log1p(-np.exp(thin))], rel=1e-10, abs=0)
+        assert family.logpdf(t) == pytest.approx(float(top) - np.log(0.5 * t), rel=1e-11)
+        assert family.time_at(-family.logsf(t)) == pytest.approx(t, rel=1e-10)
+    with mp.workdps(50):
+        mean = 3 * mp.exp(mp.log(k * k) / k / 2 + mp.loggamma(k**-2 + 0.5 / k) - mp.loggamma(k**-2))
+    assert family.mean() == pytest.approx(float(mean), rel=1e-11)
+
+
+@pytest.mark.slow
+def test_the_generalized_gamma_has_a_smooth_gradient_in_q():
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.compile.mode import Mode
+
+    q, t = np.array(np.meshgrid([0, 1e-9, -0.02, 0.1, -0.1], [0.01, 3, 50])).reshape(2, -1)
+    family, variable = cm.GeneralizedGamma(0.5, 0, 3), pt.dvector()
+    for formula in ("log_density", "log_survival"):
+        value = getattr(family.at(q=variable), formula)(t, symbolic())
+        with np.errstate(all="ignore"):
+            slope = pytensor.grad(value.sum(), variable).eval({variable: q}, mode=Mode("py", None))
+            down, up = (getattr(family.at(q=q + h), formula)(t, NUMPY) for h in (-1e-5, 1e-5))
+        np.testing.assert_allclose(slope, (up - down) / 2e-5, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("family", [cm.Gamma(2, 3), cm.Maxwell(3), cm.GeneralizedGamma(1, 0.5, 3)], ids=repr)
+def test_a_time_is_found_where_the_reliability_underflows(family):
+    hazards = np.array([1.0, 690, 800, 1e5])
+    np.testing.assert_allclose(family.logsf(family.time_at(hazards)), -hazards, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [cm.Weibull, cm.Gamma, cm.LogNormal, cm.Exponential, cm.Lomax])
+def test_a_shifted_family_is_scipys_with_a_location(kind):
+    inner = member(kind, 3.5 if kind is cm.Lomax else 1.6, 2.0)
+    family, plain = cm.Shifted(inner, 5), SCIPY[kind](**inner.parameters)
+    reference = plain.dist(*plain.args, loc=5, **plain.kwds)
+    assert kind is not cm.Weibull or cm.check_family(family, reference=reference).passed
+    t, q = np.array([0, 4, 5.001, 6, 30]), [0, 0.01, 0.5, 1]
+    np.testing.assert_allclose(family.hazard(t), reference.pdf(t) / reference.sf(t), rtol=1e-10)
+    np.testing.assert_allclose(family.quantile(q), reference.ppf(q), rtol=1e-12)
+    assert family.mode() == pytest.approx(5 + inner.mode(), rel=1e-7)
+    for order in (-3, 0.5, 1, 2):
+        expected = plain.expect(lambda x, order=order: (x + 5) ** order)
+        assert family.moment(order) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_ends_of_a_bounded_support():
+    modes = [cm.Kumaraswamy(a, b).mode() for a, b in ((0.5, 2), (1, 2), (2, 0.5), (2, 1))]
+    assert modes == [0, 0, 1, 1]
+    assert cm.Pareto(2, 3).mode() == 3
+    assert cm.Pareto(2, 3).hazard([0, 2, 3, 8]).tolist() == pytest.approx([0, 0, 2 / 3, 1 / 4])
+    assert cm.Kumaraswamy(1, 2).hazard([0, 0.5, 1, 2]).tolist() == pytest.approx([2, 4, np.inf, np.inf])
+    for other, ends in (
+        (cm.Kumaraswamy(2, 2), [0, np.inf]),
+        (cm.Pareto(1, 2), [2, np.inf]),
+        (cm.Cured(), [3, np.inf]),
+    ):
+        assert cm.Mixture({"a": cm.Pareto(2, 3), "b": other}, [0.5, 0.5]).quantile([0, 1]).tolist() == ends
+    assert cm.Mixture({"a": cm.Pareto(9, 3), "b": cm.Exponential(2)}, [0.5, 0.5]).mode() == 3
+
+
+def test_a_maxwell_scale_comes_from_the_sum_of_squares():
+    data = cm.LifeTest.from_summary(n=4, failures={"a": 4}, sum_squares={"a": 48.0})
+    table = cm.mle(cm.Mixture({"a": cm.Maxwell()}), data).table
+    assert [table.estimate.iloc[0], table.se.iloc[0]] == pytest.approx([2, 2 / 24**0.5], rel=1e-5)
+
+
+@each_kind
+def test_sufficient_statistics_give_the_sum_of_the_log_densities(kind):
+    family, times = member(kind, 1.6, 0.1), np.array([0.2, 0.3, 0.7])
+    model = cm.Mixture({"a": family})
+    assert cm.mle(model, cm.LifeTest.from_failures({"a": times})).loglik == pytest.approx(
+        SCIPY[kind](**family.parameters).logpdf(times).sum(), rel=1e-10
+    )
 
 
 def test_cured_units_never_fail():

@@ -75,3 +75,25 @@ def test_pytensor_takes_plain_numbers_in_double_precision(name):
     given = arguments.get(name, (2,))
     found = getattr(symbolic(), name)(*given).eval(mode=Mode("py", None))
     assert float(found) == pytest.approx(getattr(NUMPY, name)(*given), rel=1e-13)
+
+
+@pytest.mark.parametrize("mode", ["numpy", "interpreted", pytest.param("NUMBA", marks=pytest.mark.slow)])
+def test_gamma_tails_at_zero_far_out_and_at_infinity(mode):
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.compile.mode import Mode
+
+    x = np.array([0, 1e-300, 1e20, 1e200, 1e308, np.inf])
+    with np.errstate(all="ignore"):
+        if mode == "numpy":
+            below, above = NUMPY.log_gammainc(1.5, x), NUMPY.log_gammaincc(1.5, x)
+        else:
+            a, v, xp = pt.dscalar(), pt.dvector(), symbolic()
+            tails = xp.log_gammainc(a, v), xp.log_gammaincc(a, v)
+            outputs = [*tails, *pytensor.grad(tails[1][:3].sum() + tails[0][1:].sum(), [a, v])]
+            function = pytensor.function([a, v], outputs, mode=mode if mode == "NUMBA" else Mode("py", None))
+            below, above, by_a, by_x = function(1.5, x)
+            assert np.isfinite([by_a, *by_x]).all()
+    first = 1.5 * np.log(1e-300) - float(mp.loggamma(2.5))
+    np.testing.assert_allclose(below, [-np.inf, first, 0, 0, 0, 0], rtol=1e-14)
+    np.testing.assert_allclose(above, [0, 0, *-x[2:]], rtol=1e-14)

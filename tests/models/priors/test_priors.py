@@ -180,7 +180,7 @@ class TestPreliZ:
             (lambda pz: pz.Poisson(3), "continuous"),
             (lambda pz: pz.Censored(pz.Normal(1, 2), 0, 3), "cannot be a prior"),
             (lambda pz: pz.Gamma([1, 2], 3), "arrays for parameters"),
-            (lambda pz: pz.Normal(-100, 1), "no mass above zero"),
+            (lambda pz: pz.Normal(-100, 1), "no mass where its parameter can lie"),
         ],
     )
     def test_unsuitable_laws_are_refused(self, pz, build, message):
@@ -192,3 +192,15 @@ class TestPreliZ:
         elicited = pz.maxent(pz.Gamma(), 100, 900, 0.9, plot=False)
         prior = cm.Weibull(scale=elicited).scale
         assert integrate.quad(lambda x: np.exp(prior.logpdf(x)), 100, 900)[0] == pytest.approx(0.9, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("prior", "law"),
+    [(priors.Normal(-2, 3), stats.norm(-2, 3)), (priors.Uniform(-1, 3), stats.uniform(-1, 4))],
+)
+def test_priors_for_real_parameters_match_scipy(prior, law):
+    theta = np.array([-7, -0.5, 0, 2, 9])
+    np.testing.assert_allclose(prior.logpdf(theta), law.logpdf(theta), rtol=1e-12)
+    assert stats.kstest(prior.sample(np.random.default_rng(1), 20_000), law.cdf).pvalue > 1e-4
+    cut = cm.Exponential(prior).scale
+    np.testing.assert_allclose(cut.logpdf([0.5, 2]), law.logpdf([0.5, 2]) - law.logsf(0), rtol=1e-9)
