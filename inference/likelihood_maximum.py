@@ -210,12 +210,14 @@ def _onto_bounds(space: Space, peaks: Peaks) -> tuple[Peaks, Array, Array]:
     points = peaks.points.copy()
     for i, end, inwards in _bounds(space):
         axis, column = space.axes[i], np.arange(space.size) == i
-        close, closer = (
+        close, closer, closest = (
             space.log_likelihood(np.where(column, axis.free(end + inwards * gap * abs(end)), peaks.points))
-            for gap in (1e-11, 1e-14)
+            for gap in (1e-10, 1e-12, 1e-14)
         )
         near = np.abs(axis.value(points[:, i]) - end) < 1e-6 * abs(end)
-        rising, level = near & (closer > close + 1e-3), near & (closer > peaks.values - 1e-3)
+        # Towards a finite limit each rise is a hundredth of the last one, and towards a pole they are equal.
+        rising = near & (closest - closer > np.maximum((closer - close) / 2, 1e-3))
+        level = near & (closest > peaks.values - 1e-3)
         endless[rising, i], held[level & ~rising, i] = True, True
         points[level & ~rising, i] = np.clip(axis.free(np.float64(end)), -800, 800)
     if (rows := held.any(axis=1)).any():

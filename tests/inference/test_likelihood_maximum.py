@@ -149,6 +149,12 @@ def test_a_maximum_on_the_first_failure_has_an_estimate_and_no_standard_error(un
         assert found.loglik == pytest.approx(found.distribution.logpdf(times).sum())
 
 
+def test_a_threshold_far_from_zero_is_not_taken_for_a_pole():
+    times = 1e6 + stats.expon(scale=2).ppf((np.arange(900) + 0.5) / 900)
+    found = fitted(cm.Shifted(cm.Exponential()), times)
+    assert found.table.estimate.tolist() == [pytest.approx((times - times[0]).mean(), rel=1e-6), times[0]]
+
+
 @pytest.mark.parametrize("shape", [1.3, 2.5])
 def test_a_three_parameter_weibull_reports_its_interior_peak(shape):
     times = stats.weibull_min(shape, 5, 3).ppf(GRID)
