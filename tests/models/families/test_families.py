@@ -212,7 +212,11 @@ def test_far_tails_match_mpmath(family, time):
     ("kind", "mode"),
     [
         *[(kind, "interpreted") for kind in SCIPY if kind not in GAMMAS],
-        *[pytest.param(kind, "NUMBA", marks=pytest.mark.slow) for kind in SCIPY],
+        *[
+            pytest.param(kind, "NUMBA", marks=pytest.mark.slow)
+            for kind in SCIPY
+            if kind is not cm.GeneralizedGamma
+        ],
     ],
 )
 def test_far_gradients_match_mpmath(kind, mode):
@@ -378,19 +382,33 @@ def test_the_generalized_gamma_keeps_its_digits_through_the_log_normal(q):
 
 
 @pytest.mark.slow
-def test_the_generalized_gamma_has_a_smooth_gradient_in_q():
+def test_the_generalized_gamma_has_a_smooth_gradient():
+    """Its three formulas take minutes to compile together. The log cdf is the log survival's mirror image."""
     import pytensor
     import pytensor.tensor as pt
     from pytensor.compile.mode import Mode
 
-    q, t = np.array(np.meshgrid([0, 1e-9, -0.02, 0.1, -0.1], [0.01, 3, 50])).reshape(2, -1)
-    family, variable = cm.GeneralizedGamma(0.5, 0, 3), pt.dvector()
-    for formula in ("log_density", "log_survival"):
-        value = getattr(family.at(q=variable), formula)(t, symbolic())
+    q, t = np.array(np.meshgrid([0, 1e-9, -0.02, 0.1, -0.1, -0.9, 2.6], [1e-4, 0.2, 3, 50, 1e4])).reshape(
+        2, -1
+    )
+    values = {"shape": np.full(q.size, 0.5), "q": q, "scale": np.full(q.size, 3.0)}
+    family, inputs = cm.GeneralizedGamma().at(**values), {name: pt.dvector() for name in values}
+    formulas = ("log_density", "log_survival")
+    weight = pt.dscalar()
+    first, second = (getattr(family.at(**inputs), formula)(t, symbolic()).sum() for formula in formulas)
+    slopes = pytensor.grad(weight * first + (1 - weight) * second, list(inputs.values()))
+    function = pytensor.function([weight, *inputs.values()], slopes, mode=Mode("py", None))
+    for formula, given in zip(formulas, (1, 0), strict=True):
         with np.errstate(all="ignore"):
-            slope = pytensor.grad(value.sum(), variable).eval({variable: q}, mode=Mode("py", None))
-            down, up = (getattr(family.at(q=q + h), formula)(t, NUMPY) for h in (-1e-5, 1e-5))
-        np.testing.assert_allclose(slope, (up - down) / 2e-5, rtol=1e-6, atol=1e-7)
+            found = function(given, *values.values())
+        for name, slope in zip(values, found, strict=True):
+            with np.errstate(all="ignore"):
+                down, up = (
+                    getattr(family.at(**{name: values[name] + h}), formula)(t, NUMPY) for h in (-1e-6, 1e-6)
+                )
+            np.testing.assert_allclose(
+                slope, (up - down) / 2e-6, rtol=1e-6, atol=1e-7, err_msg=f"{formula} {name}"
+            )
 
 
 @pytest.mark.parametrize("family", [cm.Gamma(2, 3), cm.Maxwell(3), cm.GeneralizedGamma(1, 0.5, 3)], ids=repr)
