@@ -33,6 +33,8 @@ class Points(NamedTuple):
     family: Any
     time: float
     distance: Array
+    quantiles: dict[float, Tensor]
+    """What ``quantile`` has given, by level, since it may take a root search at each point."""
 
 
 class Tilt(NamedTuple):
@@ -119,7 +121,8 @@ def hazard(points: Points, t: float) -> Tensor:
 def _standard(points: Points) -> tuple[Any, Tensor]:
     """The family in the time unit that makes its scale 1, and the log of that unit over the typical time."""
     family = points.family
-    if not (found := scale_parameter(type(family))):
+    kind: Any = type(family)
+    if not (found := scale_parameter(kind)):
         return family, -math.log(points.time)
     first, powers = found
     shift = np.log(getattr(family, first)) / powers[first]
@@ -132,6 +135,12 @@ def _standard(points: Points) -> tuple[Any, Tensor]:
 
 def quantile(points: Points, level: float) -> Tensor:
     """The time at which the cumulative hazard reaches ``level``."""
+    if level not in points.quantiles:
+        points.quantiles[level] = _quantile(points, level)
+    return points.quantiles[level]
+
+
+def _quantile(points: Points, level: float) -> Tensor:
     family, shift = _standard(points)
     kind, h = type(family), np.float64(level)
     if kind is families.Weibull:

@@ -98,7 +98,7 @@ class Probe:
     def divergence(self, factors: Sequence[tuple[Tilt, float]]) -> Divergence | None:
         """Where ``E[exp(Σ c·tilt)]`` diverges, for these pairs ``(tilt, c)``; ``None`` if it is finite."""
         if not self.names:
-            points = Points(self.family, self.time, np.zeros(1))
+            points = Points(self.family, self.time, np.zeros(1), {})
             infinite = np.any(sum(power * each.at(points) for each, power in factors) == np.inf)
             return Divergence(None, 1) if infinite else None
         return surest(self._findings(factors))
@@ -240,7 +240,7 @@ class Probe:
         # A real parameter may stand for the log of a positive one, so it is as far out as its own size.
         real = [unknown.transform == REAL_LINE for unknown in self.unknowns]
         distance = np.abs(np.where(real, np.sinh(u), u)).max(axis=-1)
-        points = Points(self.family.at(**values), self.time, distance)
+        points = Points(self.family.at(**values), self.time, distance, {})
         return ProbePoints(u, heights, points, {})
 
     def _evaluate(self, u: Array) -> tuple[dict[str, Array], Array]:

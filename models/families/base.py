@@ -201,7 +201,7 @@ class Family(Lifetime):
         >>> float(cm.Exponential(5).time_at(2.0))
         10.0
         """
-        logs = at_many(lambda law, h: np.log(_solved_time(law, h)), self, 1, hazard)
+        logs = at_many("time", lambda law, h: np.log(_solved_time(law, h)), self, 1, hazard)
         return _solved_time(self, hazard) if logs is None else np.clip(np.exp(logs), *ends(self))
 
     @quiet
@@ -224,7 +224,7 @@ class Family(Lifetime):
         >>> round(math.exp(cm.Exponential(5).log_moment(2)), 6)
         50.0
         """
-        logs = at_many(lambda law: _integrated_moment(law, order), self, order)
+        logs = at_many("moment", lambda law: _integrated_moment(law, order), self, order)
         return _integrated_moment(self, order) if logs is None else logs
 
     def statistics(self, failures: Failures) -> Array | None:

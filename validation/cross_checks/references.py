@@ -8,6 +8,7 @@ from censmix.inference.exact.solution import obstacle
 from censmix.inference.fitting import by_importance, exactly, fit
 from censmix.inference.importance.source import Weighted
 from censmix.inference.results.posterior import Posterior
+from censmix.inference.runtime.progress import progress
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ConvergenceWarning, ModelError
 
@@ -51,7 +52,8 @@ def exact_reference(posterior: Posterior) -> Posterior | None:
     if posterior.method == "exact" or obstacle(posterior.observations):
         return None
     try:
-        exact = exactly(posterior.observations, posterior.seed, 4, 1000)
+        with progress("Fitting the exact reference", None):
+            exact = exactly(posterior.observations, posterior.seed, 4, 1000)
     except ModelError:
         return None
     return exact if exact.converged else None
@@ -59,8 +61,9 @@ def exact_reference(posterior: Posterior) -> Posterior | None:
 
 def _by_importance(posterior: Posterior, seed: int) -> Posterior:
     """An unlucky proposal gets one more try. Only the run's own diagnostics decide that."""
-    first = by_importance(posterior.observations, seed, 4, 1000)
-    return first if first.converged else by_importance(posterior.observations, seed + 1, 4, 1000)
+    with progress("Fitting the reference by importance sampling", None):
+        first = by_importance(posterior.observations, seed, 4, 1000)
+        return first if first.converged else by_importance(posterior.observations, seed + 1, 4, 1000)
 
 
 def _by_nuts(posterior: Posterior, seed: int) -> Posterior:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from censmix.inference.results.posterior import Posterior
+from censmix.inference.runtime.progress import progress
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.output.display import Alert, Page, Part
@@ -171,7 +172,10 @@ def side_by_side(posterior: Posterior, second: Posterior, *, given: bool = False
     # Without a Markov chain, the errors rest on the spread of a few quasi-random sets.
     samples = [each._source.sample for each in pair]
     freedom = math.inf if any(x.markov for x in samples) else min(x.shape[0] for x in samples) - 1
-    found, expected = map(plan.evaluate, pair)
+    with progress("Cross-checking", 2) as advance:
+        found = plan.evaluate(pair[0])
+        advance()
+        expected = plan.evaluate(pair[1])
     methods = pair[0].method, pair[1].method
     return _judged(found, expected, methods, freedom, how, problems, doubts, [*notes, *plan.notes])
 

@@ -7,11 +7,12 @@ from tail_cases import infinite
 
 import censmix as cm
 from censmix.inference.existence import Existence
+from censmix.inference.existence.log_quantities import BUILT_IN
 from censmix.models import families
 from censmix.models.likelihood.observations import Observations
 from censmix.models.priors import Flat, Gamma, InverseGamma, Jeffreys, LogNormal
 
-NAMES = [name for name in families.__all__ if name not in ("Family", "Parameter", "Cured")]
+NAMES = sorted(kind.__name__ for kind in BUILT_IN if kind.fails)
 POWERS = (-4, -2, -1, -0.3, 0.3, 1, 2, 4)
 
 
