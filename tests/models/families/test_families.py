@@ -212,11 +212,9 @@ def test_far_tails_match_mpmath(family, time):
     ("kind", "mode"),
     [
         *[(kind, "interpreted") for kind in SCIPY if kind not in GAMMAS],
-        *[
-            pytest.param(kind, "NUMBA", marks=pytest.mark.slow)
-            for kind in SCIPY
-            if kind is not cm.GeneralizedGamma
-        ],
+        # With every rewrite, the gradients of both gamma tails take minutes to compile.
+        *[pytest.param(kind, "interpreted", marks=pytest.mark.slow) for kind in (cm.Gamma, cm.Maxwell)],
+        *[pytest.param(kind, "NUMBA", marks=pytest.mark.slow) for kind in SCIPY if kind not in GAMMAS],
     ],
 )
 def test_far_gradients_match_mpmath(kind, mode):

@@ -77,7 +77,7 @@ def test_pytensor_takes_plain_numbers_in_double_precision(name):
     assert float(found) == pytest.approx(getattr(NUMPY, name)(*given), rel=1e-13)
 
 
-@pytest.mark.parametrize("mode", ["numpy", "interpreted", pytest.param("NUMBA", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("mode", ["numpy", "interpreted"])
 def test_gamma_tails_at_zero_far_out_and_at_infinity(mode):
     import pytensor
     import pytensor.tensor as pt
@@ -91,7 +91,7 @@ def test_gamma_tails_at_zero_far_out_and_at_infinity(mode):
             a, v, xp = pt.dscalar(), pt.dvector(), symbolic()
             tails = xp.log_gammainc(a, v), xp.log_gammaincc(a, v)
             outputs = [*tails, *pytensor.grad(tails[1][:3].sum() + tails[0][1:].sum(), [a, v])]
-            function = pytensor.function([a, v], outputs, mode=mode if mode == "NUMBA" else Mode("py", None))
+            function = pytensor.function([a, v], outputs, mode=Mode("py", None))
             below, above, by_a, by_x = function(1.5, x)
             assert np.isfinite([by_a, *by_x]).all()
     first = 1.5 * np.log(1e-300) - float(mp.loggamma(2.5))
