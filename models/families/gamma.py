@@ -84,5 +84,10 @@ def log_gamma_quantile(a: Tensor, log_cdf: Tensor, log_sf: Tensor) -> Array:
 
 def searched_where_nan(family: Family, hazard: Tensor, times: Tensor) -> Tensor:
     """These times, with any that a closed form could not give found by a search."""
-    lacking = np.isnan(times)
-    return np.where(lacking, Family.time_at(family, hazard), times) if lacking.any() else times
+    times = np.array(times)
+    if (lacking := np.isnan(times)).any():
+        own = {
+            name: np.broadcast_to(value, times.shape)[lacking] for name, value in family.parameters.items()
+        }
+        times[lacking] = Family.time_at(family.at(**own), np.broadcast_to(hazard, times.shape)[lacking])
+    return times

@@ -120,6 +120,23 @@ class Backend:
 
 def log_gamma_tails(a: Tensor, x: Tensor, log_x: Tensor, xp: Backend) -> tuple[Tensor, Tensor]:
     """The log cdf and log survival of the standard gamma law. ``log_x`` serves where ``x`` has underflowed."""
+    if xp is not NUMPY:
+        return _log_gamma_tails_anywhere(a, x, log_x, xp)
+    # NumPy need not compute the branches that it does not use, and nearly every point needs only one.
+    a, x, log_x = np.broadcast_arrays(a, x, log_x)
+    early, lesser = x < a, np.empty(x.shape)
+    lesser[early], lesser[~early] = (
+        special.gammainc(a[early], x[early]),
+        special.gammaincc(a[~early], x[~early]),
+    )
+    with np.errstate(all="ignore"):
+        tails = np.where([early, ~early], np.log(lesser), np.log1p(-lesser))
+        if (hard := ~((lesser > _FAR_TAIL) & (lesser < 0.9) & (x > 1e-30))).any():
+            tails[:, hard] = _log_gamma_tails_anywhere(a[hard], x[hard], log_x[hard], xp)
+    return tails[0], tails[1]
+
+
+def _log_gamma_tails_anywhere(a: Tensor, x: Tensor, log_x: Tensor, xp: Backend) -> tuple[Tensor, Tensor]:
     zero, bounded = log_x < -1e300, xp.where(x > 1e150, 1e150, x)
     low = (bounded < 1e-30) | ((bounded < a) & (xp.gammainc(a, bounded) < _FAR_TAIL))
     high = (bounded > a + 10) & (xp.gammaincc(a, bounded) < _FAR_TAIL)
