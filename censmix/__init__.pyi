@@ -39,6 +39,8 @@ from .models.families import Rayleigh as Rayleigh
 from .models.families import Shifted as Shifted
 from .models.families import ShiftedGompertz as ShiftedGompertz
 from .models.families import Weibull as Weibull
+from .models.regression import Regression as Regression
+from .models.structures.competing_risks import CompetingRisks as CompetingRisks
 from .models.structures.elicitation import elicit as elicit
 from .models.structures.mixture import Mixture as Mixture
 from .reading import read as read

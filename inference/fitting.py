@@ -10,9 +10,10 @@ import numpy as np
 from censmix.inference.distributions.source import Source
 from censmix.inference.exact.source import Exact
 from censmix.inference.existence import Existence
+from censmix.inference.existence.by_analogy import existence_of
 from censmix.inference.importance.source import Weighted
 from censmix.inference.nuts.source import Nuts
-from censmix.inference.results.fit_notes import notes_on
+from censmix.inference.results.fit_notes import coarse_intervals, notes_on
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.seeds import as_seed
 from censmix.inference.search.modes import find_modes
@@ -26,7 +27,7 @@ from censmix.inference.search.ties import (
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, quoted, whole
 from censmix.models.likelihood.observations import Observations
-from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.model import Model, Seed
 
 MOST_DRAWS = 20_000_000
 """The most draws over all chains: about a gigabyte for six unknowns."""
@@ -35,7 +36,7 @@ QUADRATURE_LIMIT = 1e-3
 
 
 def fit(
-    model: Mixture,
+    model: Model,
     data: LifeTest,
     method: Literal["nuts", "exact", "importance"] = "nuts",
     seed: Seed = None,
@@ -53,7 +54,7 @@ def fit(
 
     Parameters
     ----------
-    model : Mixture
+    model : Mixture or CompetingRisks
         The families, with a prior, a known value or nothing for each parameter.
     data : LifeTest
         What was seen.
@@ -91,7 +92,7 @@ def fit(
         raise ModelError(
             f"{chains:,} × {draws:,} draws would fill the memory. Take at most {MOST_DRAWS:,} in all."
         )
-    if not model.unknowns:
+    if not observations.model.unknowns:
         raise ModelError("every parameter and weight is known, so there is nothing to fit. Leave one out.")
     if method == "exact":
         posterior = exactly(observations, seed, chains, draws)
@@ -116,7 +117,7 @@ def _by_nuts(
     """Importance sampling takes over if NUTS cannot be made to converge."""
     from censmix.inference.nuts.sampler import sample
 
-    existence = Existence(observations)
+    existence = existence_of(observations)
     existence.require_proper()
     second = cache(lambda: by_importance(observations, seed, chains, draws))
     found = sample(
@@ -141,7 +142,7 @@ def _by_nuts(
 def by_importance(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
     from censmix.inference.importance.sampler import importance_sample
 
-    existence, space = Existence(observations), Space(observations)
+    existence, space = existence_of(observations), Space(observations)
     existence.require_proper()
     if possible_spikes(observations):
         refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(space)]))
@@ -155,13 +156,18 @@ def _sampled(
 ) -> Posterior:
     observations, draws = source.observations, source.sample.thinned(4000).draws
     spike = spike_on_ties(observations, draws)
+    problems = (*problems, *coarse_intervals(observations, source.sample))
     deviations = {x.label: draws[x.label].std() for x in source.model.unknowns if x.is_weight}
-    notes = (*notes_on(existence, deviations), *notes, *([] if spike else unsampled_spikes(observations)))
+    notes = (
+        *notes_on(observations, existence, deviations),
+        *notes,
+        *([] if spike else unsampled_spikes(observations)),
+    )
     return Posterior(source, (spike, *problems) if spike else problems, notes, existence)
 
 
 def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
-    source, existence = Exact(observations, seed, chains, draws), Existence(observations)
+    source, existence = Exact(observations, seed, chains, draws), existence_of(observations)
     existence.require_proper()
     if tied := possible_spikes(observations):
         space = Space(observations)
@@ -175,4 +181,6 @@ def exactly(observations: Observations, seed: int, chains: int, draws: int) -> P
             f"The quadrature for {quoted(solution.numerical)} did not settle: its relative error may be "
             f'{solution.error:.1g}. Give more informative priors, or use method="nuts".'
         )
-    return Posterior(source, problems, notes_on(existence, solution.weight_deviations()), existence)
+    return Posterior(
+        source, problems, notes_on(observations, existence, solution.weight_deviations()), existence
+    )

@@ -2,12 +2,14 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from censmix.inference.results.likelihood_estimates import MaximumLikelihood
 from censmix.inference.search.newton import Peaks, maximise
 from censmix.inference.search.space import Space
 from censmix.inference.search.starts import starts
@@ -15,11 +17,12 @@ from censmix.inference.search.ties import OFFER
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ConvergenceWarning, ModelError, probability, quoted
 from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.suitability import groups_without_failures, require_suitable
 from censmix.models.numerics.backend import NUMPY, Array, quiet
-from censmix.models.numerics.support import REAL_LINE
-from censmix.models.output.display import Alert, Displayed, Page
 from censmix.models.priors import Dirichlet, Flat
-from censmix.models.structures.mixture import Mixture
+from censmix.models.regression.regression import Regression, terms
+from censmix.models.structures.model import Model
+from censmix.models.structures.unknowns import Coefficient
 
 UNDETERMINED = 1e4
 """The variance of an unknown's transform, such as its log, beyond which the likelihood is level along it."""
@@ -30,67 +33,7 @@ COLLAPSED = 1e-6
 ON_BOUND = "on the bound that the data set, where a standard error does not apply"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MaximumLikelihood(Displayed):
-    """The maximum of the likelihood, as ``mle`` returns it. Each argument is also an attribute.
-
-    Parameters
-    ----------
-    model : Mixture
-        The model that was fitted.
-    data : LifeTest
-        The life test.
-    table : DataFrame
-        ``estimate``, ``se``, ``lower``, ``upper`` and ``note`` by label. What the data do not determine is NaN.
-    loglik : float
-        The log likelihood at the maximum, or its least upper bound if there is no interior maximum.
-    covariance : DataFrame
-        The inverse of the observed information. Weights add up to 1, so their block is singular.
-    level : float
-        The intervals' confidence level.
-    problems : tuple of str, optional
-        Why there is no interior maximum. Empty if there is one.
-    notes : tuple of str, optional
-        What else a reader should know of the fit.
-
-    Examples
-    --------
-    >>> import censmix as cm
-    >>> result = mle(cm.Mixture({"a": cm.Exponential()}), cm.LifeTest.from_failures({"a": [2, 3, 7]}))
-    >>> result.converged, round(result.distribution.mean(), 3)
-    (True, 4.0)
-    """
-
-    model: Mixture
-    data: LifeTest
-    table: pd.DataFrame
-    loglik: float
-    covariance: pd.DataFrame
-    level: float
-    problems: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    @property
-    def converged(self) -> bool:
-        """Whether an interior maximum was found."""
-        return not self.problems
-
-    @property
-    def distribution(self) -> Mixture:
-        """The mixture at the estimates."""
-        if self.table["estimate"].isna().any():
-            raise ModelError(self.problems[0])
-        return self.model.with_values({str(label): value for label, value in self.table["estimate"].items()})
-
-    def _page(self) -> Page:
-        summary = f"Log likelihood {self.loglik:.4f}. Wald intervals at {100 * self.level:g}%, on the log or logit scale"
-        real = any(unknown.support == REAL_LINE for unknown in self.model.unknowns)
-        summary += ", and untransformed for a real parameter." if real else "."
-        parts = [self.data.describe(), *map(Alert, self.problems), self.table, summary, *self.notes]
-        return Page("Maximum likelihood", parts)  # type: ignore[arg-type]
-
-
-def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikelihood:
+def mle(model: Model, data: LifeTest, *, level: float = 0.95) -> MaximumLikelihood:
     """Maximise the likelihood from several starts. Priors are ignored: they only mark a parameter as unknown.
 
     The covariance is ``(-∂² log L)⁻¹``. An interval is ``estimate · exp(±z · se / estimate)``, and likewise on the
@@ -122,7 +65,12 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
     scale[seal]      10.0  5.0
     """
     level = probability(level, "level")
-    space = Space(Observations(_without_priors(model), data), priors=False)
+    if isinstance(model, Model) and isinstance(data, LifeTest):  # Otherwise Observations says what is wrong.
+        given, model = model, model._with_designs(data.covariates, data.rows.count, data.rows.number)
+        require_suitable(given, model, data)
+    space = Space(
+        Observations(_without_priors(model) if isinstance(model, Model) else model, data), priors=False
+    )
     points = starts(space, priors=False) if space.size else np.empty((1, 0))
     points = _along_bounds(space, points)
     peaks = maximise(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
@@ -151,19 +99,30 @@ def mle(model: Mixture, data: LifeTest, *, level: float = 0.95) -> MaximumLikeli
         notes.append(
             f"The log likelihood lacks a constant for {quoted(lacking)}, such as Σ log t, which a summary does not give."
         )
+    notes += groups_without_failures(model, data)
     for problem in problems:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return MaximumLikelihood(model, data, table, loglik, covariance, level, tuple(problems), tuple(notes))
 
 
-def _without_priors(model: Mixture) -> Mixture:
-    if not isinstance(model, Mixture):
-        return model  # Observations says what is wrong with it.
-    components = {
-        cause: replace(family, **dict.fromkeys(family.unknown, Flat()))
-        for cause, family in model.components.items()
-    }
-    return Mixture(components, Dirichlet(1) if isinstance(model.weights, Dirichlet) else model.weights)
+def _without_priors(model: Model) -> Model:
+    def flat(value: Any) -> Any:
+        if isinstance(value, Regression):
+            return replace(
+                value, priors={term: flat(value.priors.get(term)) for term in terms(value)}, centred=False
+            )
+        if isinstance(value, dict):
+            return {cause: flat(each) for cause, each in value.items()}
+        return (
+            Dirichlet(1)
+            if isinstance(value, Dirichlet)
+            else value
+            if isinstance(value, float | tuple)
+            else Flat()
+        )
+
+    families = [replace(x, **{name: flat(getattr(x, name)) for name in x.unknown}) for x in model.families]
+    return model._replace(families, flat(model.weights))
 
 
 def _bounds(space: Space) -> list[tuple[int, float, float]]:
@@ -231,6 +190,9 @@ def _slopes(space: Space, point: Array) -> Array:
     """The derivatives of each unknown's transform, which is the logit for a weight, in the space's coordinates."""
     count = len(space.parameters)
     rows = dict(zip(space.parameters, np.eye(count, space.size), strict=True))
+    for x in space.parameters:
+        if isinstance(x, Coefficient):  # It is linear in the coordinates.
+            rows[x] = space.values(np.eye(space.size))[x.label]
     centred = np.vstack([np.eye(space.size)[count:], -np.eye(space.size)[count:].sum(axis=0)])
     for j, unknown in enumerate(space.weights):
         others = special.softmax(np.delete(space.log_weights(point), j))
@@ -252,17 +214,18 @@ def _spikes(space: Space, point: Array) -> dict[int, float]:
     Only a density can grow without bound. With late entry it is the density given survival to the entry, which may
     stay moderate while nearly all of a component lies at time 0.
     """
-    population, data = space.population(point), space.observations.data
+    whole, data = space.population(point), space.observations.data
     rows, found = data.rows, {}
     for kind, owners, part in space.observations.places:
         if kind != "exact":
             continue
         time, entry = rows.lower[part], rows.entry[part]
+        population = whole.at_rows({name: column[part] for name, column in space.observations.design.items()})
         entered = np.where(entry > 0, population.log_alive(entry, range(len(space.model.causes)), NUMPY), 0)
         width = np.where(time > 0, COLLAPSED * time, 1e-30 * data.typical_time())
         for j in (j for j in owners if space.model.families[j].unknown):
             heights = np.fmax(population.log_failing_at(time, j, NUMPY) - entered + np.log(width), -np.inf)
-            if heights.max() > np.min(population.log_weights[j]):
+            if (heights > (population.log_weights[j] if population.log_weights else 0.0)).any():
                 at = time[heights.argmax()]
                 found[j] = float(rows.count[(rows.lower == at) & (rows.upper == at)].sum())
     return found
@@ -273,8 +236,15 @@ def _choose(space: Space, peaks: Peaks, endless: Array) -> tuple[int, Array, flo
     model = space.model
     ranked = [int(i) for i in np.argsort(-peaks.values, kind="stable") if np.isfinite(peaks.values[i])]
     spikes = {i: _spikes(space, peaks.points[i]) for i in ranked}
+    # A coefficient has its covariate's unit, so it is measured against its own slope.
+    units = np.where(
+        [isinstance(x, Coefficient) for x in model.unknowns],
+        (_slopes(space, peaks.points[0]) ** 2).sum(axis=1),
+        1,
+    )
     loose = {
-        i: np.diag(_covariance(space, peaks.points[i], peaks.precision[i])) > UNDETERMINED for i in ranked
+        i: np.diag(_covariance(space, peaks.points[i], peaks.precision[i])) > UNDETERMINED * units
+        for i in ranked
     }
     bounded = [i for i in ranked if not spikes[i] and not endless[i].any()]
     interior = [i for i in bounded if peaks.converged[i] and not loose[i].any()]

@@ -37,7 +37,7 @@ def build(case):
 
     components = {cause: family(**component) for cause, component in case["components"].items()}
     if table := case.get("table"):
-        return cm.Mixture(components), _life_test(table)
+        return getattr(cm, case.get("structure", "Mixture"))(components), _life_test(table)
     constructor = cm.LifeTest.from_summary if "sum_squares" in case["data"] else cm.LifeTest.from_failures
     return cm.Mixture(components, cm.priors.Dirichlet(case["weights"])), constructor(**case["data"])
 

@@ -17,7 +17,17 @@ LAYERS = ["models", "inference", "validation"]
 ORDER = [
     *(
         f"models.{x}"
-        for x in ["errors", "numerics", "output", "data", "priors", "families", "designs", "structures"]
+        for x in [
+            "errors",
+            "numerics",
+            "output",
+            "data",
+            "priors",
+            "regression",
+            "families",
+            "designs",
+            "structures",
+        ]
     ),
     *(f"models.{x}" for x in ("likelihood", "observations")),
     *(

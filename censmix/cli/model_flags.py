@@ -14,7 +14,8 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Cured, Family, Shifted, Weibull
 from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
-from censmix.models.structures.mixture import MAX_COMPONENTS, Mixture
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import MAX_COMPONENTS
 from censmix.models.structures.unknowns import label_of
 from censmix.reading.decoding import decode
 

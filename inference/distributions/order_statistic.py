@@ -78,7 +78,7 @@ class OrderStatistic:
         """The log of the density or of a tail given each draw: ``(times, draws)``."""
         t = times[:, None]
         if self.size == 1:
-            return np.asarray(population.mix(lambda family: _FORMULAS[function](family, t)))
+            return np.asarray(population.whole(lambda family: _FORMULAS[function](family, t)))
         failed, alive = float(self.order), float(self.size - self.order + 1)
         log_cdf, log_sf = population.log_tails(np.clip(t, 1e-300, 1e300))
         if function != "pdf":

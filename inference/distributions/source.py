@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from censmix.models.families import Family
 from censmix.models.families.lifetime import on_whole_line
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array, Tensor, quiet
+from censmix.models.structures.model import Model
 from censmix.models.structures.unknowns import Unknown
 
 type Formula = Callable[[Family, Array], Tensor]
@@ -133,7 +134,7 @@ class Sampled(Source):
 @quiet
 def log_mixed_over(sample: WeightedSample, formula: Formula, times: Array) -> Array:
     """``Source.log_mixed`` as an average over draws."""
-    return sample.log_mean(sample.population.mix(lambda family: formula(family, times[:, None])))
+    return sample.log_mean(sample.population.whole(lambda family: formula(family, times[:, None])))
 
 
 def log_survival(family: Family, t: Array) -> Tensor:
@@ -146,3 +147,23 @@ def log_cumulative(family: Family, t: Array) -> Tensor:
 
 def log_density(family: Family, t: Array) -> Tensor:
     return on_whole_line(family.log_density, t, -np.inf)
+
+
+class AtCovariates(Sampled):
+    """Another source's draws, which answer for units whose covariates are those that ``model`` has fixed."""
+
+    def __init__(self, source: Source, model: Model) -> None:
+        super().__init__(source.observations, source.seed)
+        self.whole, self.model, self.method, self.shape = source, model, source.method, source.shape
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        return self.whole.draws
+
+    @cached_property
+    def sample(self) -> WeightedSample:
+        return replace(self.whole.sample, model=self.model)
+
+    @property
+    def log_evidence(self) -> Measured:
+        return self.whole.log_evidence

@@ -12,7 +12,7 @@ from scipy import fft, special
 
 from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import Array, Tensor, log_sum, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 
 _BAND = 300.0
 """Two numbers within this many nats of 1 have a product that neither overflows nor underflows."""
@@ -24,7 +24,7 @@ MAX_SECONDS = 4.0
 type _Band = tuple[int, float, Array]
 
 
-def weight_factor(model: Mixture, j: int, own: Tensor, k: Array) -> Array:
+def weight_factor(model: Model, j: int, own: Tensor, k: Array) -> Array:
     """The weight's part in the factor of component ``j``, which has ``own`` units and ``k`` survivors.
 
     It is ``log weight^(own + k) / k!``, or ``log Γ(concentration + own + k) / k!`` for unknown weights.
@@ -34,7 +34,7 @@ def weight_factor(model: Mixture, j: int, own: Tensor, k: Array) -> Array:
     return np.asarray(special.gammaln(alpha[j] + own + k) - special.gammaln(k + 1))
 
 
-def log_mean_weight(model: Mixture, j: int, held: Array, units: float) -> Array:
+def log_mean_weight(model: Model, j: int, held: Array, units: float) -> Array:
     """``log E[weight]`` for component ``j``, if it holds ``held`` of all the ``units``."""
     if (alpha := model.concentration) is None:
         return np.full(held.shape, np.log(np.array(model.weights)[j]))

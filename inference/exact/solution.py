@@ -25,6 +25,8 @@ LOG_SURVIVAL, LOG_OWN, LOG_WEIGHT = -1, -2, -3
 def obstacle(observations: Observations) -> str | None:
     """Why there is no exact posterior; ``None`` if there is one."""
     model = observations.model
+    if not observations.plain:
+        return "it serves only mixtures without covariates"
     for cause, family in model.components.items():
         if len(family.unknown) > 2:
             return f'"{cause}" has {len(family.unknown)} unknown parameters, and quadrature takes at most two'

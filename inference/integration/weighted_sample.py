@@ -8,7 +8,7 @@ import numpy as np
 
 from censmix.inference.integration.diagnostics import effective_size
 from censmix.models.numerics.backend import Array, log_sum, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.models.structures.population import Population
 
 LEAST_LOG_WEIGHT = -300.0
@@ -22,7 +22,7 @@ class WeightedSample:
     Errors come from each draw's influence in the first case, and from leaving out each set in the second.
     """
 
-    model: Mixture
+    model: Model
     draws: Mapping[str, Array]
     markov: bool
     log_weights: Array | None = None

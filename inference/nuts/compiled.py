@@ -25,6 +25,8 @@ from censmix.models.numerics.backend import Array, double_precision
 CACHE_SIZE = 64
 """How many compiled structures a process keeps. Numba keeps all of them on disk, in PyTensor's cache."""
 
+MOST_LINES = 4000
+"""Numba's time to compile grows steeply with a function's length."""
 _compiled: OrderedDict[Hashable, "CompiledDensity"] = OrderedDict()
 # A lock for each process: a fork would otherwise inherit one that another thread holds.
 _locks: dict[int, threading.Lock] = {}
@@ -126,6 +128,10 @@ def _compile(model: Any) -> CompiledDensity:
     )
     names = ["logp[0]", *(f"gradient[{j}]" for j in range(size))]
     body = program.lines(dict(zip(names, outputs.tolist(), strict=True)), loops)
+    if len(body) > MOST_LINES:
+        raise NotImplementedError(
+            f"the model unrolls to {len(body):,} operations, which would take minutes to compile"
+        )
     source = _DENSITY.format(size=size, body="\n    ".join(body))
     function = _machine_code(source, "log_density", DENSITY_SIGNATURE, program)
     fixed_names, row_names = (tuple(data.name for data in each) for each in (fixed, rows))

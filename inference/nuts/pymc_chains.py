@@ -74,7 +74,8 @@ def _log_height(mode: Mode, u: Tensor) -> Tensor:
 def _require_elementwise(observations: Observations, mode: Mode) -> None:
     """Refuse a formula in which one unit's value depends on another's. PyMC would sample it without complaint."""
     space, times = Space(observations), observations.data.typical_time() * np.array([0.5, 1, 2])
-    for family in space.population(np.linalg.solve(space.to_pymc, mode.centre)).families:
+    first = {name: column[:1] for name, column in observations.design.items()}
+    for family in space.population(np.linalg.solve(space.to_pymc, mode.centre)).at_rows(first).families:
         for formula in family.log_density, family.log_survival:
             apart = np.hstack([formula(time[None], NUMPY) for time in times])
             if not np.allclose(formula(times, NUMPY), apart, equal_nan=True):

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from censmix.inference.distributions.order_statistic import Function, OrderStatistic
+from censmix.inference.distributions.source import AtCovariates
 from censmix.inference.importance.sampler import importance_sample
 from censmix.inference.importance.source import Weighted
 from censmix.inference.integration.error_estimates import Measured
@@ -80,7 +81,7 @@ def _resampled(future: OrderStatistic, function: Function, times: list[float]) -
         proposal = found.proposal
         if found.sample.effective_count(np.zeros(1)) > ENOUGH_DRAWS:
             weighted = Weighted(source.observations, source.seed, found.sample, *source.shape)
-            yield OrderStatistic(weighted, future.order, future.size)
+            yield OrderStatistic(AtCovariates(weighted, source.model), future.order, future.size)
 
 
 def _warn(what: str, count: float) -> None:

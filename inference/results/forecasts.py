@@ -37,7 +37,7 @@ def forecast(source: Source, until: float | None, within: float | None, level: f
     # The largest group's count is left as a binomial, so that a test with one stop time simulates nothing.
     largest, its_chances = 0, np.zeros((rows, sample.size))
     for term, arrays in blocks(terms, sample):
-        ages, counts, population = arrays["time"], arrays["count"][:, 0], sample.population
+        ages, counts, population = arrays["time"], arrays["count"][:, 0], sample.population.at_rows(arrays)
         later = ages + span if until is None else np.maximum(ages, span)
         chances = np.zeros((rows, ages.size, sample.size))
         alive = population.log_alive(ages, term.owners, NUMPY)

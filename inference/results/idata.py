@@ -18,7 +18,8 @@ from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.pymc_model import by_name, dimension
 from censmix.models.likelihood.row_likelihood import CHUNK, row_log_likelihood
 from censmix.models.numerics.backend import Array, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.centring import centred
+from censmix.models.structures.model import Model
 from censmix.models.structures.unknowns import WEIGHT
 
 GROUPS = ("log_likelihood", "log_prior", "prior", "prior_predictive", "posterior_predictive")
@@ -51,7 +52,7 @@ def _coords(shape: Sequence[int], *more: str) -> dict[str, Array]:
     return {dim: np.arange(size) for dim, size in zip((*_SAMPLE, *more), shape, strict=True)}
 
 
-def _by_variable(model: Mixture, values: Mapping[str, Array]) -> xr.Dataset:
+def _by_variable(model: Model, values: Mapping[str, Array]) -> xr.Dataset:
     names = by_name(model)
     dims = {name: dimension(model, name, members) for name, members in names.items()}
     found = xr.Dataset(coords=_coords(next(iter(values.values())).shape))
@@ -198,8 +199,9 @@ def _log_likelihood(source: Source) -> xr.Dataset:
     return xr.Dataset({"time": ((*_SAMPLE, "unit"), values)}, _coords(values.shape, "unit"))
 
 
-def log_priors(model: Mixture, values: Mapping[str, Array]) -> dict[str, Array]:
+def log_priors(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     """The log prior density of each parameter by label, and of all the weights together as ``"weight"``."""
+    values = centred(model.unknowns, values)
     found = {x.label: x.prior.logpdf(values[x.label]) for x in model.unknowns if not x.is_weight}
     if (alpha := model.concentration) is not None:
         weights = np.stack([values[x.label] for x in model.unknowns if x.is_weight], axis=-1)

@@ -21,6 +21,8 @@ class LifetimeQuestions:
 
     _quantities: Quantities
     problems: tuple[str, ...]
+    _remark = ""
+    """What every answer about the lifetime should be read with, such as that it extrapolates."""
 
     def _table(
         self,
@@ -31,7 +33,12 @@ class LifetimeQuestions:
         kind: IntervalKind = "equal-tailed",
         most: float = math.inf,
     ) -> pd.DataFrame:
-        return tables.estimates(rows, index, loss, level, not self.problems, kind, most)
+        table = tables.estimates(rows, index, loss, level, not self.problems, kind, most)
+        return table if list(index) == list(self._quantities.source.model.labels) else self._remarked(table)
+
+    def _remarked(self, table: pd.DataFrame) -> pd.DataFrame:
+        table["note"] = [f"{note} {self._remark}".strip() for note in table["note"]]
+        return table
 
     def reliability(
         self,

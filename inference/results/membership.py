@@ -1,6 +1,7 @@
 """The probability that a unit belongs to each component, where the data do not say."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from censmix.inference.distributions.source import Source
 from censmix.inference.exact.source import Exact
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.models.data.rows import Group
-from censmix.models.likelihood.observations import Term
+from censmix.models.errors import ModelError
+from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Term
 from censmix.models.likelihood.row_likelihood import log_rows
 from censmix.models.numerics.backend import NUMPY, Array, log_sum, quiet
+from censmix.models.structures.competing_risks import CompetingRisks
 
 MAX_WORK = 3e7
 """With so many distinct rows that rows × draws would pass this, fewer draws are used, and errors grow to match."""
@@ -21,7 +24,10 @@ _CHUNK = 500_000
 
 def affordable_sample(source: Source, terms: list[Term]) -> WeightedSample:
     rows = sum(term.group.count.size for term in terms)
-    return source.sample.reduced(max(int(MAX_WORK / max(rows, 1)), 128))
+    # Each row answers with its own covariates, whichever the posterior is being asked about.
+    return replace(
+        source.sample.reduced(max(int(MAX_WORK / max(rows, 1)), 128)), model=source.observations.model
+    )
 
 
 def blocks(terms: list[Term], sample: WeightedSample) -> Iterator[tuple[Term, dict[str, Array]]]:
@@ -38,7 +44,14 @@ def survivor_terms(source: Source) -> list[Term]:
 
 def of_survivors(source: Source) -> pd.DataFrame:
     """A row for each age at which units survived, and a column for each cause."""
+    if isinstance(source.model, CompetingRisks):
+        raise ModelError(
+            "under competing risks a survivor belongs to no cause, since it may yet fail from any. Use forecast, "
+            'or membership("failures").'
+        )
     terms = survivor_terms(source)
+    if source.observations.design:
+        return _by_row(source, failed=False)
     chances = _allocated(source, terms) if isinstance(source, Exact) else _averaged(source, terms)
     ages = np.concatenate([[], *(term.group.lower for term in terms)])
     return _table(source, pd.Index(ages, name="time"), *chances)
@@ -46,6 +59,8 @@ def of_survivors(source: Source) -> pd.DataFrame:
 
 def of_failures(source: Source) -> pd.DataFrame:
     """A row for each distinct failure whose cause is unknown or masked."""
+    if source.observations.design:
+        return _by_row(source, failed=True)
     rows, terms, causes = source.observations.data.rows, [], source.model.causes
     for kind, owners, places in source.observations.places:
         if kind != "right" and len(rows.cause_sets[rows.code[places[0]]]) != 1:
@@ -58,6 +73,21 @@ def of_failures(source: Source) -> pd.DataFrame:
     ]
     index = pd.MultiIndex.from_tuples(labels, names=["lower", "upper", "candidates"])
     return _table(source, index, *_averaged(source, terms))
+
+
+def _by_row(source: Source, failed: bool) -> pd.DataFrame:
+    """With covariates, units of one age differ, so the table has a row for each of those in ``data.to_frame()``."""
+    observations, rows = source.observations, source.observations.data.rows
+    terms, places = [], [np.empty(0, int)]
+    for kind, owners, part in observations.places:
+        if (kind != "right") == failed and not (failed and len(rows.cause_sets[rows.code[part[0]]]) == 1):
+            design = {name: column[part] for name, column in observations.design.items()}
+            lower = rows.lower[part] if failed else np.maximum(rows.lower[part], JUST_AFTER_ZERO)
+            terms.append(
+                Term(owners, Group(kind, (), lower, rows.upper[part], rows.count[part], design=design))
+            )
+            places.append(part)
+    return _table(source, pd.Index(np.concatenate(places), name="row"), *_averaged(source, terms))
 
 
 def _table(source: Source, index: pd.Index, rows: list[Array], error: float) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The posterior: one interface to NUTS's draws and to the exact answer."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from censmix.inference.decisions.losses import LossLike
 from censmix.inference.distributions.order_statistic import OrderStatistic
-from censmix.inference.distributions.source import Source
+from censmix.inference.distributions.source import AtCovariates, Source
 from censmix.inference.existence import Existence
 from censmix.inference.integration.law import Law
 from censmix.inference.results import tables
@@ -25,9 +25,11 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Design
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.suitability import extrapolation
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import Code, Displayed, Page, literal_frame
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
+from censmix.models.structures.population import NeedsCovariates
 
 
 class Posterior(LifetimeQuestions, Displayed):
@@ -57,6 +59,9 @@ class Posterior(LifetimeQuestions, Displayed):
     ('exact', True)
     """
 
+    _whole: "Posterior | None" = None
+    """The posterior from which ``at`` made this one."""
+
     def __init__(
         self,
         source: Source,
@@ -73,7 +78,7 @@ class Posterior(LifetimeQuestions, Displayed):
         return self._source.observations
 
     @property
-    def model(self) -> Mixture:
+    def model(self) -> Model:
         """The model, with the default priors that were used filled in."""
         return self._source.model
 
@@ -107,7 +112,7 @@ class Posterior(LifetimeQuestions, Displayed):
         """The draws and the data as the ``xarray.DataTree`` that ArviZ takes."""
         from censmix.inference.results.idata import to_idata
 
-        return to_idata(self._source)
+        return self._whole.idata if self._whole else to_idata(self._source)
 
     def extend_idata(
         self, *groups: str, draws: int | None = None, design: Design | None = None, censored: bool = True
@@ -233,6 +238,39 @@ class Posterior(LifetimeQuestions, Displayed):
         """
         return tables.intervals(self._parameter_laws(), level, kind, self.converged)
 
+    def at(self, covariates: Mapping[str, Any] | None = None, /, **named: Any) -> "Posterior":
+        """Ask about units with given covariates, when the model has a ``Regression``.
+
+        Parameters
+        ----------
+        covariates : dict, optional
+            A value for each covariate, by name.
+        **named
+            The same, as keywords.
+
+        Returns
+        -------
+        Posterior
+            Its reliability, lives and predictions are for such units. If a value lies outside the range of the data,
+            its ``notes`` and its tables say so. Forecasts and membership still use each survivor's own covariates.
+
+        Examples
+        --------
+        >>> import censmix as cm
+        >>> times, load = [90, 110, 100, 9, 11, 10], {"load": [1, 1, 1, 2, 2, 2]}
+        >>> data = cm.LifeTest.from_intervals(times, times, covariates=load)
+        >>> posterior = cm.fit(cm.Mixture({"a": cm.Weibull(10, cm.Regression("load"))}), data, "importance", seed=1)
+        >>> round(float(posterior.at(load=1.5).summary().loc["median life", "median"]))
+        32
+        """
+        whole, given = self._whole or self, {**({} if covariates is None else dict(covariates)), **named}
+        source, remarks = AtCovariates(whole._source, whole.model.at(given)), extrapolation(given, self.data)
+        which = ", ".join(f"{name} = {value}" for name, value in given.items())
+        notes = (f"The answers are for units with {which}.", *remarks, *whole.notes)
+        posterior = Posterior(source, self.problems, notes, self._quantities.existence)
+        posterior._whole, posterior._remark = whole, "".join(remarks)
+        return posterior
+
     def _parameter_laws(self) -> dict[str, Law]:
         return {unknown.label: self._source.law(unknown) for unknown in self.model.unknowns}
 
@@ -260,14 +298,17 @@ class Posterior(LifetimeQuestions, Displayed):
         >>> posterior.summary()["median"].round(2).to_dict()
         {'scale[a]': 4.49, 'mean life': 4.49, 'B10': 0.47, 'median life': 3.11}
         """
-        asked = self._quantities
-        lives = {
-            "mean life": asked.mean_life(),
-            "B10": asked.life_quantile(0.1),
-            "median life": asked.life_quantile(0.5),
-        }
-        laws = self._parameter_laws() | {name: quantity.law for name, quantity in lives.items()}
-        return tables.medians(laws, level, self.converged)
+        asked, names = self._quantities, ["mean life", "B10", "median life"]
+        table = tables.medians(self._parameter_laws(), level, self.converged)
+        try:
+            lives = asked.mean_life(), asked.life_quantile(0.1), asked.life_quantile(0.5)
+        except NeedsCovariates as problem:
+            more = pd.DataFrame({"note": str(problem).replace("the answer", "It", 1)}, index=names)
+        else:
+            more = self._remarked(
+                tables.medians({k: x.law for k, x in zip(names, lives, strict=True)}, level, self.converged)
+            )
+        return literal_frame(pd.concat([table, more]))
 
     def derived(
         self,
@@ -430,6 +471,7 @@ class Posterior(LifetimeQuestions, Displayed):
         """
         from censmix.inference.results.saving import Saved, save
 
+        self = self._whole or self
         save(Saved(self._source, self.problems, self.notes, self.idata, self.versions), path)
 
     def _page(self) -> Page:

@@ -10,6 +10,7 @@ from censmix.inference.decisions.bayes_estimates import Quantity
 from censmix.inference.distributions.sampled_laws import Drawn, DrawnReal
 from censmix.inference.distributions.source import LogMoment, Mixed, Source, log_cumulative, log_survival
 from censmix.inference.existence import Existence
+from censmix.inference.existence.by_analogy import existence_of
 from censmix.inference.integration.law import Law
 from censmix.inference.integration.moments import FiniteMoments, Tail, Undecided
 from censmix.inference.integration.weighted_sample import WeightedSample
@@ -27,7 +28,7 @@ class Quantities:
     """Pairs each quantity's law, which depends on the route, with its finite moments, which do not."""
 
     def __init__(self, source: Source, existence: Existence | None = None) -> None:
-        self.source, self.existence = source, existence or Existence(source.observations)
+        self.source, self.existence = source, existence or existence_of(source.observations)
 
     def __reduce__(self) -> tuple[type, tuple[Source]]:
         return Quantities, (self.source,)  # Existence holds closures, and is worked out again.

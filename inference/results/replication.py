@@ -17,7 +17,7 @@ from censmix.models.designs import Design, ProgressiveTypeII
 from censmix.models.errors import DataError
 from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Observations
 from censmix.models.numerics.backend import NUMPY, Array, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 
 
 class Replicates(NamedTuple):
@@ -30,7 +30,7 @@ class Replicates(NamedTuple):
 
 @quiet
 def lifetimes(
-    model: Mixture, values: Mapping[str, Array], entry: Array, rng: np.random.Generator
+    model: Model, values: Mapping[str, Array], entry: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The lifetime and component of units that lived to ``entry``, for each of the ``values``."""
     population = model.population({label: each[:, None] for label, each in values.items()})

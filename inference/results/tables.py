@@ -20,7 +20,7 @@ type IntervalKind = Literal["equal-tailed", "hdi"]
 _COLUMNS = ["estimate", "risk", "error", "risk_error"]
 _BOUNDS = ["lower", "upper", "lower_error", "upper_error"]
 _FEWEST_BEYOND = 5
-_ENDLESS = "It is infinite where units never fail, or their tail is too heavy. Ask for the reliability, or mean_life(until=...)."
+_ENDLESS = "It is infinite where units never fail, or their tail is too heavy. Ask for mean_life(until=...)."
 _UNCONVERGED = "The fit did not converge: see posterior.problems."
 
 

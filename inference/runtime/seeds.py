@@ -5,7 +5,7 @@ import secrets
 import numpy as np
 
 from censmix.models.errors import whole
-from censmix.models.structures.mixture import Seed
+from censmix.models.structures.model import Seed
 
 
 def as_seed(seed: Seed) -> int:

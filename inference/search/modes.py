@@ -17,6 +17,7 @@ from censmix.inference.search.newton import maximise
 from censmix.inference.search.space import Space
 from censmix.inference.search.starts import starts
 from censmix.models.errors import ModelError, quoted
+from censmix.models.likelihood.row_likelihood import log_rows
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 
 FREEDOM = 8
@@ -137,7 +138,7 @@ def describe(space: Space, mode: Mode, others: Sequence[Mode]) -> str:
     values = space.values(mode.centre)
     other_values = [space.values(other.centre) for other in others if other is not mode]
     gaps = {
-        label: min(abs(np.log(value / each[label])) for each in other_values)
+        label: min(abs(value - each[label]) / (abs(value) + abs(each[label])) for each in other_values)
         for label, value in values.items()
     }
     apart = [x.label for x in sorted(space.model.unknowns, key=lambda x: (x.is_weight, -gaps[x.label]))[:2]]
@@ -145,7 +146,7 @@ def describe(space: Space, mode: Mode, others: Sequence[Mode]) -> str:
     population, owned = space.population(mode.centre), np.zeros(len(space.model.causes))
     for term in space.observations.shared:
         if term.kind == "right":
-            logs = [population.log_alive(term.group.lower, [j], NUMPY) for j in term.owners]
+            logs = [log_rows(population, "right", [j], term.arrays, NUMPY) for j in term.owners]
             owned[list(term.owners)] += special.softmax(logs, axis=0) @ term.group.count
     if owned.max() > 0.6 * owned.sum():
         text += f", where {quoted([space.model.causes[owned.argmax()]])} owns most survivors"

@@ -20,7 +20,10 @@ TOLERANCE = 1e-4
 def shortened(space: Space) -> Space:
     """The same space with Gauss's rule in place of each long sum, or this one if that is not close enough."""
     terms = space.observations.terms
-    long = [x.statistics is None and x.group.count.size > LONG and x.kind != "interval" for x in terms]
+    long = [
+        x.statistics is None and x.group.count.size > LONG and x.kind != "interval" and not x.group.design
+        for x in terms
+    ]
     for panels in (32, 128) if any(long) else ():
         observations = copy.copy(space.observations)
         vars(observations).pop("shared", None)

@@ -1,7 +1,7 @@
 """A model's unknowns as a point in unbounded space, in coordinates in which 1 is a long step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,11 @@ from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.pymc_model import variables
 from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood, width
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, quiet
+from censmix.models.numerics.support import REAL_LINE
+from censmix.models.regression.design_matrix import INTERCEPT
+from censmix.models.structures.centring import centred, uncentred
 from censmix.models.structures.population import Population
+from censmix.models.structures.unknowns import Coefficient, Unknown
 
 
 class Space:
@@ -29,7 +33,10 @@ class Space:
         self.concentration = self.model.concentration
         self.weights = [unknown for unknown in self.model.unknowns if unknown.is_weight]
         self.size = len(self.parameters) + max(len(self.weights) - 1, 0)
-        self._known = self.model.population(dict.fromkeys(self.model.labels, 1.0))
+        self._unknowns = self.model.unknowns
+        self._coefficients = (
+            _whitening(observations, self.parameters, self.size) if observations.design else None
+        )
         self._chunk = max(CHUNK // max(width(observations.terms), 1), 1)
 
     @quiet
@@ -42,24 +49,33 @@ class Space:
 
     def values(self, u: Array) -> dict[str, Array]:
         """The unknowns by label, in the model's order."""
-        found = {unknown: self.axes[i].value(u[..., i]) for i, unknown in enumerate(self.parameters)}
+        x = self._unwhitened(u)
+        found = {unknown: self.axes[i].value(x[..., i]) for i, unknown in enumerate(self.parameters)}
         if self.weights:
             weights = np.exp(self.log_weights(u))
             found |= {unknown: weights[..., unknown.component].copy() for unknown in self.weights}
-        return {unknown.label: found[unknown] for unknown in self.model.unknowns}
+        return uncentred(self._unknowns, {unknown.label: found[unknown] for unknown in self._unknowns})
+
+    def _unwhitened(self, u: Array) -> Array:
+        """The coordinates in which each prior is given."""
+        return u if self._coefficients is None else np.asarray(u @ self._coefficients.T)
 
     @quiet
     def free(self, values: Mapping[str, Tensor]) -> Array:
         """The inverse of ``values``."""
+        values = centred(self._unknowns, values)
         columns = [self.axes[i].free(values[unknown.label]) for i, unknown in enumerate(self.parameters)]
         logs = [np.log(np.maximum(values[unknown.label], 1e-320)) for unknown in self.weights]
         columns += [each - sum(logs) / len(logs) for each in logs[:-1]]
-        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        x = np.stack(np.broadcast_arrays(*columns), axis=-1)
+        return x if self._coefficients is None else np.asarray(x @ np.linalg.inv(self._coefficients).T)
 
     @property
     def to_pymc(self) -> Array:
         """The matrix that takes a point to the coordinates that PyMC samples in."""
-        return np.diag([*(axis.unit for axis in self.axes), *np.ones(self.size - len(self.axes))])
+        return self._unwhitened(
+            np.diag([*(axis.unit for axis in self.axes), *np.ones(self.size - len(self.axes))])
+        ).T
 
     def mirrors(self) -> float:
         """The log of the number of ways to relabel the components that nothing tells apart."""
@@ -90,14 +106,9 @@ class Space:
 
     def population(self, u: Array) -> Population:
         """The formulas at these points, with a last axis of length 1 for times to broadcast along."""
-        values: list[dict[str, Array]] = [{} for _ in self.model.causes]
-        for i, unknown in enumerate(self.parameters):
-            values[unknown.component][unknown.name] = self.axes[i].value(u[..., i, None])
-        families = [family.at(**own) for family, own in zip(self._known.families, values, strict=True)]
-        if not self.weights:
-            return Population(families, self._known.log_weights)
-        logs = self.log_weights(u)
-        return Population(families, [logs[..., j, None] for j in range(len(families))])
+        values, logs = self.values(u[..., None, :]), self.log_weights(u) if self.weights else np.empty(0)
+        log_weights = [logs[..., j, None] for j in range(len(self.weights))] or self.model._log_weights({})
+        return self.model._population(values, lambda name, j, value: np.float64(value), log_weights)
 
     @quiet
     def log_likelihood(self, u: Array) -> Array:
@@ -112,7 +123,8 @@ class Space:
     @quiet
     def log_prior(self, u: Array) -> Array:
         """The log density of the prior in these coordinates; up to a constant if it is improper."""
-        total = np.zeros(u.shape[:-1])
+        stretch = 0.0 if self._coefficients is None else np.linalg.slogdet(self._coefficients)[1]
+        total, u = np.full(u.shape[:-1], stretch), self._unwhitened(u)
         for i, (axis, prior) in enumerate(zip(self.axes, self.priors, strict=True)):
             total += prior.log_density(axis.value(u[..., i]), NUMPY, *prior.hyperparameters)
             total += axis.log_jacobian(u[..., i])
@@ -126,6 +138,32 @@ class Space:
     def log_posterior(self, u: Array) -> Array:
         """The log of prior × likelihood in these coordinates, whose integral is the evidence."""
         return np.asarray(self.log_likelihood(u) + self.log_prior(u))
+
+
+def _whitening(observations: Observations, parameters: Sequence[Unknown], size: int) -> Array:
+    """The matrix from coordinates that move a regression's predictor by uncorrelated unit amounts to its coefficients."""
+    matrix, count = np.eye(size), observations.data.rows.count
+    blocks: dict[tuple[int, str], list[tuple[int, Coefficient]]] = {}
+    for i, x in enumerate(parameters):
+        # A coefficient that its prior bounds has a transform of its own.
+        if isinstance(x, Coefficient) and x.transform == REAL_LINE:
+            blocks.setdefault((x.component, x.parameter), []).append((i, x))
+    for block in blocks.values():
+        block.sort(key=lambda pair: pair[1].term != INTERCEPT)
+        regression, places = block[0][1].regression, [i for i, _ in block]
+        number, design = observations.model._regressions.index(regression), regression.design
+        assert design is not None
+        terms = [design.terms.index(x.term) for _, x in block]
+        columns = np.column_stack([observations.design[f"x{number}_{k}"] for k in terms])
+        if regression.centred:
+            columns[:, 1:] -= np.array(design.means)[terms[1:]]
+        # The last rows keep the matrix invertible for data in which some level is absent.
+        rows = [
+            columns * np.sqrt(count / count.sum())[:, None],
+            1e-6 * np.diag(np.array(design.spreads)[terms]),
+        ]
+        matrix[np.ix_(places, places)] = np.linalg.inv(np.linalg.qr(np.vstack(rows), mode="r"))
+    return matrix
 
 
 def overflows(values: Mapping[str, Array]) -> list[str]:

@@ -16,6 +16,8 @@ from censmix.models.data.condensing import condense
 from censmix.models.likelihood.observations import Term
 from censmix.models.likelihood.row_likelihood import CHUNK, log_rows, term_log_likelihood, width
 from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.regression.design_matrix import INTERCEPT
+from censmix.models.structures.unknowns import WEIGHT, Coefficient, Unknown
 
 PANELS = 193
 """Longer terms are condensed to 200 rows with their extremes, which is close enough for a start."""
@@ -102,6 +104,10 @@ def _guess(space: Space, terms: list[Term], shares: Responsibilities) -> Array:
         exposure[owners] += count @ time
     times = (exposure + 0.1 * space.observations.data.typical_time()) / (failures + 0.1)
     values = {x.label: x.typical(times[x.component]) for x in space.parameters}
+    for x in space.parameters:
+        if isinstance(x, Coefficient) and x.term == INTERCEPT and x.parameter != WEIGHT:
+            parent = Unknown.of(model.families[x.component], x.component, x.parameter, x.cause)
+            values[x.label] = parent.support.free(parent.typical(times[x.component]))
     guess = space.free(values | {x.label: units[x.component] + 0.5 for x in space.weights})
     # Outside a prior's range, start in its middle, or as far above its lower end as that is above zero.
     inside = [math.log(x.lower) if x.lower > 0 and x.upper == math.inf else 0.0 for x in space.axes]

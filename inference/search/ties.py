@@ -45,7 +45,7 @@ class Ties(NamedTuple):
 def possible_spikes(observations: Observations) -> list[Ties]:
     """For each component of unknown spread, the ties that outnumber its own failures at other times."""
     found = []
-    for j, family in enumerate(observations.model.families):
+    for j, family in enumerate(() if observations.design else observations.model.families):
         terms = [t for t in observations.terms if t.kind == "exact" and j in t.owners and t.group.lower.size]
         if not terms or (len(family.unknown) < 2 and set(family.unknown) <= set(family.time_powers)):
             continue

@@ -25,7 +25,7 @@ def condense(group: Group, panels: int, nodes: int = 1) -> Group:
     log time, and leave intervals as they are. All counts are positive, so a sum of logs cannot change sign.
     """
     size, kind = group.count.size, group.kind
-    if size <= panels + 7 or (nodes > 1 and kind == "interval"):
+    if size <= panels + 7 or group.design or (nodes > 1 and kind == "interval"):
         return group
     starts = _panel_starts(size, panels, 3)
     if nodes > 1:

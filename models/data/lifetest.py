@@ -1,5 +1,6 @@
 """The data of a life test."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -187,6 +188,7 @@ class LifeTest(Displayed):
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         causes: Sequence[str] = (),
+        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
     ) -> "LifeTest":
         """Build a test of any mix of observations from bounds on each lifetime. Series are matched by index.
 
@@ -204,6 +206,8 @@ class LifeTest(Displayed):
             The age at which each unit came under observation. Units that failed earlier were never seen.
         causes : sequence of str, optional
             Causes to list first, whether or not a row names them.
+        covariates : DataFrame or dict, optional
+            Columns with a value for each row, for a ``Regression``.
 
         Returns
         -------
@@ -215,8 +219,20 @@ class LifeTest(Displayed):
         >>> LifeTest.from_intervals([0, 5, 9], [5, 9, float("inf")], cause=["a", "a|b", None], count=[2, 3, 4])
         LifeTest: 9 units, 5 failures (a 2, b 0, a|b 3; 2 left-censored, 3 interval-censored), 4 survivors at 9
         """
-        columns = aligned({"lower": lower, "upper": upper, "cause": cause, "count": count, "entry": entry})
-        return cls.from_rows(Rows.from_columns(**columns), causes)
+        given = {"lower": lower, "upper": upper, "cause": cause, "count": count, "entry": entry}
+        extra = (
+            {}
+            if covariates is None
+            else {f'the covariate "{name}"': column for name, column in covariates.items()}
+        )
+        columns = aligned(given | extra)
+        frame = pd.DataFrame(
+            {
+                str(name): pd.Series(columns.pop(key)).to_numpy()
+                for name, key in zip(() if covariates is None else covariates, extra, strict=True)
+            }
+        )
+        return cls.from_rows(Rows.from_columns(**columns, covariates=frame if extra else None), causes)
 
     @classmethod
     def from_frame(
@@ -332,6 +348,12 @@ class LifeTest(Displayed):
     def n(self) -> int:
         """The number of units."""
         return self._units("exact", "left", "interval", "right")
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates of each row of ``to_frame()``. There are no columns if none were given."""
+        given = self.rows.covariates
+        return pd.DataFrame(index=range(self.rows.count.size)) if given is None else given.copy()
 
     @property
     def survivors(self) -> int:
@@ -465,7 +487,9 @@ class LifeTest(Displayed):
         if before is None:
             raise DataError(f'rounding must be "nearest", "up" or "down", not {rounding!r}.')
         if self.summaries:
-            raise DataError("a summary holds no failure times to turn into intervals. Use LifeTest.from_failures.")
+            raise DataError(
+                "a summary holds no failure times to turn into intervals. Use LifeTest.from_failures."
+            )
         rows, exact = self.rows, self.rows.lower == self.rows.upper
         end = self.stop if self.stop and self.stopped_by == "time" else np.inf
         widened = Rows.checked(
@@ -521,7 +545,21 @@ class LifeTest(Displayed):
         """Whether the same things were observed, however the rows are ordered, split or merged."""
         if not isinstance(other, LifeTest):
             return NotImplemented
-        return {group.key() for group in self.groups} == {group.key() for group in other.groups}
+        same = {group.key() for group in self.groups} == {group.key() for group in other.groups}
+        return same and self._by_covariates() == other._by_covariates()
+
+    def _by_covariates(self) -> Counter[Hashable]:
+        rows, found = self.rows, Counter[Hashable]()
+        if rows.covariates is not None:
+            causes = (frozenset(rows.cause_sets[code]) for code in rows.code)
+            values = (
+                frozenset(row.items()) for row in rows.covariates.astype(object).fillna("").to_dict("records")
+            )
+            for count, *key in zip(
+                rows.count, rows.lower, rows.upper, rows.entry, causes, values, strict=True
+            ):
+                found[tuple(key)] += int(count)
+        return found
 
     def _page(self) -> Page:
         return Page(f"LifeTest: {self.describe()}", self.notes)

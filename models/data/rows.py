@@ -1,7 +1,7 @@
 """Observations as bounds on lifetimes: checked once, and merged into groups of one kind."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -74,6 +74,8 @@ class Group:
     count: Array
     failures: Failures | None = None
     """The sums of an ``"exact"`` group. From a summary they are all there is, and the arrays are empty."""
+    design: Mapping[str, Array] = field(default_factory=dict)
+    """Under a regression, each row's values of the design's columns. Rows then merge only if these are equal too."""
 
     @classmethod
     def merged(cls, kind: Kind, causes: tuple[str, ...], lower: Array, upper: Array, count: Array) -> Self:
@@ -83,6 +85,17 @@ class Group:
             first = np.flatnonzero(np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])))
             lower, upper, count = lower[first], upper[first], np.add.reduceat(count, first)
         return cls(kind, causes, lower, upper, count, Failures.at(lower, count) if kind == "exact" else None)
+
+    @classmethod
+    def with_design(
+        cls, kind: Kind, lower: Array, upper: Array, count: Array, design: Mapping[str, Array]
+    ) -> Self:
+        rows, place = np.unique(
+            np.column_stack([lower, upper, *design.values()]), axis=0, return_inverse=True
+        )
+        (lower, upper, *columns), count = rows.T.copy(), np.bincount(place.ravel(), count).astype(float)
+        failures = Failures.at(lower, count) if kind == "exact" else None
+        return cls(kind, (), lower, upper, count, failures, dict(zip(design, columns, strict=True)))
 
     @property
     def failed(self) -> bool:
@@ -111,6 +124,8 @@ class Rows:
     cause_sets: tuple[tuple[str, ...], ...]
     number: Array
     """What each row is called in messages: its line in a file or its label in a frame."""
+    covariates: pd.DataFrame | None = None
+    """A row for each of these rows, in order."""
 
     @classmethod
     def checked(
@@ -123,6 +138,7 @@ class Rows:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         number: ArrayLike | None = None,
+        covariates: pd.DataFrame | None = None,
     ) -> Self:
         """Refuse impossible rows, naming the first by its ``number``, and drop rows with a count of 0."""
         low, high = numbers(lower, "lower"), numbers(upper, "upper")
@@ -161,7 +177,23 @@ class Rows:
         columns = [column[units > 0] for column in (low + 0.0, high + 0.0, units, start, codes)]
         for column in columns:
             column.flags.writeable = False
-        return cls(columns[0], columns[1], columns[2], columns[3], columns[4], cause_sets, names[units > 0])
+        if covariates is not None and len(covariates) != low.size:
+            raise DataError(
+                f"there are {low.size} times but {len(covariates)} rows of covariates. Give one for each."
+            )
+        kept = None if covariates is None else covariates[units > 0].reset_index(drop=True)
+        return cls(
+            columns[0], columns[1], columns[2], columns[3], columns[4], cause_sets, names[units > 0], kept
+        )
+
+    def only(self, places: Array) -> Self:
+        """These rows alone."""
+        columns = {
+            name: getattr(self, name)[places]
+            for name in ("lower", "upper", "count", "entry", "code", "number")
+        }
+        kept = None if self.covariates is None else self.covariates.iloc[places].reset_index(drop=True)
+        return replace(self, covariates=kept, **columns)
 
     @classmethod
     def from_columns(
@@ -171,6 +203,7 @@ class Rows:
         cause: Iterable[Any] | None,
         count: ArrayLike | None,
         entry: ArrayLike | None,
+        covariates: pd.DataFrame | None = None,
     ) -> Self:
         """As ``checked``, from a cause per row: a name, ``"a|b"``, a tuple of names or ``None``."""
         if cause is None or isinstance(cause, str):
@@ -184,6 +217,7 @@ class Rows:
             upper=upper,
             count=count,
             entry=entry,
+            covariates=covariates,
             code=code,
             cause_sets=tuple(map(_cause_set, labels)),
         )

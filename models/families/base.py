@@ -25,9 +25,10 @@ from censmix.models.numerics.support import POSITIVE, REAL_LINE, Support
 from censmix.models.priors import LogNormal, Normal, Prior, Uniform
 from censmix.models.priors.preliz_prior import from_preliz, is_preliz
 from censmix.models.priors.restricted import Restricted, restricted
+from censmix.models.regression import Regression
 
 Parameter = Any
-"""A number (known), a prior (unknown) or ``None`` (unknown, with the default prior)."""
+"""A number (known), a prior (unknown), a ``Regression`` or ``None`` (unknown, with the default prior)."""
 
 TIME_SPREAD = 2.5
 """The standard deviation of the default prior on the log of a scale or a rate."""
@@ -101,7 +102,7 @@ class Family(Lifetime):
                     f"{what} is a SciPy or PyMC distribution, which cannot be a prior here. "
                     "Use one from censmix.priors or from PreliZ."
                 )
-            elif value is not None and not isinstance(value, Prior):
+            elif value is not None and not isinstance(value, Prior | Regression):
                 value = _known(value, support, f"{what}, unless it is a prior or left out,")
             if isinstance(value, Prior):
                 value = restricted(
@@ -283,7 +284,7 @@ class Family(Lifetime):
     def unknown(self) -> tuple[str, ...]:
         """The names of the parameters that are to be estimated."""
         given = self.parameters.items()
-        return tuple(name for name, value in given if value is None or isinstance(value, Prior))
+        return tuple(name for name, value in given if value is None or isinstance(value, Prior | Regression))
 
     @property
     def time_powers(self) -> Mapping[str, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from censmix.models.families.base import Family
+from censmix.models.families.lifetime import Formulas
 from censmix.models.numerics.backend import LOG_2, NUMPY, Backend, Tensor
 
 NARROW = 1e-7
@@ -11,7 +11,7 @@ CANCELLED = -2e-9
 """The same holds where a law is spread so thinly that its log tails at the two ends are this close."""
 
 
-def log_between(family: Family, lower: Tensor, upper: Tensor, xp: Backend) -> Tensor:
+def log_between(family: Formulas, lower: Tensor, upper: Tensor, xp: Backend) -> Tensor:
     """``log(S(lower) - S(upper))`` for ``0 < lower < upper``."""
     # Subtract in whichever tail the interval lies, where both terms keep their digits.
     by_upper = family.log_cumulative(upper, xp)

@@ -11,9 +11,13 @@ from censmix.models.data.rows import Group, Kind
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Family
 from censmix.models.families.summary_statistics import MissingConstants, is_sufficient, missing_constant
+from censmix.models.likelihood.suitability import require_suitable
 from censmix.models.likelihood.thresholds import limited
 from censmix.models.numerics.backend import Array
+from censmix.models.priors import Dirichlet
+from censmix.models.regression import Regression
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 
 JUST_AFTER_ZERO = 1e-200
 """Stands for time 0 in a formula: far below any real time, yet its product with any rate has a finite inverse."""
@@ -39,8 +43,12 @@ class Term:
         if self.statistics is not None:
             return {"statistics": self.statistics}
         if group.kind == "interval":
-            return {"lower": group.lower, "upper": group.upper, "count": group.count}
-        return {"time": group.upper if group.kind == "left" else group.lower, "count": group.count}
+            return {"lower": group.lower, "upper": group.upper, "count": group.count, **group.design}
+        return {
+            "time": group.upper if group.kind == "left" else group.lower,
+            "count": group.count,
+            **group.design,
+        }
 
 
 class Observations:
@@ -50,12 +58,21 @@ class Observations:
     if they are empty. Life tests of one design then share one structure, and so one compiled model.
     """
 
-    def __init__(self, model: Mixture, data: LifeTest) -> None:
-        if not isinstance(model, Mixture):
+    def __init__(self, model: Model, data: LifeTest) -> None:
+        if not isinstance(model, Model):
             raise ModelError(
                 f'the model must be a Mixture such as Mixture({{"a": Weibull()}}), not {type(model).__name__}.'
             )
+        if model._at is not None:
+            raise ModelError(
+                "this model is for units with fixed covariates. Fit the model itself, without .at(...)."
+            )
         self.given, self.model, self.data = model, model.with_defaults(data), data
+        self.plain = isinstance(model, Mixture) and not model._regressions
+        """Whether this is a mixture without covariates, which has sufficient statistics and closed rules."""
+        self.design = self.model._design(data.covariates, data.rows.number) if model._regressions else {}
+        """The columns of every regression, with a value for each of the data's rows."""
+        require_suitable(model, self.model, data)
         named = dict.fromkeys(cause for group in data.groups for cause in group.causes)
         if lacking := [cause for cause in named if cause not in model.causes]:
             raise ModelError(
@@ -74,13 +91,15 @@ class Observations:
                 piece = group if isinstance(part, slice) else Group.merged(group.kind, group.causes, *columns)
                 found.setdefault((group.kind, owners), []).append(piece)
         self.terms = tuple(self._term(kind, owners, found[kind, owners]) for kind, owners in sorted(found))
+        if self.design:
+            self.terms = tuple(self._with_design(term.kind, term.owners) for term in self.terms)
         components = {
             cause: limited(
                 family, cause, [x.group for x in self.own(j)], [x.group for x in self.shared if j in x.owners]
             )
             for j, (cause, family) in enumerate(self.model.components.items())
         }
-        self.model = Mixture(components, self.model.weights)
+        self.model = self.model._replace(list(components.values()))
 
     @cached_property
     def time(self) -> float:
@@ -134,8 +153,23 @@ class Observations:
         return Term(
             owners,
             group,
-            self.model.families[owners[0]].statistics(group.failures) if len(owners) == 1 else None,
+            self.model.families[owners[0]].statistics(group.failures)
+            if len(owners) == 1 and self.plain
+            else None,
         )
+
+    def _with_design(self, kind: Kind, owners: tuple[int, ...]) -> Term:
+        rows = self.data.rows
+        parts = [part for *key, part in self.places if key == [kind, owners]]
+        places = (
+            np.flatnonzero(rows.entry > 0) if kind == "entry" else np.concatenate([*parts, np.empty(0, int)])
+        )
+        lower, upper = (
+            (rows.entry[places],) * 2 if kind == "entry" else (rows.lower[places], rows.upper[places])
+        )
+        lower = np.maximum(lower, JUST_AFTER_ZERO) if kind == "right" else lower
+        design = {name: column[places] for name, column in self.design.items()}
+        return Term(owners, Group.with_design(kind, lower, upper, rows.count[places], design))
 
     def _without_zero(self, owners: tuple[int, ...], group: Group) -> Term:
         """Formulas hold for ``t > 0``. A survivor at 0 says nothing, unless it names its subpopulation."""
@@ -174,7 +208,11 @@ class Observations:
     def exchangeable(self) -> list[list[int]]:
         """Sets of components that neither the model nor the data tell apart."""
         model = self.model
-        strengths = model.weights if isinstance(model.weights, tuple) else model.weights.concentration
+        if self.design:  # The order of median lives may change with the covariates.
+            return []
+        weights = model.weights
+        strengths = weights.concentration if isinstance(weights, Dirichlet) else weights or model.families
+        assert not isinstance(strengths, Regression)
         alike: dict[object, list[int]] = {}
         for j, family in enumerate(model.families):
             seen = tuple(j in term.owners for term in self.terms if term.group.size)

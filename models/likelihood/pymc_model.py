@@ -17,9 +17,10 @@ from censmix.models.numerics.backend import Array, Tensor, double_precision, sym
 from censmix.models.priors import Prior
 from censmix.models.priors.preliz_prior import PreliZ
 from censmix.models.priors.restricted import unrestricted
-from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.population import Population
-from censmix.models.structures.unknowns import Unknown
+from censmix.models.regression.regression import Regression, setting, terms
+from censmix.models.structures.centring import uncentred
+from censmix.models.structures.model import Model
+from censmix.models.structures.unknowns import Coefficient, Unknown
 
 _KIND_NAMES = {
     "exact": "failures",
@@ -38,7 +39,7 @@ class Variable(NamedTuple):
     priors: tuple[Prior, ...]
 
 
-def by_name(model: Mixture) -> dict[str, list[Unknown]]:
+def by_name(model: Model) -> dict[str, list[Unknown]]:
     """The unknowns of each name, such as ``"scale"``, with the weights last."""
     names: dict[str, list[Unknown]] = {}
     for unknown in sorted(model.unknowns, key=lambda unknown: unknown.is_weight):
@@ -46,12 +47,12 @@ def by_name(model: Mixture) -> dict[str, list[Unknown]]:
     return names
 
 
-def dimension(model: Mixture, name: str, members: Sequence[Unknown]) -> str:
+def dimension(model: Model, name: str, members: Sequence[Unknown]) -> str:
     """``"cause"`` for a variable that every component has; otherwise a dimension of its own."""
     return "cause" if len(members) == len(model.causes) else f"{name}_cause"
 
 
-def variables(model: Mixture) -> list[Variable]:
+def variables(model: Model) -> list[Variable]:
     """The random variables for the families' parameters, in the order in which they are created."""
     found = []
     for name, members in by_name(model).items():
@@ -59,10 +60,19 @@ def variables(model: Mixture) -> list[Variable]:
             continue
         kinds: dict[Hashable, list[tuple[Unknown, Prior]]] = {}
         for unknown in members:
-            kinds.setdefault(_kind(unknown.prior), []).append((unknown, unknown.prior))
+            kinds.setdefault((_kind(unknown.prior), _centred(unknown)), []).append((unknown, unknown.prior))
         for i, pairs in enumerate(kinds.values()):
-            found.append(Variable(name if len(kinds) == 1 else f"{name}_{i}", *zip(*pairs, strict=True)))
+            suffix = "_centred" * _centred(pairs[0][0]) + f"_{i}" * (len(kinds) > 1)
+            found.append(Variable(name + suffix, *zip(*pairs, strict=True)))
     return found
+
+
+def _centred(unknown: Unknown) -> bool:
+    return isinstance(unknown, Coefficient) and unknown.centred
+
+
+def _means_name(unknown: Unknown) -> str:
+    return f"{unknown.name}_means_{unknown.component}"
 
 
 def _kind(prior: Prior) -> Hashable:
@@ -79,7 +89,21 @@ def structure(observations: Observations) -> Hashable:
     """Everything about the PyMC model but its numbers and the causes' names."""
     model, concentration = observations.model, observations.model.concentration
     return (
+        type(model),
         tuple((type(family), family.unknown) for family in model.families),
+        tuple((unknown.name, _centred(unknown)) for unknown in model.unknowns),
+        # Known coefficients are part of the graph.
+        repr(
+            [
+                [
+                    setting(x, term, cause) if isinstance(setting(x, term, cause), float) else term
+                    for term in terms(x)
+                    for cause in model.causes
+                ]
+                for x in model._regressions
+            ]
+        ),
+        tuple(isinstance(x, Regression) for family in model.families for x in family.parameters.values()),
         tuple(_kind(prior) for variable in variables(model) for prior in variable.priors),
         tuple(unknown.component for variable in variables(model) for unknown in variable.members),
         None if concentration is None else bool(concentration.all()),
@@ -107,8 +131,11 @@ def model_data(observations: Observations) -> dict[str, Array]:
         }
     if model.concentration is not None:
         values["concentration"] = model.concentration
-    elif len(model.causes) > 1:
+    elif isinstance(model.weights, tuple) and len(model.weights) > 1:
         values["known_weight"] = model.weights
+    for x in model.unknowns:
+        if isinstance(x, Coefficient) and x.centred and x.regression.design:
+            values[_means_name(x)] = x.regression.design.means
     for term in observations.terms:
         values |= {f"{_term_name(term)}_{name}": array for name, array in term.arrays.items()}
     return {name: np.asarray(value, dtype=np.float64) for name, value in values.items()}
@@ -139,37 +166,32 @@ def build(observations: Observations) -> Any:
                 built.add_coord(dim, [unknown.cause for unknown in members])
             return dim
 
-        values: dict[tuple[int, str], Tensor] = {}
+        values: dict[str, Tensor] = {}
         for variable in variables(model):
             vector = _random_variable(
                 variable, data, dims(variable.name, variable.members), observations.time
             )
-            values |= {
-                (unknown.component, unknown.name): vector[i] for i, unknown in enumerate(variable.members)
-            }
+            values |= {unknown.label: vector[i] for i, unknown in enumerate(variable.members)}
+        means = {x.label: data[_means_name(x)] for x in model.unknowns if _centred(x)}
+        values = uncentred(model.unknowns, values, means)
         for name, members in by_name(model).items():
             if not members[0].is_weight and name not in built.named_vars:
-                stacked = pt.stack([values[unknown.component, name] for unknown in members])
+                stacked = pt.stack([values[unknown.label] for unknown in members])
                 pm.Deterministic(name, stacked, dims=dims(name, members))
-        families = [
-            family.at(
-                **{
-                    name: values[j, name] if name in family.unknown else data[f"known_{name}_{j}"]
-                    for name in family.parameters
-                }
-            )
-            for j, family in enumerate(model.families)
-        ]
         log_weights = _log_weights(model, data)
-        population = Population(families, [log_weights[j] for j in range(len(families))])
-        terms = []
+        population = model._population(
+            values,
+            lambda name, j, _: data[f"known_{name}_{j}"],
+            [log_weights[j] for j in range(len(model.causes))],
+        )
+        parts = []
         for term in observations.terms:
             arrays = {name: data[f"{_term_name(term)}_{name}"] for name in term.arrays}
             try:
-                terms.append(term_log_likelihood(population, term, arrays, xp))
+                parts.append(term_log_likelihood(population, term, arrays, xp))
             except (TypeError, ValueError) as problem:
-                raise unwritable([families[j] for j in term.owners], "PyTensor", problem) from problem
-        pm.Potential("likelihood", pt.add(*terms))
+                raise unwritable([model.families[j] for j in term.owners], "PyTensor", problem) from problem
+        pm.Potential("likelihood", pt.add(*parts))
     return built
 
 
@@ -210,13 +232,13 @@ def _start(unknown: Unknown, time: float) -> float:
     return float(value if axis.lower < value < axis.upper else axis.value(0.0))
 
 
-def _log_weights(model: Mixture, data: dict[str, Tensor]) -> Tensor:
+def _log_weights(model: Model, data: dict[str, Tensor]) -> Tensor:
     import pymc as pm
     import pytensor.tensor as pt
 
     size = len(model.causes)
     if model.concentration is None:
-        return pt.log(data["known_weight"]) if size > 1 else pt.zeros(1)
+        return pt.log(data["known_weight"]) if "known_weight" in data else pt.zeros(size)
     if model.concentration.all():
         return pt.log(pm.Dirichlet("weight", data["concentration"], dims="cause", shape=(size,)))
     # PyMC's Dirichlet refuses a concentration of 0, so a uniform one is reweighted.

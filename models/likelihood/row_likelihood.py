@@ -22,13 +22,14 @@ def log_rows(
     population: Population, kind: Kind, candidates: Sequence[int], arrays: Mapping[str, Tensor], xp: Backend
 ) -> Tensor:
     """The log likelihood of each observation of one kind, which any of the ``candidates`` could have given."""
+    population = population.at_rows(arrays, xp)
     if kind in ("right", "entry"):
         alive = population.log_alive(arrays["time"], candidates, xp)
         return -alive if kind == "entry" else alive
     if kind == "exact":
         return xp.logsumexp([population.log_failing_at(arrays["time"], k, xp) for k in candidates])
     lower, upper = (None, arrays["time"]) if kind == "left" else (arrays["lower"], arrays["upper"])
-    return xp.logsumexp([population.log_failing_in(lower, upper, k, xp) for k in candidates])
+    return population.log_failing_among(lower, upper, candidates, xp)
 
 
 def term_log_likelihood(
@@ -36,10 +37,7 @@ def term_log_likelihood(
 ) -> Tensor:
     """A term's log likelihood. Parameters are scalars, or arrays whose last axis has length 1."""
     if "statistics" in arrays:
-        statistics, (j,) = arrays["statistics"], term.owners
-        return statistics[0] * population.log_weights[j] + population.families[j].log_density_sum(
-            statistics, xp
-        )
+        return population.log_density_sum(arrays["statistics"], term.owners[0], xp)
     each = log_rows(population, term.kind, term.owners, arrays, xp)
     return (each * arrays["count"]).sum(axis=-1, keepdims=xp is NUMPY)
 
@@ -59,13 +57,15 @@ def log_likelihood(population: Population, terms: Iterable[Term]) -> Tensor:
 def row_log_likelihood(population: Population, observations: Observations) -> Array:
     """The log likelihood of one unit of each of the data's rows, along the last axis."""
     rows = observations.data.rows
-    batch = np.shape(population.log_survival(np.ones(1), NUMPY))[:-1]
+    first = {name: column[:1] for name, column in observations.design.items()}
+    batch = np.shape(population.at_rows(first).log_survival(np.ones(1), NUMPY))[:-1]
     values = np.zeros((*batch, rows.lower.size))
 
     def add(kind: Kind, owners: tuple[int, ...], part: Array, lower: Array) -> None:
         if kind == "right":
             lower = np.maximum(lower, JUST_AFTER_ZERO)
-        term = Term(owners, Group(kind, (), lower, rows.upper[part], rows.count[part]))
+        design = {name: column[part] for name, column in observations.design.items()}
+        term = Term(owners, Group(kind, (), lower, rows.upper[part], rows.count[part], design=design))
         values[..., part] += log_rows(population, kind, term.owners, term.arrays, NUMPY)
 
     for kind, owners, part in observations.places:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censmix.models.numerics.backend import Tensor, quiet
+from censmix.models.numerics.backend import Backend, Tensor, quiet
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,16 @@ class Support:
         if self._finite_ends == 0:
             return u * self.unit
         return self.lower + np.exp(u) if self.upper == math.inf else self.upper - np.exp(u)
+
+    def inverse_link(self, eta: Tensor, xp: Backend) -> Tensor:
+        """``value`` for a regression's linear predictor, in either backend."""
+        if self._finite_ends == 2:
+            return self.lower + (self.upper - self.lower) * xp.exp(-xp.softplus(-eta))
+        if self._finite_ends == 0:
+            return eta
+        if self.lower == 0:
+            return xp.exp(eta)
+        return self.lower + xp.exp(eta) if self.upper == math.inf else self.upper - xp.exp(eta)
 
     def log_jacobian(self, u: Tensor) -> Tensor:
         """``log |d value / du|``"""

@@ -1,11 +1,14 @@
 """A mixture's formulas at given parameter values, which may be whole arrays of draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from censmix.models.designs import Allocation, allocate
+from censmix.models.errors import ModelError, quoted
 from censmix.models.families import Family
 from censmix.models.families.intervals import log_between
 from censmix.models.families.lifetime import on_whole_line
@@ -20,6 +23,18 @@ class Population:
 
     families: Sequence[Family]
     log_weights: Sequence[Tensor]
+
+    def at_rows(self, design: Mapping[str, Tensor], xp: Backend = NUMPY) -> "Population":
+        """The formulas for rows with these columns of the design. Without a regression, all rows are alike."""
+        return self
+
+    def whole(self, formula: Callable[[Any], Tensor]) -> Tensor:
+        """The log of a density, a tail or a moment of the whole population, from its formula for any one law."""
+        return self.mix(formula)
+
+    def log_density_sum(self, statistics: Tensor, k: int, xp: Backend) -> Tensor:
+        """The sum of ``log_failing_at`` over the failures that have these sufficient statistics."""
+        return statistics[0] * self.log_weights[k] + self.families[k].log_density_sum(statistics, xp)
 
     # The three logs from which the likelihood builds every row.
 
@@ -36,6 +51,12 @@ class Population:
         family = self.families[k]
         own = family.log_cumulative(upper, xp) if lower is None else log_between(family, lower, upper, xp)
         return self.log_weights[k] + own
+
+    def log_failing_among(
+        self, lower: Tensor | None, upper: Tensor, candidates: Sequence[int], xp: Backend
+    ) -> Tensor:
+        """The sum of ``log_failing_in`` over several causes, which a structure may know a shorter way to."""
+        return xp.logsumexp([self.log_failing_in(lower, upper, k, xp) for k in candidates])
 
     def mix(self, term: Callable[[Family], Tensor], xp: Backend = NUMPY) -> Tensor:
         """``log Σ weight · exp(term(family))``"""
@@ -93,10 +114,50 @@ class Population:
     def landmarks(self) -> Array:
         return np.concatenate([family.landmarks() for family in self.families])
 
+    def draw(self, n: int, allocation: Allocation, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The lifetimes and the causes of ``n`` new units. Each parameter is one number, or has one for each unit."""
+        weights = np.exp(np.broadcast_arrays(*self.log_weights))
+        if weights.ndim == 1:
+            component = allocate(weights, n, allocation, rng)
+        elif allocation == "random":
+            component = (rng.random(n) >= weights.cumsum(axis=0)[:-1]).sum(axis=0)
+        else:
+            raise ModelError('weights that depend on covariates need allocation="random".')
+        return self.lifetimes(component, rng), component
+
     def lifetimes(self, component: Array, rng: np.random.Generator) -> Array:
         """A lifetime for each unit, drawn from the component that it belongs to."""
         hazard = rng.standard_exponential(component.shape)
         times = np.empty(component.shape)
         for j, family in enumerate(self.families):
-            times[component == j] = family.time_at(hazard[component == j])
+            own = component == j
+            by_unit = {name: value[own] for name, value in family.parameters.items() if np.ndim(value)}
+            times[own] = family.at(**by_unit).time_at(hazard[own])
         return times
+
+
+class PopulationByRow(Population):
+    """A population under a regression, which has no formulas until it is given covariates."""
+
+    def __init__(
+        self, resolve: Callable[[Mapping[str, Tensor], Backend], Population], needs: Sequence[str]
+    ) -> None:
+        vars(self).update(_resolve=resolve, _needs=needs)
+
+    def at_rows(self, design: Mapping[str, Tensor], xp: Backend = NUMPY) -> Population:
+        resolved: Population = vars(self)["_resolve"](design, xp)
+        return resolved
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("families", "log_weights"):
+            raise AttributeError(name)
+        needs = vars(self)["_needs"]
+        example = ", ".join(f"{each}=..." for each in needs)
+        example = example if all(each.isidentifier() for each in needs) else repr(dict.fromkeys(needs, ...))
+        raise NeedsCovariates(
+            f"the answer depends on {quoted(needs)}. Say for which units you ask, with .at({example})."
+        )
+
+
+class NeedsCovariates(ModelError):
+    """A question was asked of a regression without saying for which units."""

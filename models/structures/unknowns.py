@@ -8,6 +8,8 @@ from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.numerics.support import REAL_LINE, UNIT_INTERVAL, Support
 from censmix.models.priors import Dirichlet, Prior
 from censmix.models.priors.restricted import Restricted
+from censmix.models.regression.design_matrix import INTERCEPT
+from censmix.models.regression.regression import Regression, setting
 
 WEIGHT = "weight"
 
@@ -99,3 +101,41 @@ class Weight(Unknown):
     @property
     def proper(self) -> bool:
         return bool(self.dirichlet.concentration[self.component] > 0)
+
+
+class Coefficient(Unknown):
+    """One term of a regression. Its ``name`` joins the parameter's and the term's, as in ``scale:age``."""
+
+    support, time_power = REAL_LINE, 0.0
+    parameter: str
+    term: str
+    regression: Regression
+
+    @classmethod
+    def in_(cls, regression: Regression, component: int, parameter: str, cause: str, term: str) -> Self:
+        # Neither PyMC nor NetCDF takes a slash in a variable's name.
+        coefficient = cls(component, f"{parameter}:{term}".replace("/", "÷"), cause)
+        coefficient.regression, coefficient.parameter, coefficient.term = regression, parameter, term
+        return coefficient
+
+    @property
+    def label(self) -> str:
+        return f"{label_of(self.parameter, self.cause)}:{self.term}"
+
+    @property
+    def prior(self) -> Prior:
+        prior = setting(self.regression, self.term, self.cause)
+        assert isinstance(prior, Prior)
+        return prior
+
+    @property
+    def by_default(self) -> bool:
+        return setting(self.regression, self.term, self.cause) is None
+
+    @property
+    def centred(self) -> bool:
+        """Whether it is an intercept whose prior is for a unit with average covariates."""
+        return self.regression.centred and self.term == INTERCEPT
+
+    def typical(self, time: float) -> float:
+        return 0.0

@@ -21,7 +21,8 @@ from censmix.models.designs import Design
 from censmix.models.errors import ModelError, counted, quoted, whole
 from censmix.models.likelihood.observations import Observations
 from censmix.models.output.display import Alert, Page
-from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Seed
 from censmix.validation.calibration.ranking import (
     KEPT,
     LOG_LIKELIHOOD,

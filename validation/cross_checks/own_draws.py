@@ -12,7 +12,7 @@ from censmix.inference.results.posterior import Posterior
 from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.numerics.backend import Array
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.models.structures.unknowns import Unknown
 from censmix.validation.cross_checks.summaries import BareDraws
 
@@ -47,7 +47,7 @@ def as_posterior(given: Any, names: Names | None, reference: Posterior) -> Poste
     return Posterior(source, _problems(draws), notes, reference._quantities.existence)
 
 
-def _by_label(given: Any, names: Names | None, model: Mixture) -> dict[str, Array]:
+def _by_label(given: Any, names: Names | None, model: Model) -> dict[str, Array]:
     if "posterior" in getattr(given, "children", ()):
         given = given["posterior"]
     labelled = hasattr(given, "data_vars")
@@ -139,7 +139,7 @@ def _validated(values: Array, unknown: Unknown) -> Array:
     return np.maximum(values, 1e-300) if unknown.is_weight else values
 
 
-def _with_all_weights(draws: dict[str, Array], model: Mixture) -> dict[str, Array]:
+def _with_all_weights(draws: dict[str, Array], model: Model) -> dict[str, Array]:
     """One missing weight is what the others leave."""
     weights = [unknown.label for unknown in model.unknowns if unknown.is_weight]
     missing = [label for label in weights if label not in draws]

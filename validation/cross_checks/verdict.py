@@ -14,7 +14,7 @@ from censmix.inference.runtime.progress import progress
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.output.display import Alert, Page, Part
-from censmix.models.structures.mixture import Seed
+from censmix.models.structures.model import Seed
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.own_draws import Names, as_posterior
 from censmix.validation.cross_checks.references import ROUTES, no_larger_than_needed, second_route

@@ -21,8 +21,22 @@ from censmix.models.families import Cured, Family
 from censmix.models.likelihood.observations import Observations
 from censmix.models.output.display import Alert, Displayed, Page
 from censmix.models.structures.description import FAMILIES
-from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Seed
 from censmix.validation.model_checks.leave_one_out import LeftOut, leave_one_out, why_not
+
+DEFAULT_CANDIDATES = (
+    "BurrXII",
+    "Exponential",
+    "GeneralizedExponential",
+    "Gompertz",
+    "HalfNormal",
+    "InverseWeibull",
+    "LogNormal",
+    "Rayleigh",
+    "ShiftedGompertz",
+    "Weibull",
+)
 
 type Candidate = type[Family] | Family | Mixture
 
@@ -154,7 +168,7 @@ def compare_families(
 
 def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool) -> dict[str, Mixture]:
     if given is None:
-        given = [] if more else [kind for kind in FAMILIES.values() if kind.fails]
+        given = [] if more else [FAMILIES[name] for name in DEFAULT_CANDIDATES]
     if isinstance(given, Mapping):
         pairs: list[tuple[str | None, Any]] = [(str(name), each) for name, each in given.items()]
     else:

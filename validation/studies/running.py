@@ -12,7 +12,8 @@ from censmix.inference.decisions.losses import LossLike
 from censmix.inference.runtime.parallel import Runner, Workers
 from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.designs import Allocation, Design
-from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Seed
 from censmix.validation.studies import batch_fits
 from censmix.validation.studies.checkpoints import Checkpoint, study_settings
 from censmix.validation.studies.outcomes import Outcomes, Status

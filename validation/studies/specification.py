@@ -15,7 +15,8 @@ from censmix.inference.runtime.seeds import as_seed
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Allocation, Design, design_for
 from censmix.models.errors import ModelError, positive, probability, quoted, whole
-from censmix.models.structures.mixture import Mixture, Seed
+from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Seed
 from censmix.models.structures.unknowns import label_of
 
 type Method = Literal["exact", "importance", "nuts", "mle"]
