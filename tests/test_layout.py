@@ -44,7 +44,7 @@ ORDER = [
 ]
 # A convenience method may import upwards inside its body.
 UPWARDS = {
-    "censmix.models.structures.mixture": "censmix.models.likelihood.",
+    "censmix.models.structures.model": "censmix.models.likelihood.",
     "censmix.inference.results.posterior": "censmix.validation.model_checks.verdicts.",
 }
 

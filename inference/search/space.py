@@ -14,6 +14,7 @@ from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, quiet
 from censmix.models.numerics.support import REAL_LINE
 from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.structures.centring import centred, uncentred
+from censmix.models.structures.evaluation import population_at
 from censmix.models.structures.population import Population
 from censmix.models.structures.unknowns import Coefficient, Unknown
 
@@ -108,7 +109,7 @@ class Space:
         """The formulas at these points, with a last axis of length 1 for times to broadcast along."""
         values, logs = self.values(u[..., None, :]), self.log_weights(u) if self.weights else np.empty(0)
         log_weights = [logs[..., j, None] for j in range(len(self.weights))] or self.model._log_weights({})
-        return self.model._population(values, lambda name, j, value: np.float64(value), log_weights)
+        return population_at(self.model, values, lambda name, j, value: np.float64(value), log_weights)
 
     @quiet
     def log_likelihood(self, u: Array) -> Array:

@@ -19,6 +19,7 @@ from censmix.models.priors.preliz_prior import PreliZ
 from censmix.models.priors.restricted import unrestricted
 from censmix.models.regression.regression import Regression, setting, terms
 from censmix.models.structures.centring import uncentred
+from censmix.models.structures.evaluation import population_at
 from censmix.models.structures.model import Model
 from censmix.models.structures.unknowns import Coefficient, Unknown
 
@@ -179,7 +180,8 @@ def build(observations: Observations) -> Any:
                 stacked = pt.stack([values[unknown.label] for unknown in members])
                 pm.Deterministic(name, stacked, dims=dims(name, members))
         log_weights = _log_weights(model, data)
-        population = model._population(
+        population = population_at(
+            model,
             values,
             lambda name, j, _: data[f"known_{name}_{j}"],
             [log_weights[j] for j in range(len(model.causes))],

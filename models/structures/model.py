@@ -1,10 +1,9 @@
 """What mixtures and competing risks have in common: named components, unknowns, priors and covariates."""
 
 import copy
-import itertools
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, Self
@@ -17,10 +16,8 @@ from censmix.models.data.rows import cause_names
 from censmix.models.designs import Allocation, Design, design_for
 from censmix.models.errors import DataError, ModelError, counted, quoted, whole
 from censmix.models.families import Family
-from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.families.lifetime import Lifetime
-from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
-from censmix.models.numerics.support import Support
+from censmix.models.numerics.backend import Array, Tensor, quiet
 from censmix.models.output.display import Page
 from censmix.models.priors import Dirichlet, LogNormal, Normal, Prior
 from censmix.models.regression.formula import variables
@@ -33,7 +30,8 @@ from censmix.models.regression.regression import (
     with_design,
 )
 from censmix.models.structures.centring import uncentred
-from censmix.models.structures.population import Population, PopulationByRow
+from censmix.models.structures.evaluation import coefficient_values, population_at
+from censmix.models.structures.population import Population
 from censmix.models.structures.unknowns import WEIGHT, Coefficient, Unknown, Weight, label_of
 
 MAX_COMPONENTS = 20
@@ -211,7 +209,7 @@ class Model(Lifetime):
         def known(given: Any, name: str, causes: Sequence[str]) -> Any:
             if not isinstance(given, Regression):
                 return values[label_of(name, causes[0])]
-            by_cause = {cause: self._coefficients_of(given, name, cause, values) for cause in causes}
+            by_cause = {cause: coefficient_values(given, name, cause, values) for cause in causes}
             numbers = {term: {cause: each[term] for cause, each in by_cause.items()} for term in terms(given)}
             return replace(given, priors=numbers if len(causes) > 1 else by_cause[causes[0]], centred=False)
 
@@ -246,7 +244,9 @@ class Model(Lifetime):
         >>> population.log_survival(4.0, NUMPY).round(6).tolist()
         [-4.0, -2.0]
         """
-        return self._population(values, lambda name, j, value: np.float64(value), self._log_weights(values))
+        return population_at(
+            self, values, lambda name, j, value: np.float64(value), self._log_weights(values)
+        )
 
     @quiet
     def sample_prior(self, size: int, seed: Seed = None) -> dict[str, Array]:
@@ -512,55 +512,6 @@ class Model(Lifetime):
         if isinstance(self._weights, Dirichlet):
             return [np.log(values[label_of(WEIGHT, cause)]) for cause in self._causes]
         return list(np.log(self._weights)) if isinstance(self._weights, tuple) else []
-
-    def _coefficients_of(
-        self, regression: Regression, name: str, cause: str, values: Mapping[str, Tensor]
-    ) -> dict[str, Tensor]:
-        labels = {term: Coefficient.in_(regression, 0, name, cause, term).label for term in terms(regression)}
-        return {term: values.get(label, setting(regression, term, cause)) for term, label in labels.items()}
-
-    def _population(
-        self,
-        values: Mapping[str, Tensor],
-        known: Callable[[str, int, float], Tensor],
-        log_weights: Sequence[Tensor],
-    ) -> Population:
-        """The formulas at these values of the unknowns, in NumPy or PyTensor. ``known`` supplies the other parameters."""
-
-        def resolve(design: Mapping[str, Tensor], xp: Backend) -> Population:
-            regressions = itertools.count()
-
-            def predictor(regression: Regression, i: int, name: str, cause: str) -> Tensor:
-                coefficients = self._coefficients_of(regression, name, cause, values).values()
-                first, *others = (each * design[f"x{i}_{k}"] for k, each in enumerate(coefficients))
-                return sum(others, first)
-
-            def value(family: Family, j: int, name: str) -> Tensor:
-                given = getattr(family, name)
-                if isinstance(given, Regression):
-                    eta = predictor(given, next(regressions), name, self._causes[j])
-                    return Support(*family.supports.get(name, UNBOUNDED)).inverse_link(eta, xp)
-                return (
-                    values[label_of(name, self._causes[j])]
-                    if name in family.unknown
-                    else known(name, j, given)
-                )
-
-            families = [
-                x.at(**{name: value(x, j, name) for name in x.parameters})
-                for j, x in enumerate(self._families)
-            ]
-            if not isinstance(self._weights, Regression):
-                return self._combined(families, log_weights)
-            i = next(regressions)
-            logits = [predictor(self._weights, i, WEIGHT, cause) for cause in self._causes[:-1]]
-            logits.append(0.0 * logits[0])
-            total = xp.logsumexp(logits)
-            return self._combined(families, [each - total for each in logits])
-
-        if self._regressions and self._at is None:
-            return PopulationByRow(resolve, self._covariates)
-        return resolve(self._at or {}, NUMPY)
 
 
 def _coefficients(regression: Regression, component: int, name: str, cause: str) -> list[Unknown]:
