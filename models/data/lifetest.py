@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from censmix.models.data.failures import Failures, reported
 from censmix.models.data.frames.alignment import aligned, as_frame
+from censmix.models.data.frames.cells import key
+from censmix.models.data.frames.covariates import WRITTEN
 from censmix.models.data.frames.interpretation import Interpretation, interpret
 from censmix.models.data.frames.layout import Layout
 from censmix.models.data.rows import Group, Kind, Rows, cause_name, cause_names, numbers
@@ -226,10 +228,15 @@ class LifeTest(Displayed):
             else {f'the covariate "{name}"': column for name, column in covariates.items()}
         )
         columns = aligned(given | extra)
+        for label in extra:
+            if (size := len(pd.Series(columns[label]))) != np.size(lower):
+                raise DataError(
+                    f"there are {np.size(lower)} times but {size} values of {label}. Give one for each row."
+                )
         frame = pd.DataFrame(
             {
-                str(name): pd.Series(columns.pop(key)).to_numpy()
-                for name, key in zip(() if covariates is None else covariates, extra, strict=True)
+                str(name): pd.Series(columns.pop(label)).reset_index(drop=True)
+                for name, label in zip(() if covariates is None else covariates, extra, strict=True)
             }
         )
         return cls.from_rows(Rows.from_columns(**columns, covariates=frame if extra else None), causes)
@@ -284,6 +291,8 @@ class LifeTest(Displayed):
             columns that count failures, survivors and all the units of a row.
         ignore : sequence of column names
             Columns to leave out.
+        covariates : sequence of column names
+            Columns to keep for a ``Regression``, as numbers or categories. They take no other role.
         decimal, date_order : str
             ``"."`` or ``","``, and ``"dmy"`` or ``"mdy"``, where the cells do not settle it.
         unit : str
@@ -500,6 +509,7 @@ class LifeTest(Displayed):
             code=rows.code,
             cause_sets=rows.cause_sets,
             number=rows.number,
+            covariates=rows.covariates,
         )
         how = "to the nearest" if rounding == "nearest" else f"{rounding} to a"
         notes = (*self.notes, f"Failure times are read as intervals, rounded {how} multiple of {step:g}.")
@@ -516,7 +526,8 @@ class LifeTest(Displayed):
             One row per unit or group, with the columns ``time``, ``cause``, ``failed`` and ``count``.
             ``lower`` and ``upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is
             added for late entry, and ``survivor_causes`` if some survivors' subpopulations are known.
-            Failures from a summary have no time, and carry ``sum`` or ``sum_squares``.
+            Failures from a summary have no time, and carry ``sum`` or ``sum_squares``. The covariates come last;
+            one whose name is taken has `` (covariate)`` after it.
 
         Examples
         --------
@@ -537,6 +548,15 @@ class LifeTest(Displayed):
             ]
             frame = pd.DataFrame([*sums, *frame.to_dict("records")])
             frame = frame.drop(columns=[name for name in ("sum", "sum_squares") if frame[name].isna().all()])
+        if self.rows.covariates is not None:
+            headings: dict[str, str] = {}
+            for name in map(str, self.rows.covariates):
+                heading = name
+                while key(heading) in map(key, [*frame.columns, *headings]):
+                    heading += " (covariate)"
+                headings[heading] = name
+            frame = pd.concat([frame, self.rows.covariates.set_axis(list(headings), axis=1)], axis=1)
+            frame.attrs[WRITTEN] = headings
         # Tells from_frame that "NA" or "Censored" is a cause here, and keeps the causes that no row names.
         frame.attrs["censmix_causes"] = list(self.causes)
         return literal_frame(frame)
@@ -555,10 +575,10 @@ class LifeTest(Displayed):
             values = (
                 frozenset(row.items()) for row in rows.covariates.astype(object).fillna("").to_dict("records")
             )
-            for count, *key in zip(
+            for count, *seen in zip(
                 rows.count, rows.lower, rows.upper, rows.entry, causes, values, strict=True
             ):
-                found[tuple(key)] += int(count)
+                found[tuple(seen)] += int(count)
         return found
 
     def _page(self) -> Page:

@@ -47,10 +47,10 @@ class Columns:
 def assign(frame: pd.DataFrame, layout: Layout) -> Columns:
     """Give each role the column that was named for it, or else the one whose name says so."""
     every = [Column(text(name), frame.iloc[:, j]) for j, name in enumerate(frame.columns)]
-    ignored = [column for name in layout.ignore for column in _matching(name, every, "ignore")]
+    ignored = [column for name in layout.ignore for column in matching(name, every, "ignore")]
     columns = Columns({}, [column for column in every if column not in ignored], every)
     for role, name in layout.named.items():
-        column, *twins = _matching(name, every, role)
+        column, *twins = matching(name, every, role)
         if twins:
             raise DataError(f"{len(twins) + 1} columns are called {shown(name)}. Rename all but one.")
         if column not in columns.spare:
@@ -72,7 +72,7 @@ def assign(frame: pd.DataFrame, layout: Layout) -> Columns:
     return columns
 
 
-def _matching(name: Hashable, columns: list[Column], role: str) -> list[Column]:
+def matching(name: Hashable, columns: list[Column], role: str) -> list[Column]:
     if not isinstance(name, Hashable):
         raise DataError(f"{role} must name a column. To give the values, pass from_frame a dict of columns.")
     found = [column for column in columns if column.name == text(name)]

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from censmix.models.data.frames import names, status, unused
+from censmix.models.data.frames import covariates, names, status, unused
 from censmix.models.data.frames.causes import Causes
-from censmix.models.data.frames.cells import key
+from censmix.models.data.frames.cells import Column, key
 from censmix.models.data.frames.columns import Columns, assign
 from censmix.models.data.frames.corrections import correct
 from censmix.models.data.frames.layout import Layout
@@ -48,15 +48,19 @@ def interpret(
     if frame.empty:
         raise DataError("the table has no rows of data. Give a row for each unit or group of units.")
     notes: list[str] = []
-    frame, layout = reshape(frame, layout, notes)
+    written = set(frame.attrs.get(covariates.WRITTEN, {}).values())
+    kept, layout = covariates.set_aside(frame, layout)
+    frame, layout, source = reshape(frame, layout, notes)
+    kept = [Column(column.name, column.values.iloc[source]) for column in kept]
     columns = assign(frame, layout)
-    _refuse_totals(columns)
+    _refuse_totals(columns, kept)
     _refuse_mixed_units(columns)
     status.find_status(columns, layout, notes)
     if "sum_squares" in frame or "sum" in frame:
         _take_sums(columns)
     correct(columns, layout, notes)
-    times = Times.read(columns.used, layout, separator, notes)
+    numeric = [column for column in kept if column.name not in written and covariates.holds_numbers(column)]
+    times = Times.read(columns.used, layout, separator, notes, numeric)
     if "censmix_causes" not in frame.attrs:
         _refuse_unlabelled_total(times)
     verbatim = [name for name in frame.attrs.get("censmix_causes", ()) if isinstance(name, str)]
@@ -72,12 +76,26 @@ def interpret(
             code = np.where(times.cut_off & (ended != SURVIVOR), len(sets) - 1, code)
     observed: Rows | dict[str, Any]
     if "sum" in times.values or "sum_squares" in times.values:
+        if kept:
+            raise DataError(
+                "a summary has no row for each unit, so it can have no covariates. Leave them out."
+            )
         observed = _summary(times, outcome, [sets[i] for i in code], frame.index, verbatim)
     else:
         count, entry = times.values.get("count"), times.values.get("entry")
+        values = covariates.parsed(kept, times.decimal, written) if kept else None
         observed = Rows.checked(
-            lower=lower, upper=upper, code=code, cause_sets=sets, count=count, entry=entry, number=frame.index
+            lower=lower,
+            upper=upper,
+            code=code,
+            cause_sets=sets,
+            count=count,
+            entry=entry,
+            number=frame.index,
+            covariates=values,
         )
+        if observed.covariates is not None:
+            notes.append(covariates.note(observed.covariates))
         _warn(unused.doubts(unused.Reading(columns, layout, lower, upper, entry, bool(how))), notes)
     if not how:
         others = "other " if (outcome == SURVIVOR).any() else ""
@@ -131,9 +149,9 @@ def _known(columns: Columns, layout: Layout) -> bool | None:
     return True if column and set(column.keys) == {"known"} else None
 
 
-def _refuse_totals(columns: Columns) -> None:
+def _refuse_totals(columns: Columns, kept: list[Column]) -> None:
     """A row of totals under the data would otherwise be one more, very old, unit."""
-    for column in [*columns.spare, *(c for role, c in columns.used.items() if role == "cause")]:
+    for column in [*columns.spare, *kept, *(c for role, c in columns.used.items() if role == "cause")]:
         # Totals stand at the foot, or under each block of a sheet that is laid out by hand.
         cells = column.values.iloc[-_BY_HAND:].tolist() if column.values.dtype.kind == "O" else []
         for row, cell in enumerate(cells, -len(cells)):

@@ -38,6 +38,7 @@ class Layout:
     date_order: str | None = None
     as_of: Any = None
     table: str | None = None
+    covariates: Sequence[Hashable] = ()
 
     @classmethod
     def of(cls, **options: Any) -> "Layout":
@@ -45,8 +46,9 @@ class Layout:
         named = {role: given.pop(role) for role in ROLES if role in given}
         if extra := [name for name in given if name == "named" or name not in cls.__dataclass_fields__]:
             raise TypeError(f"there is no option {quoted(extra)}. See LifeTest.from_frame for the options.")
-        if not pd.api.types.is_list_like(given.get("ignore", ())):
-            given["ignore"] = [given["ignore"]]
+        for name in ("ignore", "covariates"):
+            value = given.get(name, ())
+            given[name] = tuple(value) if pd.api.types.is_list_like(value) else (value,)
         return cls(named, **given)
 
     def __post_init__(self) -> None:

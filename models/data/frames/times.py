@@ -32,11 +32,18 @@ class Times:
     """The rows whose times are marked as upper bounds."""
     cut_off: Array | None
     """The rows that end after ``as_of``, and so were survivors then, whatever became of them."""
+    decimal: str
 
     @classmethod
     def read(
-        cls, used: dict[str, Column], layout: Layout, separator: str | None, notes: list[str]
+        cls,
+        used: dict[str, Column],
+        layout: Layout,
+        separator: str | None,
+        notes: list[str],
+        others: list[Column],
     ) -> "Times":
+        """``others`` are further columns of numbers, which share the decimal mark."""
         columns = {role: used[role] for role in (*_TIMES, "count", "sum", "sum_squares") if role in used}
         plain, values = dict(columns), {}
         running, found_failed, cut_off, marked_by = None, None, None, ""
@@ -78,7 +85,7 @@ class Times:
             if found_failed.any():
                 notes.append('A time that starts with "<" is that of a unit that failed before it.')
         _without_units(plain, notes)
-        decimal = layout.decimal or decimal_mark(list(plain.values()), plain.get("count"), separator)
+        decimal = layout.decimal or decimal_mark([*plain.values(), *others], plain.get("count"), separator)
         if decimal == ",":
             notes.append("Numbers are read with a decimal comma.")
         values |= {role: numbers_in(column, decimal) for role, column in plain.items()}
@@ -98,7 +105,7 @@ class Times:
             values["entry"] = np.where(gaps, 0.0, values["entry"])
             notes.append(f"A row with no {shown(columns['entry'].name)} was observed from age 0.")
         running = running if running is not None and running.any() else None
-        return cls(values, columns, running, marked_by, found_failed, cut_off)
+        return cls(values, columns, running, marked_by, found_failed, cut_off, decimal)
 
     def bounds(self, outcome: Array) -> tuple[Array, Array]:
         """The lower and upper bound on each row's lifetime."""

@@ -9,6 +9,7 @@ from censmix.models.data.frames.layout import Layout, option
 from censmix.models.data.frames.shapes import counts, curves, lists, surpyval, warranty
 from censmix.models.data.frames.shapes.table import Plain, Table
 from censmix.models.errors import DataError
+from censmix.models.numerics.backend import Array
 
 _READERS = {
     "counts": counts.read,
@@ -20,19 +21,21 @@ _READERS = {
 }
 
 
-def reshape(frame: pd.DataFrame, layout: Layout, notes: list[str]) -> tuple[pd.DataFrame, Layout]:
-    """The table with one time and one outcome to a row, and how to read it. Most tables are that already."""
+def reshape(
+    frame: pd.DataFrame, layout: Layout, notes: list[str]
+) -> tuple[pd.DataFrame, Layout, Array | slice]:
+    """The table with one time and one outcome to a row, how to read it, and which rows its own come from."""
     if layout.table == "plain" or frame.empty or "censmix_causes" in frame.attrs:
-        return frame, layout
+        return frame, layout, slice(None)
     if (table := Table.of(frame, layout)) is None:
-        return frame, layout
+        return frame, layout, slice(None)
     plain = _READERS[layout.table](table) if layout.table else _recognised(table)
     if plain is None:
         if layout.table:
             raise DataError(f"the columns do not suit {option('table', layout.table)}. Leave it out.")
-        return frame, layout
+        return frame, layout, slice(None)
     notes.append(plain.note)
-    return plain.frame, plain.layout
+    return plain.frame, plain.layout, plain.row
 
 
 def _recognised(table: Table) -> Plain | None:

@@ -121,6 +121,7 @@ def inspected_once(table: Table, found: CountColumns, ages: dict[str, Column]) -
 
 
 def risk_table(table: Table, found: CountColumns, ages: dict[str, Column]) -> Plain:
+    table.refuse_covariates("a table of numbers at risk")
     if not found.failed:
         raise DataError(f"no column counts failures. Name it with {option('failed', 'COLUMN')}.")
     size, failures = sizes(table, found), found.failures(table)

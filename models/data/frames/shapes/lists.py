@@ -36,6 +36,7 @@ def read(table: Table) -> Plain | None:
         raise DataError(
             f"{listed([c.name for c in (*failed, *alive)])} differ in unit. Give every time in one unit."
         )
+    table.refuse_covariates("lists of times side by side")
     row = np.arange(len(table.index))
     parts = [
         OutcomeRows(

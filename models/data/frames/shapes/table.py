@@ -33,6 +33,8 @@ class Plain(NamedTuple):
     frame: pd.DataFrame
     layout: Layout
     note: str
+    row: Array
+    """The place in the original table of each row."""
 
 
 class OutcomeRows(NamedTuple):
@@ -145,6 +147,14 @@ class Table:
         values = self.numbers(column)
         return values is not None and bool(((values > 1900) & (values < 2100)).all())
 
+    def refuse_covariates(self, kind: str) -> None:
+        """For a table in which a row's cells are not about the same units."""
+        if self.layout.covariates:
+            raise DataError(
+                f"the covariates {listed(self.layout.covariates)} cannot be matched with the units of {kind}. Give each "
+                "unit, or group of like units, a row with its time, its status and its covariates."
+            )
+
     def required_ages(self, *counts: Column | None) -> dict[str, Column]:
         if ages := self.ages(*counts):
             return ages
@@ -190,7 +200,9 @@ class Table:
         frame = pd.DataFrame({j: values for j, (_, values) in enumerate(every)}, index=self.index[row[order]])
         frame = frame.set_axis([title for title, _ in every], axis=1)
         note += f" Not used: {listed([column.name for column in idle])}." if idle else ""
-        return Plain(frame, replace(self.layout, named=titles, ignore=(), codes={}, table="plain"), note)
+        return Plain(
+            frame, replace(self.layout, named=titles, ignore=(), codes={}, table="plain"), note, row[order]
+        )
 
 
 def cells(column: Column) -> Array:

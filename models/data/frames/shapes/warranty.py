@@ -101,6 +101,7 @@ def read(table: Table) -> Plain:
         f"Read as a warranty chart of the units in {shown(shipped.name)}. Times are in periods: a return in a "
         "shipment's first column is a failure at 1, and units not returned are survivors at its last."
     )
+    table.refuse_covariates("a warranty chart")
     return table.plain(parts, {}, table.columns, note)
 
 
