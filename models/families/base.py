@@ -442,7 +442,8 @@ def _solved_time(law: Family, hazard: Tensor) -> Array:
         moved = asked != t
         asked[...] = t
         log_sf = law.at(**{name: x[moved] for name, x in values.items()}).log_survival(asked[moved], NUMPY)
-        excess[moved] = np.log(np.abs(log_sf) / hazards[moved])
+        overflowed = np.isnan(log_sf) & (asked[moved] > 1e30)  # Such as log(1 + x) - x, where x is inf.
+        excess[moved] = np.where(overflowed, np.inf, np.log(np.abs(log_sf) / hazards[moved]))
         return excess
 
     return first_time(log_ratio, *ends(law))

@@ -129,3 +129,20 @@ def test_many_moments_diverge_exactly_where_they_should():
     tail = np.random.default_rng(0).uniform(0.2, 6, 600)
     expected = np.where(tail > 1, 7 / (tail - 1), np.inf)
     np.testing.assert_allclose(np.exp(Lomax().at(tail=tail, scale=7.0).log_moment(1)), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [1e-40, 1.0, 1e6, 1e40])
+def test_a_formula_that_overflows_far_out_keeps_its_quantiles_and_moments(rate):
+    @dataclass(frozen=True)
+    class Erlang(cm.Family):
+        rate: cm.Parameter = None
+
+        def log_density(self, t, xp):
+            return 2 * xp.log(self.rate) + xp.log(t) - self.rate * t
+
+        def log_survival(self, t, xp):
+            return xp.log1p(self.rate * t) - self.rate * t
+
+    expected = stats.gamma(2, scale=1 / rate)
+    assert Erlang(rate).median() == pytest.approx(expected.median(), rel=1e-10, abs=0)
+    assert Erlang(rate).mean() == pytest.approx(expected.mean(), rel=1e-8, abs=0)
