@@ -41,6 +41,7 @@ _EXAMPLES = """examples:
   censmix fit tubes.csv --family rayleigh --prior jeffreys --method exact --json
   censmix fit pumps.xlsx --time Hours --status Code --code 2=failure --code 1=survivor
   censmix fit chips.csv --cured --at 100 1000 --report chips.html
+  censmix fit motors.csv --regression 'scale=arrhenius(celsius)' --where celsius=130
 
 exit status: 0 done; 1 the fit did not converge, or --crosscheck did not pass; 2 bad input"""
 
@@ -75,7 +76,7 @@ def parser() -> argparse.ArgumentParser:
     )
     demo.set_defaults(seed=1)
 
-    fit = command("fit", "fit a mixture to a file, cross-check it and predict", _EXAMPLES)
+    fit = command("fit", "fit a model to a file, cross-check it and predict", _EXAMPLES)
     fit.usage = "%(prog)s FILE [options]"
     fit.add_argument(
         "file", type=_path, metavar="FILE", help="CSV, TSV, whitespace table or Excel; - for stdin"
@@ -96,13 +97,24 @@ def parser() -> argparse.ArgumentParser:
 
 def _model(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("the model").add_argument
-    families = f"{', '.join(FAMILIES)}, in any case (default: Weibull); repeat it to differ by cause"
+    families = (
+        f"{', '.join(FAMILIES)}, in any case, or shifted:NAME for one with a threshold (default: Weibull); "
+        "repeat it to differ by cause"
+    )
     add("--family", action="append", default=[], metavar="[CAUSE=]NAME", help=families)
     priors = (
         "flat, jeffreys, gamma(SHAPE,RATE), inverse-gamma(SHAPE,SCALE), sqrt-inverse-gamma(SHAPE,SCALE), "
-        "log-normal(MU,SIGMA), default (weak, in the data's time unit), or a known value as in shape=2"
+        "log-normal(MU,SIGMA), normal(MU,SIGMA), uniform(LOWER,UPPER), default (weak, in the data's time unit), "
+        "or a known value as in shape=2"
     )
     add("--prior", action="append", default=[], metavar="[PARAMETER=]PRIOR", help=priors)
+    regression = (
+        "let a parameter, or weight, depend on columns, as in 'scale=log(volts)' or 'weight=age + sex'"
+    )
+    add("--regression", action="append", default=[], metavar="PARAMETER=FORMULA", help=regression)
+    add(
+        "--competing-risks", action="store_true", help="any unit can fail from any cause, unlike in a mixture"
+    )
     add("--cured", action="store_true", help="add a subpopulation that never fails")
     components = "how many to fit to data without causes (default: 1)"
     add("--components", type=_whole(1), metavar="K", help=components)
@@ -138,6 +150,8 @@ def _results(fit: argparse.ArgumentParser) -> None:
     add("--loss", default="squared-error", help=losses)
     add("--level", type=_fraction, default=0.95, metavar="P", help="of every interval (default: 0.95)")
     add_list = partial(add, nargs="+", action="extend")
+    where = "answer for units with this value of a covariate; repeat it for each"
+    add("--where", action="append", default=[], metavar="COLUMN=VALUE", help=where)
     add_list("--at", type=_time, metavar="TIME", help="give the reliability at these times")
     quantiles = "give the age by which these shares fail: 0.1 for B10"
     add_list("--life-quantile", type=_fraction, metavar="P", help=quantiles)
@@ -157,6 +171,8 @@ def _reading(fit: argparse.ArgumentParser) -> None:
         add(f"--{role}", metavar="COLUMN", help=meaning)
     add("--table", choices=TABLES, metavar="KIND", help=f"what the rows hold: {', '.join(TABLES)}")
     add("--ignore", action="append", metavar="COLUMN", help="leave this column out")
+    kept = "keep this column with the data; those in a formula are kept anyway"
+    add("--covariates", action="append", default=[], metavar="COLUMN", help=kept)
     meanings = f"a status code and one of: {', '.join(OUTCOMES)}"
     add("--code", action="append", default=[], type=_code, metavar="CODE=MEANING", help=meanings)
     add("--survivor-causes", choices=("known", "ignore"), help="what a cause on a survivor's row is")

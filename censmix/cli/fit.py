@@ -12,7 +12,8 @@ from typing import Any
 
 import censmix
 from censmix.cli.arguments import DATES, READING
-from censmix.cli.model_flags import loss_from, model_from
+from censmix.cli.covariate_flags import covariates_needed, unanswered, where_from
+from censmix.cli.model_flags import loss_from, model_from, model_in_file
 from censmix.cli.output import check_targets, show, show_json, tell
 from censmix.cli.results import result_sections
 from censmix.inference.results.posterior import Posterior
@@ -35,15 +36,17 @@ def run(options: Namespace) -> int:
         raise ModelError(f"--order {options.order} needs at least as many new units. Give a larger --size.")
     inputs = [path for path in (options.file, options.model) if path]
     check_targets({"--save": options.save, "--report": options.report}, inputs)
+    from_file = model_in_file(options)
     with _data_warnings() as doubts:
-        data = _read(options)
+        data = _read(options, covariates_needed(options, from_file))
     if not options.json:
         show(Page(f"Data: {data.describe()}", data.notes))
     elif not options.quiet:
         tell(repr(data))
     data = replace(data, notes=tuple(Alert(note) if note in doubts else note for note in data.notes))
-    model = model_from(options, data)
+    model = model_from(options, data) if from_file is None else from_file
     observations = Observations(model, data)
+    where = where_from(options, observations)
 
     # The exact route draws random points for a few integrals, and its output should still not vary.
     seed = 0 if options.seed is None and options.method == "exact" else options.seed
@@ -51,7 +54,10 @@ def run(options: Namespace) -> int:
     fit = partial(censmix.fit, model, data, seed=seed, draws=options.draws, chains=options.chains)
     nuts = partial(fit, "nuts", tune=options.tune, target_accept=options.target_accept, progress=progress)
     posterior = nuts() if options.method == "nuts" else fit(options.method, progress=progress)
-    check, notes = None, list(posterior.notes)
+    asked = posterior.at(where) if where else posterior
+    check, notes = None, list(asked.notes)
+    if lacking := model._covariates and not where:
+        notes.append(unanswered(model))
     if options.crosscheck and options.method == "exact":
         check = side_by_side(posterior, nuts())
     elif options.method != "exact" and options.crosscheck is not False:
@@ -64,12 +70,13 @@ def run(options: Namespace) -> int:
 
     judged = verdicts(posterior).with_crosscheck(check)
     alerts = _alerts(posterior, check, judged)
-    sections = result_sections(posterior, loss, options)
+    sections = result_sections(asked, loss, options, lives=not lacking)
     try:
-        _write(posterior, check, options)
+        _write(posterior, asked, check, options)
     finally:  # A full disk must not cost the results, nor a closed pipe the files.
         if options.json:
-            found = {section.key: section.value for section in sections}
+            found = {"where": where or None, "prediction": None} if model._covariates else {}
+            found |= {section.key: section.value for section in sections}
             about = _about(posterior) | {"warnings": [*doubts, *alerts], "notes": notes, "loss": loss.name}
             show_json(
                 about | {"level": options.level, "verdicts": judged.by_name(), **found, "crosscheck": check}
@@ -115,7 +122,7 @@ def _data_warnings() -> Iterator[list[str]]:
         yield found
 
 
-def _read(options: Namespace) -> LifeTest:
+def _read(options: Namespace, covariates: list[str]) -> LifeTest:
     given = {name: getattr(options, name) for name in (*READING, *DATES)}
     meanings = {key(code): meaning for code, meaning in options.code}
     if any(meanings[key(code)] != meaning for code, meaning in options.code):
@@ -123,7 +130,7 @@ def _read(options: Namespace) -> LifeTest:
     source = sys.stdin.buffer if str(options.file) == "-" else options.file
     if options.ignore_causes:
         given["survivor_causes"] = "ignore"
-    data = censmix.read(source, codes=dict(options.code), **given)
+    data = censmix.read(source, codes=dict(options.code), covariates=covariates, **given)
     if options.rounded is not None:
         data = data.as_intervals(options.rounded, options.rounding or "nearest")
     elif options.rounding:
@@ -145,14 +152,14 @@ def _about(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _write(posterior: Posterior, check: Check | None, options: Namespace) -> None:
+def _write(posterior: Posterior, asked: Posterior, check: Check | None, options: Namespace) -> None:
     if options.save:
         posterior.save(options.save)
     if options.report:
         from censmix.reporting import report
 
         report(
-            posterior,
+            asked,
             options.report,
             check=False if options.crosscheck is False else check,
             title="Life test report" + f": {options.file.name}" * (str(options.file) != "-"),

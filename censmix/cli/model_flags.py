@@ -8,15 +8,17 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from censmix.cli.covariate_flags import regressions_from
 from censmix.inference.decisions import losses
 from censmix.models.data.frames.cells import key
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Cured, Family, Shifted, Weibull
+from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
 from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.model import MAX_COMPONENTS
-from censmix.models.structures.unknowns import label_of
+from censmix.models.structures.model import MAX_COMPONENTS, Model
+from censmix.models.structures.unknowns import WEIGHT, label_of
 from censmix.reading.decoding import decode
 
 MAX_MODEL_BYTES = 1_000_000
@@ -34,16 +36,24 @@ def loss_from(text: str) -> losses.Loss:
     return loss
 
 
-def model_from(options: Namespace, data: LifeTest) -> Mixture:
-    """The model file's model, or else a component for each cause in the data."""
-    if options.model:
-        if given := [
-            f"--{flag}" for flag in ("family", "prior", "cured", "components") if getattr(options, flag)
-        ]:
-            raise ModelError(
-                f"--model gives the whole model, so {' and '.join(given)} would be lost. Give only one."
-            )
-        return _model_file(options.model)
+def model_in_file(options: Namespace) -> Model | None:
+    if not options.model:
+        return None
+    flags = ("family", "prior", "cured", "components", "regression", "competing_risks")
+    if given := [f"--{flag.replace('_', '-')}" for flag in flags if getattr(options, flag)]:
+        raise ModelError(
+            f"--model gives the whole model, so {' and '.join(given)} would be lost. Give only one."
+        )
+    return _model_file(options.model)
+
+
+def model_from(options: Namespace, data: LifeTest) -> Model:
+    """A component for each cause in the data."""
+    regressions = regressions_from(options.regression)
+    weights = regressions.pop(WEIGHT, None)
+    if options.competing_risks and (weights or options.cured):
+        flag = "--cured" if options.cured else "--regression weight=..."
+        raise ModelError(f"{flag} is for a mixture, and competing risks have no weights. Give only one.")
     kinds = _families(options.family, _causes(data, options.components))
     if options.cured:
         if "cured" in kinds:
@@ -52,17 +62,35 @@ def model_from(options: Namespace, data: LifeTest) -> Mixture:
             )
         kinds["cured"] = Cured()
     parameters = {cause: list(kind.parameters) for cause, kind in kinds.items()}
-    priors = _priors(options.prior, parameters)
+    targets = list(
+        dict.fromkeys(x for c, names in parameters.items() for n in names for x in (n, label_of(n, c)))
+    )
+    priors = _priors(options.prior, targets)
+    if odd := [target for target in regressions if target not in targets]:
+        raise ModelError(
+            f"--regression names {quoted(odd)}, but the parameters are {quoted([*targets, WEIGHT])}. Name one of those."
+        )
+    settings = priors | regressions
 
-    def prior(name: str, cause: str) -> Any:
-        return next(
-            (priors[target] for target in (label_of(name, cause), name, "") if target in priors), None
+    def narrowest(name: str, cause: str) -> str:
+        return next((target for target in (label_of(name, cause), name) if target in settings), "")
+
+    used = {narrowest(name, cause) for cause, names in parameters.items() for name in names}
+    if regressions and (lost := [target for target in priors if target in regressions or target not in used]):
+        raise ModelError(
+            f"--prior for {lost[0] or 'every parameter'} would be lost to --regression. Give coefficients their "
+            "priors in a file, with --model."
         )
 
     families = {
-        c: replace(kind, **{name: prior(name, c) for name in parameters[c]}) for c, kind in kinds.items()
+        c: replace(kind, **{name: settings.get(narrowest(name, c)) for name in parameters[c]})
+        for c, kind in kinds.items()
     }
-    return Mixture(families)
+    if weights and len(families) < 2:
+        raise ModelError(
+            "--regression weight=... needs two components or more. Add --cured, or --components 2."
+        )
+    return CompetingRisks(families) if options.competing_risks else Mixture(families, weights)
 
 
 def _causes(data: LifeTest, components: int | None) -> Sequence[str]:
@@ -109,14 +137,8 @@ def _family(text: str) -> Family:
         raise ModelError(f"{problem} For one with a threshold, write shifted:NAME.") from None
 
 
-def _priors(flags: Sequence[str], parameters: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+def _priors(flags: Sequence[str], targets: Sequence[str]) -> dict[str, Any]:
     """Each prior or known value, under a label, a parameter's name, or "" for every other parameter."""
-    targets = {
-        target: None
-        for cause, names in parameters.items()
-        for n in names
-        for target in (n, label_of(n, cause))
-    }
     chosen: dict[str, Any] = {}
     for flag in flags:
         found = re.fullmatch(r"(?:(\w+(?:\[.*\])?)\s*=)?(.*)", flag.strip(), re.DOTALL)
@@ -160,7 +182,7 @@ def _number(text: str, within: str) -> float:
         ) from None
 
 
-def _model_file(path: Path) -> Mixture:
+def _model_file(path: Path) -> Model:
     with path.open("rb") as file:
         content = file.read(MAX_MODEL_BYTES + 1)
     try:

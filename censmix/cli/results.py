@@ -18,7 +18,8 @@ class Section(NamedTuple):
     page: Page
 
 
-def result_sections(posterior: Posterior, loss: Loss, options: Namespace) -> list[Section]:
+def result_sections(posterior: Posterior, loss: Loss, options: Namespace, lives: bool) -> list[Section]:
+    """``lives`` is false for a regression without covariates at which to answer."""
     level = options.level
     interval = f"{100 * level:.10g}% interval"
 
@@ -37,7 +38,8 @@ def result_sections(posterior: Posterior, loss: Loss, options: Namespace) -> lis
     if options.life_quantile:
         found = posterior.life_quantile(options.life_quantile, loss, level)
         sections.append(table("life_quantiles", "Age by which a share of the units has failed", found, "q"))
-    sections.append(_prediction(posterior, loss, options, interval))
+    if lives:
+        sections.append(_prediction(posterior, loss, options, interval))
     if options.within is not None:
         found = posterior.forecast(within=options.within, level=level)
         title = f"Failures among the survivors within {options.within:g} more, with {interval}s"

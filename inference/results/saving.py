@@ -18,6 +18,7 @@ from censmix.inference.importance.source import Weighted
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.idata import log_priors
+from censmix.inference.results.saved_covariates import decoded, encoded
 from censmix.models.data.failures import Failures
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import Rows
@@ -94,7 +95,12 @@ def _checksums(tree: Any) -> dict[str, dict[str, dict[str, bool]]]:
 
 def _format_for(source: Source) -> int:
     """The oldest format that can hold a posterior, so that as many releases as possible open its file."""
-    if isinstance(source, Weighted):
+    observations = source.observations
+    if (
+        isinstance(source, Weighted)
+        or not observations.plain
+        or observations.data.rows.covariates is not None
+    ):
         return 2
     # Format 1 has these families and the user's own, with positive parameters and unbounded lifetimes.
     first = (
@@ -113,6 +119,7 @@ def _format_for(source: Source) -> int:
 def _tree(posterior: Saved) -> Any:
     source, data, labels = posterior.source, posterior.source.observations.data, posterior.source.model.labels
     stats = source.stats
+    covariates, covariate_columns = encoded(data.covariates)
     texts = {
         "versions": dict(posterior.versions),
         "model": {"used": describe(source.model), "given": describe(source.observations.given)},
@@ -126,6 +133,7 @@ def _tree(posterior: Saved) -> Any:
             "stop": data.stop,
             "stopped_by": data.stopped_by,
             "notes": data.notes,
+            **({"covariates": covariates} if covariates else {}),
         },
         "fit": {
             "method": source.method,
@@ -136,7 +144,7 @@ def _tree(posterior: Saved) -> Any:
             "notes": posterior.notes,
         },
     }
-    columns = {name: getattr(data.rows, name) for name in _COLUMNS}
+    columns = {name: getattr(data.rows, name) for name in _COLUMNS} | covariate_columns
     if columns["number"].dtype.kind != "i":
         columns["number"] = np.arange(1, data.rows.count.size + 1)
     arrays = xr.Dataset(
@@ -196,7 +204,7 @@ def read(path: str | os.PathLike[str], own: list[type]) -> Saved:
         source, problems, notes = _source(texts, arrays, own), texts["fit"]["problems"], texts["fit"]["notes"]
     except (DataError, ModelError) as problem:
         raise type(problem)(f'cannot load "{path}": {problem}') from None
-    except (KeyError, IndexError, json.JSONDecodeError) as problem:
+    except (KeyError, IndexError, TypeError, ValueError) as problem:
         number = tree.attrs["censmix_format"]
         raise _damaged(path, f"it does not follow format {number} ({problem!r})") from problem
     del tree[_GROUP]
@@ -259,7 +267,8 @@ def _contents(stream: Any) -> tuple[Any, Any]:
 
 def _life_test(text: Mapping[str, Any], arrays: xr.Dataset) -> LifeTest:
     columns = {name: arrays[name].values for name in _COLUMNS}
-    rows = Rows.checked(cause_sets=tuple(map(tuple, text["cause_sets"])), **columns)
+    covariates = decoded(text.get("covariates", ()), arrays)
+    rows = Rows.checked(cause_sets=tuple(map(tuple, text["cause_sets"])), covariates=covariates, **columns)
     summaries = {
         cause: Failures(given["count"], given["sum"], given["sum_squares"])
         for cause, given in text["summaries"].items()

@@ -181,7 +181,9 @@ class Rows:
             raise DataError(
                 f"there are {low.size} times but {len(covariates)} rows of covariates. Give one for each."
             )
-        kept = None if covariates is None else covariates[units > 0].reset_index(drop=True)
+        kept = (
+            None if covariates is None else _with_plain_levels(covariates[units > 0].reset_index(drop=True))
+        )
         return cls(
             columns[0], columns[1], columns[2], columns[3], columns[4], cause_sets, names[units > 0], kept
         )
@@ -262,6 +264,16 @@ class Rows:
         if (late := self.entry > 0).any():
             groups.append(Group.merged("entry", (), self.entry[late], self.entry[late], self.count[late]))
         return tuple(groups)
+
+
+def _with_plain_levels(covariates: pd.DataFrame) -> pd.DataFrame:
+    """Intervals as categories, which ``pandas.cut`` makes, become text that can be typed and saved."""
+    cut = {
+        name: column.cat.rename_categories(str)
+        for name, column in covariates.items()
+        if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex)
+    }
+    return pd.DataFrame(dict(covariates.items()) | cut) if cut else covariates
 
 
 def _cause_set(label: Any) -> tuple[str, ...]:

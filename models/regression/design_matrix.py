@@ -51,7 +51,13 @@ class DesignMatrix:
 
     def matrix(self, covariates: pd.DataFrame, names: Any = None) -> Array:
         """A row for each row of covariates, and a column for each term."""
-        return np.asarray(_evaluated(self.formula, json.loads(self.state), covariates, names), dtype=float)
+        matrix = _evaluated(self.formula, json.loads(self.state), covariates, names)
+        if tuple(matrix.columns) != self.terms:
+            raise ModelError(
+                f'"{self.formula}" was fitted with the terms {quoted(self.terms)}, but these covariates give '
+                f"{quoted(matrix.columns)}. Give numbers where it had numbers, and categories where it had those."
+            )
+        return np.asarray(matrix, dtype=float)
 
     @property
     def variables(self) -> list[str]:

@@ -1,5 +1,6 @@
 """A model as plain data, for model files and saved posteriors. Nothing in a description is imported or run."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -14,7 +15,11 @@ from censmix.models.families import Family, Shifted
 from censmix.models.priors import Dirichlet, Prior
 from censmix.models.priors.preliz_prior import PreliZ
 from censmix.models.priors.restricted import unrestricted
+from censmix.models.regression import Regression
+from censmix.models.regression.design_matrix import DesignMatrix
+from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 
 # Marks a user's class, so that one which shares a built-in's name is never mistaken for it.
 _CUSTOM = "custom."
@@ -29,7 +34,7 @@ FAMILIES = _subclasses(Family, (getattr(built_in, name) for name in built_in.__a
 PRIORS = _subclasses(Prior, (getattr(priors, name) for name in priors.__all__))  # type: ignore[type-abstract]
 
 
-def describe(model: Mixture) -> dict[str, Any]:
+def describe(model: Model) -> dict[str, Any]:
     """The model as dicts, lists, text and finite numbers, from which `from_description` rebuilds it exactly.
 
     Examples
@@ -38,13 +43,36 @@ def describe(model: Mixture) -> dict[str, Any]:
     >>> describe(cm.Mixture({"seal": cm.Weibull(shape=2, scale=cm.priors.Flat())}))
     {'components': {'seal': {'family': 'Weibull', 'shape': 2.0, 'scale': {'prior': 'Flat'}}}, 'weights': [1.0]}
     """
-    weights = model.weights
+    if model._at is not None:
+        raise ModelError("a model at fixed covariates cannot be described. Give the model without .at(...).")
+    components = {cause: _describe(family, "family") for cause, family in model.components.items()}
+    if isinstance(model, CompetingRisks):
+        return {"structure": "CompetingRisks", "components": components}
+    if isinstance(weights := model.weights, Regression):
+        return {"components": components, "weights": _describe_regression(weights)}
     return {
-        "components": {cause: _describe(family, "family") for cause, family in model.components.items()},
+        "components": components,
         "weights": {"prior": "Dirichlet", "concentration": list(weights.concentration)}
         if isinstance(weights, Dirichlet)
         else list(weights),
     }
+
+
+def _describe_regression(regression: Regression) -> dict[str, Any]:
+    def setting(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {cause: setting(each) for cause, each in value.items()}
+        return _describe(unrestricted(value), "prior") if isinstance(value, Prior) else value
+
+    found = {
+        "formula": regression.formula,
+        "priors": setting(regression.priors),
+        "centred": regression.centred,
+    }
+    if design := regression.design:
+        lists = {name: list(getattr(design, name)) for name in ("terms", "means", "spreads")}
+        found["design"] = lists | {"state": design.state}
+    return found
 
 
 def _describe(value: Family | Prior, tag: str) -> dict[str, Any]:
@@ -68,19 +96,22 @@ def _describe(value: Family | Prior, tag: str) -> dict[str, Any]:
     return {tag: name if ours else _CUSTOM + name} | {
         key: _describe(unrestricted(item), "prior")
         if isinstance(item, Prior)
+        else _describe_regression(item)
+        if isinstance(item, Regression)
         else finite(item, f"the {key} of {name}")
         for key, item in given.items()
         if item is not None
     }
 
 
-def from_description(description: Mapping[str, Any], *, families: Iterable[type] = ()) -> Mixture:
+def from_description(description: Mapping[str, Any], *, families: Iterable[type] = ()) -> Model:
     """The model that `describe` described, or that a TOML file of the same shape does.
 
     Parameters
     ----------
     description
-        ``components`` by cause and, optionally, ``weights``. Names match in any case, with or without hyphens.
+        ``components`` by cause and, optionally, ``weights`` or ``structure``. Names match in any case, with or
+        without hyphens.
     families
         Your own ``Family`` and ``Prior`` subclasses, if the description names any.
 
@@ -93,12 +124,19 @@ def from_description(description: Mapping[str, Any], *, families: Iterable[type]
     for kind in own:
         if not (isinstance(kind, type) and issubclass(kind, Family | Prior)):
             raise ModelError(f"families must list subclasses of Family or Prior, not {kind!r}.")
-    _only(_table(description, "the model"), ("components", "weights"), "the model")
+    _only(_table(description, "the model"), ("structure", "components", "weights"), "the model")
     components = {
         cause: _family(_table(given, f'the component "{cause}"'), f'the component "{cause}"', own)
         for cause, given in _table(description.get("components"), "components").items()
     }
     weights = description.get("weights")
+    structures = {kind.__name__: kind for kind in (Mixture, CompetingRisks)}
+    if named(description.get("structure", "Mixture"), structures, "structure") is CompetingRisks:
+        if weights is not None:
+            raise ModelError("competing risks have no weights. Leave them out.")
+        return CompetingRisks(components)
+    if isinstance(weights, Mapping) and isinstance(weights.get("formula"), str):
+        return Mixture(components, _regression(weights, "the regression of the weights", own))
     if isinstance(weights, Mapping) and isinstance(weights.get("prior"), str):
         _only(weights, ("prior", "concentration"), "weights")
         named(weights["prior"], {"Dirichlet": Dirichlet}, "prior for the weights")
@@ -166,11 +204,52 @@ def _family(given: Mapping[str, Any], what: str, own: list[type]) -> Family:
         kind = _class(given, "family", what, own)
         values = {field.name: given.get(field.name) for field in fields(kind)}
     for name, value in values.items():
-        if isinstance(value, Mapping | str):
+        if isinstance(value, Mapping) and "formula" in value and "prior" not in value:
+            values[name] = _regression(value, f"the regression of the {name} of {what}", own)
+        elif isinstance(value, Mapping | str):
             prior = {"prior": value} if isinstance(value, str) else value
             values[name] = _prior(prior, f"the {name} of {what}", own)
     family: Family = kind(**values)
     return family
+
+
+def _regression(given: Mapping[str, Any], what: str, own: list[type]) -> Regression:
+    _only(given, ("formula", "priors", "centred", "design"), what)
+    formula, priors, centred = given["formula"], given.get("priors", {}), given.get("centred", False)
+    if not (isinstance(formula, str) and isinstance(priors, Mapping) and isinstance(centred, bool)):
+        raise ModelError(
+            f"in {what}, formula must be text, priors a table by term, and centred true or false."
+        )
+
+    def setting(value: Any, term: str, by_cause: bool = True) -> Any:
+        value = {"prior": value} if isinstance(value, str) else value
+        if not isinstance(value, Mapping):
+            return value
+        if by_cause and not isinstance(value.get("prior"), str):
+            return {cause: setting(each, term, False) for cause, each in value.items()}
+        return _prior(value, f'"{term}" in {what}', own)
+
+    design = _design(given["design"], formula, f"the design of {what}") if "design" in given else None
+    return Regression(formula, {k: setting(x, k) for k, x in priors.items()}, design=design, centred=centred)
+
+
+def _design(given: Any, formula: str, what: str) -> DesignMatrix:
+    try:
+        terms, state = tuple(given["terms"]), json.loads(given["state"])
+        means, spreads = (tuple(finite(x, what) for x in given[name]) for name in ("means", "spreads"))
+        whole = (
+            len(given) == 4
+            and len(terms) == len(set(terms)) == len(means) == len(spreads)
+            and min(spreads) > 0
+            and all(isinstance(term, str) for term in terms)
+            and all(isinstance(each, list) for each in state["levels"].values())
+            and all(isinstance(each, dict) for each in state["transforms"].values())
+        )
+    except (AttributeError, KeyError, TypeError, ValueError):
+        whole = False
+    if not whole:
+        raise ModelError(f"{what} is not one that a fit wrote. Leave it out, and the next fit fills it in.")
+    return DesignMatrix(formula, terms, given["state"], means, spreads)
 
 
 def _prior(given: Mapping[str, Any], what: str, own: list[type]) -> Prior:
