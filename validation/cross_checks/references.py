@@ -1,9 +1,11 @@
 """A second posterior of the same model and data, by the most independent route that works."""
 
+import copy
 import warnings
 
 import numpy as np
 
+from censmix.inference.distributions.source import AtCovariates
 from censmix.inference.exact.solution import obstacle
 from censmix.inference.fitting import by_importance, exactly, fit
 from censmix.inference.importance.source import Weighted
@@ -11,6 +13,7 @@ from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.progress import progress
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ConvergenceWarning, ModelError
+from censmix.validation.typical_unit import at_stated_covariates, typical_covariates
 
 ROUTES = {
     "nuts": "NUTS",
@@ -69,18 +72,47 @@ def _by_importance(posterior: Posterior, seed: int) -> Posterior:
 def _by_nuts(posterior: Posterior, seed: int) -> Posterior:
     """``fit`` turns to importance sampling if NUTS cannot converge."""
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return fit(posterior.model, posterior.data, seed=seed)
+        return fit(posterior.observations.model, posterior.data, seed=seed)
 
 
 def no_larger_than_needed(posterior: Posterior, other: Posterior) -> Posterior:
     """Beside a Markov chain's far larger error, most of an importance sample would only cost time."""
     if posterior.method != "importance" or not other._source.sample.markov:
         return posterior
-    sample = posterior._source.sample
+    sample = (posterior._whole or posterior)._source.sample
     enough = max(1 << (POINTS_PER_DRAW * other._source.sample.size).bit_length(), 2**15)
     if enough >= sample.size:
         return posterior
     source = Weighted(
         posterior.observations, posterior.seed, sample.reduced(enough), *posterior._source.shape
     )
-    return Posterior(source, posterior.problems, posterior.notes, posterior._quantities.existence)
+    smaller = Posterior(source, posterior.problems, posterior.notes, posterior._quantities.existence)
+    return _for_units_of(posterior, smaller)
+
+
+def for_the_same_units(first: Posterior, second: Posterior) -> tuple[Posterior, Posterior, list[str]]:
+    """Two posteriors of a regression at the covariates that either has fixed, or else at typical ones; with a note."""
+    if not first.observations.design:
+        return first, second, []
+    fixed = [each for each in (first, second) if each.model._at is not None]
+    if not fixed:
+        typical, notes = at_stated_covariates(first)
+        return typical, second.at(typical_covariates(first.observations)), notes
+    notes = list(dict.fromkeys(each.notes[0] for each in fixed if each.method != "draws"))
+    return _for_units_of(fixed[0], first), _for_units_of(fixed[0], second), notes
+
+
+def _for_units_of(fixed: Posterior, other: Posterior) -> Posterior:
+    """The other posterior at the covariates that the first has fixed, unless it has fixed its own."""
+    if fixed.model._at is None or other.model._at is not None:
+        return other
+    ours, theirs = ([x.design and x.design.state for x in each.model._regressions] for each in (fixed, other))
+    if ours != theirs:
+        raise ModelError("the two regressions learnt their terms from different data. Call .at(...) on both.")
+    model = copy.copy(other.model)
+    model._at = fixed.model._at
+    found = Posterior(
+        AtCovariates(other._source, model), other.problems, fixed.notes, other._quantities.existence
+    )
+    found._whole = other
+    return found

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from censmix.inference.decisions import losses
 from censmix.inference.decisions.bayes_estimates import Figure, Quantity, decide
 from censmix.inference.decisions.losses import Linex
@@ -16,12 +18,14 @@ from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.results.quantities import Quantities
 from censmix.models.likelihood.observations import Observations
-from censmix.models.numerics.backend import Array
+from censmix.models.numerics.backend import LOG_2, Array, quiet
 
 type Row = tuple[str, str]
 """A quantity, and what is asked of it."""
 
 _LOSSES = (*losses.PLAIN, losses.GeneralEntropy(0.5))
+_REAL_LOSSES = (losses.SquaredError(),)
+"""With Linex, those that apply to a number which may be negative."""
 _TAILS = (0.025, 0.975)
 _INDEPENDENT = 32_768
 """The most draws from which to find the spread of one draw's influence."""
@@ -52,7 +56,7 @@ class SummaryPlan:
                 linex[label] = 0.25 / (law.quantile(0.75).value - law.quantile(0.25).value)
             except (Unresolved, ZeroDivisionError):
                 linex[label] = 1.0
-        return cls(float(f"{reference.data.typical_time():.2g}"), linex)
+        return cls(float(f"{_typical_time(reference):.2g}"), linex)
 
     @property
     def notes(self) -> list[str]:
@@ -72,8 +76,9 @@ class SummaryPlan:
         return values
 
     def _of_unknowns(self, quantities: Quantities) -> dict[Row, Figure]:
+        real = {x.label for x in quantities.source.model.unknowns if x.transform.lower < 0}
         asked: list[tuple[str, Quantity, tuple[losses.Loss, ...]]] = [
-            (name, quantities.parameter(name), (*_LOSSES, Linex(c)))
+            (name, quantities.parameter(name), (*(_REAL_LOSSES if name in real else _LOSSES), Linex(c)))
             for name, c in self.linex.items()
             if name in quantities.source.sample.draws
         ]
@@ -114,6 +119,17 @@ class SummaryPlan:
         return figures
 
 
+@quiet
+def _typical_time(posterior: Posterior) -> float:
+    """Covariates can put a unit's life far from the data's, so its own median, B10 or B1 is taken, if it has one."""
+    if posterior.observations.design:
+        population = posterior._source.sample.thinned(256).population
+        for hazard in (LOG_2, 0.1, 0.01):
+            if 0 < (time := float(np.median(population.time_at(np.float64(hazard))))) < math.inf:
+                return time
+    return posterior.data.typical_time()
+
+
 def _decided(name: str, quantity: Quantity, loss: losses.Loss) -> dict[Row, Figure]:
     title = type(loss).__name__ if isinstance(loss, Linex) else loss.name
     estimate, risk = decide(quantity, loss)
@@ -137,7 +153,7 @@ class BareDraws(Sampled):
 
     def __init__(self, observations: Observations, sample: WeightedSample, tails: TailNodes | None) -> None:
         super().__init__(observations, 0)
-        self._sample, self.shape, self.tail_nodes = sample, sample.shape, tails
+        self._sample, self.model, self.shape, self.tail_nodes = sample, sample.model, sample.shape, tails
 
     @property
     def sample(self) -> WeightedSample:

@@ -17,8 +17,14 @@ from censmix.models.output.display import Alert, Page, Part
 from censmix.models.structures.model import Seed
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.own_draws import Names, as_posterior
-from censmix.validation.cross_checks.references import ROUTES, no_larger_than_needed, second_route
+from censmix.validation.cross_checks.references import (
+    ROUTES,
+    for_the_same_units,
+    no_larger_than_needed,
+    second_route,
+)
 from censmix.validation.cross_checks.summaries import Row, SummaryPlan, SummaryValue
+from censmix.validation.typical_unit import at_stated_covariates
 
 FALSE_ALARMS = 0.01
 """The chance of failing a correct posterior, shared among the rows by Bonferroni's rule."""
@@ -63,14 +69,12 @@ class CrossCheck(Check):
         shown = (asked == "SquaredError estimate") | ~(by_loss | bound)
         parts: list[Part] = [table[shown]]
         for kind in ("estimate", "risk"):
-            chosen = np.char.endswith(asked, f" {kind}") & np.isin(
-                quantity, quantity[asked == "Quadratic risk"]
-            )
+            chosen = np.char.endswith(asked, f" {kind}") & np.isin(quantity, quantity[asked == "Linex risk"])
             grid: dict[str, dict[str, str]] = {}
             for name, loss, z in zip(quantity[chosen], asked[chosen], table["z"][chosen], strict=True):
                 column = loss.removesuffix(f" {kind}").replace("WeightedSquaredError", "Weighted")
                 grid.setdefault(column, {})[name] = "" if math.isnan(z) else f"{z:+.1f}"
-            parts += [f"z of each {kind}, by loss:", pd.DataFrame(grid)]
+            parts += [f"z of each {kind}, by loss:", pd.DataFrame(grid).fillna("")]
         if worst.size:
             parts += ["The largest differences:", table.iloc[worst]]
         parts += [*self.notes, f"All {len(table)} rows are in .table."]
@@ -88,6 +92,7 @@ def crosscheck(
 
     The numbers are every unknown's estimate and risk under each loss and its credible bounds; reliability,
     hazard, mean life and B10; predictive bounds and moments; and the forecast of the survivors' failures.
+    Under a regression, lifetimes are those of a typical unit of the data, unless ``at`` has fixed the covariates.
 
     Parameters
     ----------
@@ -132,8 +137,9 @@ def crosscheck(
             raise ModelError(
                 'draws do not say what their model is. Give fit(model, data, method="importance") as the reference.'
             )
-        posterior = as_posterior(posterior, names, reference)
-    elif names is not None:
+        reference, units = at_stated_covariates(reference)
+        return side_by_side(as_posterior(posterior, names, reference), reference, given=True, units=units)
+    if names is not None:
         raise ModelError("names is for draws of your own, and a result of fit has its labels. Leave it out.")
     if reference is posterior:
         raise ModelError("a posterior cannot be its own reference. Leave the reference out.")
@@ -142,15 +148,22 @@ def crosscheck(
     return side_by_side(posterior, second_route(posterior, posterior.seed if seed is None else as_seed(seed)))
 
 
-def side_by_side(posterior: Posterior, second: Posterior, *, given: bool = False) -> CrossCheck:
-    """Check the first by the second. Unless the user has ``given`` that, an exact first fills the reference column."""
+def side_by_side(
+    posterior: Posterior, second: Posterior, *, given: bool = False, units: Sequence[str] = ()
+) -> CrossCheck:
+    """Check the first by the second. Unless the user has ``given`` that, an exact first fills the reference column.
+
+    ``units`` says which covariates have been fixed already.
+    """
     notes = list(posterior.notes if posterior.method == "draws" else ())
     if odd := set(posterior.model.labels) ^ set(second.model.labels):
         raise ModelError(
             f"only one of the two posteriors has {quoted(sorted(odd))}. Give a reference with the same unknowns."
         )
-    if (posterior.model, posterior.data) != (second.model, second.data):
+    if (posterior.observations.model, posterior.data) != (second.observations.model, second.data):
         notes.append("The two posteriors are not of the same model and data.")
+    posterior, second, stated = for_the_same_units(posterior, second)
+    notes += units or stated
     how = f"It compared {ROUTES[posterior.method]} with {ROUTES[second.method]}."
     if posterior.method == second.method != "exact":
         because = "It" if given else "NUTS gave no usable posterior, so it"

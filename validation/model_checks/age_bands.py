@@ -1,13 +1,14 @@
 """The data as the goodness-of-fit test takes them: rounding undone, ages cut into bands, and close rows merged."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from censmix.models.data.rows import Group
-from censmix.models.likelihood.observations import Term
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Term
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.population import Population
 
 FEWEST_APART = 5
 """A cause with fewer failures of its own shares its bands with the other such causes."""
@@ -17,17 +18,57 @@ MOST_ROWS = 1000
 """A term with more distinct rows than this has its close rows merged."""
 
 
+type Columns = Mapping[str, Array]
+"""The columns of a regression's design, for some rows. Without a regression there are none."""
+
+
+@dataclass(frozen=True, eq=False)
+class EquivalentAges:
+    """Under a regression, two units' ages are equivalent for a cause if its cumulative hazard is the same at both."""
+
+    population: Population
+    typical: Population
+    regressed: frozenset[int]
+    """The components whose lifetimes depend on covariates."""
+
+    def of_typical(self, k: int, ages: Array, design: Columns) -> Array:
+        """A typical unit's equivalent of each row's age."""
+        return self._matched(k, ages, self.population.at_rows(design), self.typical)
+
+    def of_rows(self, k: int, ages: Array, design: Columns) -> Array:
+        """Each row's equivalents of a typical unit's ages: ``(age, row)``."""
+        return self._matched(k, ages[:, None], self.typical, self.population.at_rows(design))
+
+    @quiet
+    def _matched(self, k: int, ages: Array, given: Population, wanted: Population) -> Array:
+        if k not in self.regressed:
+            return ages
+        hazard = -given.families[k].log_survival(np.maximum(ages, JUST_AFTER_ZERO), NUMPY)
+        return np.where(ages > 0, np.fmin(wanted.families[k].time_at(np.abs(hazard)), 1e150), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Bands:
     """The ages ``(edges[i], edges[i + 1]]`` in which the failures of some components are counted together."""
 
     members: tuple[int, ...]
     edges: Array
-    """From 0 to the last age seen."""
+    """From 0 to the last age seen. Under a regression they are a typical unit's."""
+    end: float
+    """The last age at which any unit was seen."""
+    equivalent: EquivalentAges | None = None
 
     @property
     def size(self) -> int:
         return self.edges.size - 1
+
+    def edges_for(self, k: int, design: Columns) -> Array:
+        """A member's edges in each row's own age, from 0 to ``end``: ``(edge, row)``, or ``(edge, 1)`` if all agree."""
+        if self.equivalent is None:
+            return self.edges[:, None]
+        edges = np.minimum(self.equivalent.of_rows(k, self.edges, design), self.end)
+        edges[-1] = self.end
+        return np.asarray(edges)
 
 
 def last_age(terms: Sequence[Term], *, failed: bool) -> float:
@@ -39,7 +80,7 @@ def last_age(terms: Sequence[Term], *, failed: bool) -> float:
 def rounding_step(terms: Sequence[Term]) -> float:
     """The step of the grid on which tied failure times lie, or their least gap if there is none. 0 without ties."""
     exact = [term.group for term in terms if term.kind == "exact"]
-    if not any((group.count > 1).any() for group in exact):
+    if all(np.unique(group.lower).size == group.count.sum() for group in exact):
         return 0.0
     gaps = np.diff(np.unique(np.concatenate([group.lower for group in exact])))
     _, first, counts = np.unique(np.log(gaps).round(6), return_index=True, return_counts=True)
@@ -62,24 +103,47 @@ def unrounded(terms: Sequence[Term], step: float, below: float) -> list[Term]:
 
     def widened(term: Term) -> Term:
         place = np.searchsorted(times, term.group.lower)
-        return Term(term.owners, Group("interval", (), lower[place], upper[place], term.group.count))
+        group = Group("interval", (), lower[place], upper[place], term.group.count, design=term.group.design)
+        return Term(term.owners, group)
 
     return [widened(term) if term.kind == "exact" else term for term in terms]
 
 
-def age_bands(terms: Sequence[Term], failing: Sequence[int]) -> list[Bands]:
+def age_bands(
+    terms: Sequence[Term], failing: Sequence[int], equivalent: EquivalentAges | None = None
+) -> list[Bands]:
     """Bands for each of the components that can fail. They are narrower in the tails, where models go wrong."""
     failures = [term for term in terms if term.group.failed]
     own = {k: sum(term.group.size for term in failures if term.owners == (k,)) for k in failing}
     sets: list[tuple[int, ...]] = [(k,) for k in failing if own[k] >= FEWEST_APART]
     sets += filter(None, [tuple(k for k in failing if own[k] < FEWEST_APART)])
     end = max(last_age(terms, failed=True), last_age(terms, failed=False))
-    return [Bands(members, np.array([0, *_cuts(failures, members, end), end])) for members in sets]
+    found = []
+    for members in sets:
+        parts = [
+            (
+                *(_as_typical(equivalent, k, t, x) for x in (t.group.lower, t.group.upper)),
+                t.group.count / len(t.owners),
+            )
+            for t in failures
+            for k in t.owners
+            if k in members
+        ]
+        last = max(
+            float(_as_typical(equivalent, k, t, t.group.upper if t.group.failed else t.group.lower).max())
+            for t in terms
+            for k in members
+        )
+        found.append(Bands(members, np.array([0, *_cuts(parts, last), last]), end, equivalent))
+    return found
 
 
-def _cuts(failures: Sequence[Term], members: tuple[int, ...], end: float) -> Array:
-    shares = [(t.group, len({*t.owners} & {*members}) / len(t.owners)) for t in failures]
-    parts = [(g.lower, g.upper, g.count * share) for g, share in shares if share]
+def _as_typical(equivalent: EquivalentAges | None, k: int, term: Term, ages: Array) -> Array:
+    return ages if equivalent is None else equivalent.of_typical(k, ages, term.group.design)
+
+
+def _cuts(parts: Sequence[tuple[Array, Array, Array]], end: float) -> Array:
+    """Each part holds the lower and upper ages of some failures, and their counts."""
     if not parts:
         return np.empty(0)
     lower, upper, counts = map(np.concatenate, zip(*parts, strict=True))
@@ -97,7 +161,7 @@ def _cuts(failures: Sequence[Term], members: tuple[int, ...], end: float) -> Arr
 def coarsened(term: Term, edges: Array) -> Term:
     """The term with close rows replaced by their geometric mean. No row crosses any of the ``edges``."""
     group = term.group
-    if group.count.size <= MOST_ROWS:
+    if group.count.size <= MOST_ROWS or group.design:
         return term
     ends = [group.upper] if term.kind == "left" else [group.lower]
     ends += [group.upper] * (term.kind == "interval")

@@ -20,9 +20,10 @@ from censmix.models.errors import ConvergenceWarning, DataError, ModelError, cou
 from censmix.models.families import Cured, Family
 from censmix.models.likelihood.observations import Observations
 from censmix.models.output.display import Alert, Displayed, Page
+from censmix.models.regression import Regression
 from censmix.models.structures.description import FAMILIES
 from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.model import Seed
+from censmix.models.structures.model import Model, Seed
 from censmix.validation.model_checks.leave_one_out import LeftOut, leave_one_out, why_not
 
 DEFAULT_CANDIDATES = (
@@ -38,7 +39,7 @@ DEFAULT_CANDIDATES = (
     "Weibull",
 )
 
-type Candidate = type[Family] | Family | Mixture
+type Candidate = type[Family] | Family | Model
 
 _LOO_COLUMNS = ("elpd", "se", "elpd_diff", "diff_se", "p_loo", "pareto_k", "elpd_error")
 _COLUMNS = ["rank", *_LOO_COLUMNS, "log_evidence", "evidence_error", "method", "note"]
@@ -114,10 +115,11 @@ def compare_families(
     ----------
     data : LifeTest
         The life test that every candidate is fitted to.
-    families : Family, Mixture, or a list or dict of them, optional
-        Families, which are given to every cause, or whole mixtures: one after another, in a list, or named in a
-        dict. By default every built-in family. A class stands for the family with its default priors.
-    *more : Family or Mixture
+    families : Family, Mixture, CompetingRisks, or a list or dict of them, optional
+        Families, which are given to every cause, or whole models: one after another, in a list, or named in a
+        dict. By default every built-in family. A class stands for the family with its default priors. Any
+        candidate may have a ``Regression``.
+    *more : Family, Mixture or CompetingRisks
         Further candidates.
     cured : bool, default False
         Give each family a further component, ``"cured"``, that never fails.
@@ -166,7 +168,7 @@ def compare_families(
     return Comparison(table, posteriors, ranked_by, _verdict(table, results), tuple(notes), seed)
 
 
-def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool) -> dict[str, Mixture]:
+def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool) -> dict[str, Model]:
     if given is None:
         given = [] if more else [FAMILIES[name] for name in DEFAULT_CANDIDATES]
     if isinstance(given, Mapping):
@@ -176,7 +178,7 @@ def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool
         pairs = [(None, each) for each in listed]
     if cured and "cured" in data.causes:
         raise ModelError('the data already have a cause called "cured". Give whole mixtures as candidates.')
-    models: dict[str, Mixture] = {}
+    models: dict[str, Model] = {}
     for name, candidate in [*pairs, *((None, each) for each in more)]:
         model = candidate() if isinstance(candidate, type) and issubclass(candidate, Family) else candidate
         if isinstance(model, Family):
@@ -184,10 +186,12 @@ def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool
             model = Mixture(
                 dict.fromkeys(data.causes or ["all"], model) | ({"cured": Cured()} if cured else {})
             )
-        elif isinstance(model, Mixture):
-            label = " + ".join(map(_name, model.families))
+        elif isinstance(model, Model):
+            label = _model_name(model)
         else:
-            raise ModelError(f"a candidate is a family such as censmix.Weibull, or a Mixture, not {model!r}.")
+            raise ModelError(
+                f"a candidate is a family such as censmix.Weibull, a Mixture or CompetingRisks, not {model!r}."
+            )
         if (name := label if name is None else name) in models:
             raise ModelError(
                 f'two candidates are called "{name}". Give them in a dict, each with its own name.'
@@ -200,12 +204,26 @@ def _models(data: LifeTest, given: Any, more: tuple[Candidate, ...], cured: bool
     return models
 
 
+def _model_name(model: Model) -> str:
+    names = [_name(family) for family in model.families]
+    if not isinstance(model, Mixture):
+        return f"{type(model).__name__}({', '.join(names)})"
+    weights = [_setting("weights", model.weights)] if isinstance(model.weights, Regression) else []
+    return ", ".join([" + ".join(names), *weights])
+
+
+def _setting(name: str, value: object) -> str:
+    if isinstance(value, Regression) and not value.priors:
+        return f"{name} ~ {value.formula}"
+    return f"{name}={value!r}"
+
+
 def _name(family: Family) -> str:
-    given = ", ".join(f"{name}={value!r}" for name, value in family.parameters.items() if value is not None)
+    given = ", ".join(_setting(name, value) for name, value in family.parameters.items() if value is not None)
     return type(family).__name__ + f"({given})" * bool(given)
 
 
-def _fitted(model: Mixture, data: LifeTest, method: Any, options: dict[str, Any]) -> Posterior:
+def _fitted(model: Model, data: LifeTest, method: Any, options: dict[str, Any]) -> Posterior:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The table shows it.
         routes: list[Literal["exact", "importance"]] = []
@@ -218,7 +236,7 @@ def _fitted(model: Mixture, data: LifeTest, method: Any, options: dict[str, Any]
         return fit(model, data, "nuts" if method == "auto" else method, progress=False, **options)
 
 
-def _try(model: Mixture, data: LifeTest, method: str, options: dict[str, Any], *, loo: bool) -> _Result:
+def _try(model: Model, data: LifeTest, method: str, options: dict[str, Any], *, loo: bool) -> _Result:
     try:
         posterior = _fitted(model, data, method, options)
     except (DataError, ModelError) as refusal:

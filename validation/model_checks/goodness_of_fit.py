@@ -1,6 +1,7 @@
 """``check_fit``: whether a model could have produced its data, where it could not, and what to try."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,17 @@ from scipy import special
 
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.search.space import Space
-from censmix.models.errors import ModelError, counted, quoted
+from censmix.models.errors import ModelError, counted
 from censmix.models.likelihood.observations import Observations, Term
-from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.numerics.backend import Array, quiet
+from censmix.models.regression import Regression
 from censmix.models.structures.population import Population
 from censmix.validation.check import Check
 from censmix.validation.model_checks.age_bands import (
     Bands,
+    EquivalentAges,
     age_bands,
     coarsened,
-    last_age,
     rounding_step,
     unrounded,
 )
@@ -26,11 +28,15 @@ from censmix.validation.model_checks.expected_failures import (
     expected_failures,
     observed_failures,
 )
+from censmix.validation.model_checks.fit_advice import advice
 from censmix.validation.model_checks.smooth_test import BandedLikelihood, SmoothTest, smooth_test
+from censmix.validation.typical_unit import described, typical_covariates
 
 LEVEL = 0.02
 """The p-value below which the check fails. The chi-squared law is approximate, and this keeps false alarms under 5%."""
 FEWEST_FAILURES = 10
+MOST_DISTINCT = 3000
+"""Rows with covariates cannot be merged, so beyond about this many a share of the units is checked."""
 ROUNDINGS = {"to the nearest": 0.5, "up to a multiple of": 1.0, "down to a multiple of": 0.0}
 """The ways to round a time, with the share of the true time's range that lies below the rounded one."""
 _COLUMNS = ["cause", "from", "to", "observed", "expected", "residual"]
@@ -51,6 +57,8 @@ def check_fit(posterior: Posterior) -> Check:
     Each cause's failures are counted in a few bands of age. A likelihood-ratio test asks whether the data are
     much likelier when each band may have more or fewer failures than the model gives it, and the check fails if
     its p-value is below 0.02. Priors that you chose count as part of the model, and default priors do not.
+
+    Under a regression each unit is judged by its own covariates, and the bands are in a typical unit's age.
 
     Parameters
     ----------
@@ -81,11 +89,12 @@ def goodness_of_fit(observations: Observations, draws: Mapping[str, Array]) -> C
     """The check itself. It refits the model, so the draws only tell it where to start."""
     if observations.data.summaries:
         return _not_checked("a summary does not say when the units failed. Give the failure times.")
+    observations, sampled = _affordable(observations)
     failures = observations.data.n - observations.data.survivors
     if failures < FEWEST_FAILURES:
         return _not_checked(
             f"with {counted(failures, 'failure')} the data cannot tell a wrong model from a right one. "
-            f"It takes at least {FEWEST_FAILURES}."
+            f"It takes at least {FEWEST_FAILURES}.{''.join(f' {note}' for note in sampled)}"
         )
     space = Space(observations)
     starts = space.free(draws).reshape(-1, space.size)
@@ -97,7 +106,40 @@ def goodness_of_fit(observations: Observations, draws: Mapping[str, Array]) -> C
         )
     if np.isnan(trial.test.statistic):
         return _not_checked("the likelihood cannot be computed at the posterior's draws. See check_family.")
-    return _judged(observations, space.population(trial.test.point), trial)
+    return _judged(space, trial._replace(notes=(*trial.notes, *sampled)))
+
+
+def _affordable(observations: Observations) -> tuple[Observations, list[str]]:
+    """A regression's observations with a fixed pseudo-random share of the units, if it has too many distinct rows."""
+    share = MOST_DISTINCT / max(sum(term.group.count.size for term in observations.terms), 1)
+    if not observations.design or share >= 1:
+        return observations, []
+    data = observations.data
+    count = np.random.default_rng(0).binomial(data.rows.count.astype(np.int64), share).astype(float)
+    rows = replace(data.rows, count=count).only(np.flatnonzero(count))
+    fewer = Observations(observations.model, replace(data, rows=rows))
+    fewer.given = observations.given
+    return fewer, [f"To save time, the check took a sample of {fewer.data.n:,} of the {data.n:,} units."]
+
+
+def _typical(space: Space, point: Array) -> Population:
+    """The formulas at this point, for a typical unit if there is a regression."""
+    observations = space.observations
+    design = space.model.at(typical_covariates(observations))._at if observations.design else None
+    return space.population(point).at_rows(design or {})
+
+
+def _equivalent_ages(space: Space, starts: Array) -> EquivalentAges | None:
+    """They are set once, at the best of the starts, so that the bands stand still while the models are fitted."""
+    regressed = frozenset(
+        k
+        for k, family in enumerate(space.model.families)
+        if any(isinstance(value, Regression) for value in family.parameters.values())
+    )
+    if not regressed:
+        return None
+    point = starts[np.argmax(space.log_posterior(starts))]
+    return EquivalentAges(space.population(point), _typical(space, point), regressed)
 
 
 def _not_checked(reason: str) -> Check:
@@ -112,9 +154,10 @@ def _failing(observations: Observations) -> list[int]:
 
 def _best_trial(space: Space, starts: Array) -> _BandedTest | None:
     """The test, on the first way of rounding that the model can explain if failure times are tied."""
+    equivalent = _equivalent_ages(space, starts)
 
     def tried(terms: Sequence[Term], *notes: str) -> _BandedTest:
-        bands = age_bands(terms, _failing(space.observations))
+        bands = age_bands(terms, _failing(space.observations), equivalent)
         terms = [coarsened(term, np.concatenate([each.edges for each in bands])) for term in terms]
         return _BandedTest(smooth_test(BandedLikelihood(space, terms, bands), starts), terms, bands, notes)
 
@@ -127,7 +170,7 @@ def _best_trial(space: Space, starts: Array) -> _BandedTest | None:
         return tried(terms)
     trials = []
     for name, below in ROUNDINGS.items():
-        if below == 1 and any(term.kind == "exact" and term.group.lower[0] == 0 for term in terms):
+        if below == 1 and any(term.kind == "exact" and term.group.lower.min() == 0 for term in terms):
             continue
         note = (
             f"Some failure times are tied, so the check took them as rounded {name} {step:.3g}. The fit took them "
@@ -151,70 +194,35 @@ def _table(
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
-def _judged(observations: Observations, population: Population, trial: _BandedTest) -> Check:
+def _judged(space: Space, trial: _BandedTest) -> Check:
+    observations, population = space.observations, space.population(trial.test.point)
     tables = [_table(observations, population, trial, bands) for bands in trial.bands]
     table, test = pd.concat(tables, ignore_index=True), trial.test
     p = f"p = {test.p_value:.2g}" if test.p_value >= 1e-6 else "p < 1e-06"
-    notes = (
+    notes: tuple[str, ...] = (
         f"The likelihood-ratio statistic is {test.statistic:.1f} on {counted(test.freedom, 'degree')} of freedom, "
         f"and the check fails below p = {LEVEL}. Expected failures are at the parameters that fit best.",
         *trial.notes,
     )
+    equivalent = trial.bands[0].equivalent is not None
+    if equivalent:
+        notes += (
+            f"Ages are those of {described(typical_covariates(observations))}. Any other unit is counted at the age "
+            "by which a typical one has met as much of the cause's hazard.",
+        )
     if test.p_value >= LEVEL:
-        limit = f"A pass says nothing of ages beyond {table['to'].max():.4g}, the last that the data reach."
+        limit = f"A pass says nothing of ages beyond {trial.bands[0].end:.4g}, the last that the data reach."
+        if observations.design:
+            limit += " It says little of the formula: rank others with compare_families."
         return Check(True, f"The model could have produced these data ({p}).", table, (*notes, limit))
     worst = int(np.argmax([each["residual"].abs().max() for each in tables]))
     cause = f' of "{tables[worst]["cause"].iloc[0]}"' * (len(tables) > 1)
     row = tables[worst].iloc[int(np.argmax(tables[worst]["residual"].abs().to_numpy()))]
+    ages = "a typical unit's ages" if equivalent else "ages"
     verdict = (
-        f"The model is unlikely to have produced these data ({p}): between ages {row['from']:.4g} and "
+        f"The model is unlikely to have produced these data ({p}): between {ages} {row['from']:.4g} and "
         f"{row['to']:.4g} it expects {row['expected']:,.1f} failures{cause}, against {row['observed']:,.0f} observed."
     )
-    advice = _advice(
-        observations, population, trial, trial.bands[worst], tables[worst]["residual"].to_numpy()
-    )
-    return Check(False, verdict, table, (*advice, *notes))
-
-
-@quiet
-def _hazard_falls(population: Population, bands: Bands) -> bool:
-    """Whether the fitted hazard of these causes, among their own units, falls anywhere in the bands."""
-    ages = np.geomspace(bands.edges[1] / 4, bands.edges[-1], 30)
-    density = NUMPY.logsumexp([population.log_failing_at(ages, k, NUMPY) for k in bands.members])
-    return bool((np.diff(density - population.log_alive(ages, bands.members, NUMPY)) < -1e-6).any())
-
-
-def _advice(
-    observations: Observations, population: Population, trial: _BandedTest, bands: Bands, residuals: Array
-) -> list[str]:
-    """What to try, from the pattern of the residuals of the cause that fits worst."""
-    model, advice = observations.model, []
-    whose = f" for {quoted(model.causes[k] for k in bands.members)}" * (len(trial.bands) > 1)
-    trend = residuals @ np.linspace(-1, 1, residuals.size) / max(np.abs(residuals).max(), 1e-9)
-    outlived = last_age(trial.terms, failed=False) >= bands.edges[-2]
-    if (
-        residuals[-1] < min(-1, residuals.min() / 2)
-        and outlived
-        and len(_failing(observations)) == len(model.causes)
-    ):
-        advice.append(
-            "Failures die away sooner than the model allows, as if some units never fail. Try a cured part: "
-            'add "cured": Cured() to the mixture, or --cured to the command.'
-        )
-    if trend < -0.5 and not _hazard_falls(population, bands):
-        advice.append(
-            f"The data have more early failures and fewer late ones than the model, whose hazard never falls. Try a "
-            f"family{whose} whose hazard can fall, such as Weibull with its shape unknown, LogNormal or BurrXII."
-        )
-    elif trend > 0.5:
-        advice.append(
-            f"Failures gather pace with age more than the model allows. Try a family{whose} whose hazard can rise "
-            "faster, such as Weibull with its shape unknown or Gompertz."
-        )
-    advice.append(
-        f"{'Or try' if advice else 'Try'} a second component{whose}, in case the units are of two kinds, "
-        "or rank other families with compare_families."
-    )
-    if any(not (unknown.by_default or unknown.is_weight) for unknown in observations.given.unknowns):
-        advice.append("A prior that you chose can also keep the model from the data: see check_priors.")
-    return advice
+    bands, residuals = trial.bands[worst], tables[worst]["residual"].to_numpy()
+    remedies = advice(observations, _typical(space, test.point), trial.terms, bands, residuals)
+    return Check(False, verdict, table, (*remedies, *notes))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from censmix.inference.integration.diagnostics import effective_size
 from censmix.inference.integration.error_estimates import Measured
@@ -54,8 +55,12 @@ class LeftOut:
 
 
 def _distinct(rows: Rows) -> tuple[Array, Array]:
-    """The first row of each distinct observation, and its units in all rows."""
-    table = np.column_stack([rows.lower, rows.upper, rows.entry, rows.code])
+    """The first row of each distinct observation, and its units in all rows.
+
+    Every covariate counts, used or not, so that all models of one data set score the same observations.
+    """
+    covariates = [] if rows.covariates is None else [pd.factorize(x)[0] for _, x in rows.covariates.items()]
+    table = np.column_stack([rows.lower, rows.upper, rows.entry, rows.code, *covariates])
     _, first, place = np.unique(table, axis=0, return_index=True, return_inverse=True)
     return first, np.bincount(place.ravel(), rows.count)
 
@@ -76,6 +81,7 @@ def why_not(data: LifeTest, draws: int) -> str | None:
 @quiet
 def leave_one_out(posterior: Posterior, refit: Callable[[LifeTest], Posterior]) -> LeftOut:
     """The worst few observations are left out in earnest, where the priors allow an evidence."""
+    posterior = posterior._whole or posterior
     sample, (first, count) = _equally_weighted(posterior), _distinct(posterior.data.rows)
     efficiency = 1.0
     if posterior.method == "nuts":
@@ -116,9 +122,8 @@ def _smoothed(
     """For these rows: their elpd, Pareto shape and share of ``p_loo``; and each draw's influence on each elpd."""
     from arviz_stats.base import array_stats
 
-    data, names = posterior.data, ("lower", "upper", "count", "entry", "code", "number")
-    some = replace(data.rows, **{name: getattr(data.rows, name)[places] for name in names})
-    logs = pointwise(Observations(posterior.model, replace(data, rows=some)), sample.draws)
+    some = replace(posterior.data, rows=posterior.data.rows.only(places))
+    logs = pointwise(Observations(posterior.model, some), sample.draws)
     logs = np.ascontiguousarray(logs.T)
     log_weights, pareto_k = array_stats.psislw(logs, r_eff=efficiency)
     elpd = log_sum(log_weights + logs)
@@ -132,8 +137,8 @@ def _evidence_without(
 ) -> Measured | None:
     """The log evidence without one unit of this row, if there is one: ``p(unit | others) = p(all) / p(others)``."""
     rows = posterior.data.rows
-    columns = {name: getattr(rows, name) for name in ("lower", "upper", "entry", "code", "cause_sets")}
-    fewer = Rows.checked(count=rows.count - (np.arange(rows.count.size) == row), **columns)
+    count = rows.count - (np.arange(rows.count.size) == row)
+    fewer = replace(rows, count=count).only(np.flatnonzero(count))
     try:
         posterior._require_evidence()
         rest = refit(replace(posterior.data, rows=fewer))

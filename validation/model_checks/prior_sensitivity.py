@@ -5,7 +5,7 @@ derivative of the posterior mean of ``x`` in that power is ``cov(x, log p)``, so
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,9 +18,13 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ModelError
 from censmix.models.families.lifetime import on_whole_line
 from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.support import REAL_LINE
 from censmix.models.output.display import Page
-from censmix.models.structures.unknowns import Unknown
+from censmix.models.structures.centring import centred
+from censmix.models.structures.unknowns import Coefficient, Unknown
 from censmix.validation.check import Check
+from censmix.validation.model_checks.default_priors import by_default
+from censmix.validation.typical_unit import at_stated_covariates
 
 FAIL, REMARK = 0.5, 0.2
 """The shifts, in posterior standard deviations per unit of power, above which the check fails and remarks."""
@@ -59,6 +63,9 @@ def check_priors(posterior: Posterior) -> Check:
     whose prior has two ends, is taken on the logit scale. The check fails if a shift is above 0.5 in size, and
     remarks on one above 0.2.
 
+    A real number, such as a regression's coefficient, is taken on its own scale. Under a regression, lives are
+    those of a typical unit of the data, unless ``at`` has fixed the covariates.
+
     Parameters
     ----------
     posterior : Posterior
@@ -81,6 +88,7 @@ def check_priors(posterior: Posterior) -> Check:
     """
     if not isinstance(posterior, Posterior):
         raise ModelError(f"check_priors takes the result of fit, not a {type(posterior).__name__}.")
+    posterior, units = at_stated_covariates(posterior)
     sample = posterior._source.sample
     terms = list(_prior_terms(posterior, sample))
     numbers, notes = _finite(sample, dict(_numbers(posterior, sample)))
@@ -96,7 +104,11 @@ def check_priors(posterior: Posterior) -> Check:
             f"No power changes a prior that is flat on the log scale, so the shifts of {_listed(flat)} are 0. "
             "To see what such a prior does, fit again with another."
         )
-    check = PriorCheck(False, "", table, (_LEGEND, *notes))
+    if real := [x.label for x in posterior.model.unknowns if x.transform == REAL_LINE]:
+        notes.append(f"No log is taken of {_listed(real)}, which may be negative.")
+    if intercepts := [x.label for x in posterior.model.unknowns if _is_centred(x)]:
+        notes.append(f"The prior of {_listed(intercepts)} is for a unit whose terms are at their means.")
+    check = PriorCheck(False, "", table, (_LEGEND, *units, *notes))
     if not posterior.converged:
         verdict = "NOT CHECKED: the fit did not converge, so its shifts cannot be trusted. Mend that first."
         return replace(check, verdict=verdict, checked=False)
@@ -123,31 +135,44 @@ def deciding_defaults(check: Check) -> list[str]:
     return [f"{sentence} Give a prior that states what you know." for sentence in found]
 
 
-def _inside(unknown: Unknown, sample: WeightedSample) -> Array:
+def _is_centred(unknown: Unknown) -> bool:
+    return isinstance(unknown, Coefficient) and unknown.centred
+
+
+def _inside(unknown: Unknown, draws: Mapping[str, Array]) -> Array:
     """The draws, with any that were rounded to an end of their range moved just inside it."""
     ends = unknown.transform.lower, unknown.transform.upper
-    return np.asarray(np.clip(sample.draws[unknown.label].ravel(), *np.nextafter(ends, ends[::-1])))
+    return np.asarray(np.clip(draws[unknown.label].ravel(), *np.nextafter(ends, ends[::-1])))
 
 
 def _prior_terms(posterior: Posterior, sample: WeightedSample) -> Iterator[_PriorTerm]:
     model = posterior.model
-    defaults = {unknown for unknown in posterior.observations.given.unknowns if unknown.by_default}
+    draws = centred(model.unknowns, sample.draws)
     for unknown in model.unknowns:
         if not unknown.is_weight:
-            values, axis = _inside(unknown, sample), unknown.transform
+            values, axis = _inside(unknown, draws), unknown.transform
             logs = unknown.prior.logpdf(values) + axis.log_jacobian(axis.free(values))
-            yield _PriorTerm(unknown.label, (unknown,), unknown in defaults, _centred(sample, logs))
+            yield _PriorTerm(
+                unknown.label, (unknown,), by_default(posterior.observations, unknown), _centred(sample, logs)
+            )
     if (concentration := model.concentration) is not None:
         weights = tuple(unknown for unknown in model.unknowns if unknown.is_weight)
         # On the scale of log ratios, a Dirichlet density is the product of weight^concentration.
-        logs = concentration @ np.log([_inside(weight, sample) for weight in weights])
+        logs = concentration @ np.log([_inside(weight, draws) for weight in weights])
         yield _PriorTerm("the weights", weights, bool((concentration == 1).all()), _centred(sample, logs))
 
 
 def _numbers(posterior: Posterior, sample: WeightedSample) -> list[tuple[str, Array]]:
     """The log of each reported number at each draw."""
     population = sample.population
-    found = [(each.label, each.transform.free(_inside(each, sample))) for each in posterior.model.unknowns]
+    found = [
+        # The bounds of a centred intercept's prior are not those of the intercept itself.
+        (
+            x.label,
+            sample.draws[x.label].ravel() if _is_centred(x) else x.transform.free(_inside(x, sample.draws)),
+        )
+        for x in posterior.model.unknowns
+    ]
     with np.errstate(all="ignore"):
         found.append(("mean life", population.log_moment(1)))
         for name, share in (("B10", 0.1), ("median life", 0.5)):

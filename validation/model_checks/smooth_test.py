@@ -14,8 +14,10 @@ from scipy import optimize, sparse, special
 from censmix.inference.search.space import Space
 from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Term
 from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.population import Population
-from censmix.validation.model_checks.age_bands import Bands, last_age
+from censmix.validation.model_checks.age_bands import Bands, Columns, last_age
+from censmix.validation.model_checks.default_priors import by_default
 
 STEP = 1e-5
 """The step of the central differences in the parameters' coordinates."""
@@ -38,80 +40,103 @@ class SmoothTest(NamedTuple):
 class BandedLikelihood:
     """The likelihood of the wider model, at a point of the ``Space`` followed by a log factor for each band.
 
-    Each row's event is cut into pieces that lie in one band and have one cause. Row 0 is the certain event,
-    which rescales the chances of the units that were watched from the start.
+    Each row's event is cut into pieces that lie in one band and have one cause. Units with the same covariates
+    are a stratum. The first rows are each stratum's certain event, which rescales the chances of its units that
+    were watched from the start.
     """
 
     def __init__(self, space: Space, terms: Sequence[Term], bands: Sequence[Bands]) -> None:
         self.space, self.factors = space, sum(each.size for each in bands)
-        self._end = float(bands[0].edges[-1])
+        self._end, self._competing = bands[0].end, isinstance(space.model, CompetingRisks)
         self._outlived = last_age(terms, failed=False) >= self._end
+        self._design, self._stratum = _strata(terms)
+        self._strata = size = int(self._stratum.max()) + 1
         firsts = np.cumsum([0, *(each.size for each in bands)])
-        self._bands = {k: (each, int(firsts[i])) for i, each in enumerate(bands) for k in each.members}
-        self._pieces: list[tuple[str, int, Array, Array]] = []
+        self._bands = {
+            k: (np.broadcast_to(each.edges_for(k, self._design).T, (size, each.size + 1)), int(firsts[i]))
+            for i, each in enumerate(bands)
+            for k in each.members
+        }
+        self._pieces: list[tuple[str, int, Array, Array, Columns]] = []
         self._cells: list[Array] = []
         self._pairs: list[tuple[Array, Array]] = []
         components = range(len(space.model.causes))
-        self._whole = {k: self._add_whole(k) for k in components}
+        self._whole = {k: self._add_whole(k) for k in self._bands}
+        # Under competing risks there is one way to outlive the bands, and not one for each cause.
+        self._beyond = {k: self._add_beyond(k) for k in ([0] if self._competing else components)}
 
-        signed = [term.group.count * (-1 if term.kind == "entry" else 1) for term in terms]
-        self.count = np.concatenate([[-sum(each.sum() for each in signed)], *signed])
+        signed = np.concatenate([term.group.count * (-1 if term.kind == "entry" else 1) for term in terms])
+        self.count = np.append(-np.bincount(self._stratum, signed), signed)
         for k in components:
-            self._add_rows(k, np.zeros(1, np.intp), np.zeros(1), np.full(1, np.inf))
-        start = 1
+            self._add_rows(k, np.arange(size), np.arange(size), np.zeros(size), np.full(size, np.inf))
+        start = size
         for term in terms:
             group, rows = term.group, start + np.arange(term.group.count.size)
+            strata = self._stratum[rows - size]
             for k in term.owners:
                 if term.kind == "exact":
-                    own, first = self._bands[k]
-                    cell = first + np.searchsorted(own.edges[1:-1], group.lower)
-                    self._pairs.append((rows, self._add("at", k, group.lower, group.lower, cell)))
+                    edges, first = self._bands[k]
+                    cell = first + (edges[strata, 1:-1] < group.lower[:, None]).sum(axis=1)
+                    self._pairs.append((rows, self._add("at", k, strata, group.lower, group.lower, cell)))
                 else:
                     upper = group.upper if group.failed else np.full(rows.size, np.inf)
-                    self._add_rows(k, rows, group.lower, upper)
+                    self._add_rows(k, rows, strata, group.lower, upper)
             start += rows.size
         row, piece = map(np.concatenate, zip(*self._pairs, strict=True))
         order = np.argsort(row, kind="stable")
         self._row, self._piece, self._cell = row[order], piece[order], np.concatenate(self._cells)
         self._starts = np.searchsorted(self._row, np.arange(self.count.size))
-        defaults = {unknown for unknown in space.observations.given.unknowns if unknown.by_default}
-        self._given = [i for i, unknown in enumerate(space.parameters) if unknown not in defaults]
+        self._given = [i for i, x in enumerate(space.parameters) if not by_default(space.observations, x)]
 
-    def _add(self, kind: str, k: int, lower: Array, upper: Array, cell: Array) -> Array:
-        """Record pieces of one kind and cause, and give their numbers."""
-        first = sum(cells.size for cells in self._cells)
-        if cell.size:
-            self._pieces.append((kind, k, lower, upper))
-            self._cells.append(cell)
-        return np.asarray(first + np.arange(cell.size))
+    def _add(self, kind: str, k: int, strata: Array, lower: Array, upper: Array, cell: Array) -> Array:
+        """Record pieces of one kind and cause, and give their numbers. Those from age 0 have their own formula."""
+        numbers, early = np.empty(cell.size, np.intp), lower <= JUST_AFTER_ZERO
+        for part in filter(np.any, (early, ~early)):
+            numbers[part] = sum(cells.size for cells in self._cells) + np.arange(part.sum())
+            design = {name: column[strata[part]] for name, column in self._design.items()}
+            self._pieces.append((kind, k, lower[part], upper[part], design))
+            self._cells.append(cell[part])
+        return numbers
 
     def _add_whole(self, k: int) -> Array:
-        """A component's whole bands, and last its survival beyond them, which has no factor if it was seen."""
-        inside, beyond = np.empty(0, np.intp), self.factors
-        if k in self._bands:
-            own, first = self._bands[k]
-            inside = self._add("in", k, own.edges[:-1], own.edges[1:], first + np.arange(own.size))
-            beyond = beyond if self._outlived else first + own.size - 1
-        end = np.array([self._end])
-        return np.append(inside, self._add("alive", k, end, end, np.array([beyond])))
+        """A component's whole bands: ``(stratum, band)``. One that starts after the data end is left out."""
+        edges, first = self._bands[k]
+        numbers = np.full(edges[:, 1:].shape, -1)
+        strata, band = np.nonzero(edges[:, :-1] < edges[:, 1:])
+        numbers[strata, band] = self._add(
+            "in", k, strata, edges[strata, band], edges[strata, band + 1], first + band
+        )
+        return numbers
 
-    def _add_rows(self, k: int, rows: Array, lower: Array, upper: Array) -> None:
+    def _add_beyond(self, k: int) -> Array:
+        """A component's survival beyond the bands in each stratum, which has no factor if it was seen."""
+        cell, end = self.factors, np.full(self._strata, self._end)
+        if k in self._bands and not self._outlived:
+            edges, first = self._bands[k]
+            cell = first + edges.shape[1] - 2
+        return self._add("alive", k, np.arange(self._strata), end, end, np.full(self._strata, cell))
+
+    def _add_rows(self, k: int, rows: Array, strata: Array, lower: Array, upper: Array) -> None:
         """Cut each ``(lower, upper]`` at the edges of a component's bands."""
-        endless = np.isinf(upper)
-        self._pairs.append((rows[endless], np.full(endless.sum(), self._whole[k][-1])))
+        if k in self._beyond:
+            endless = np.isinf(upper)
+            self._pairs.append((rows[endless], self._beyond[k][strata[endless]]))
         if k not in self._bands:
             return
-        own, first = self._bands[k]
-        low, high = np.maximum(lower[:, None], own.edges[:-1]), np.minimum(upper[:, None], own.edges[1:])
-        whole = (low == own.edges[:-1]) & (high == own.edges[1:])
-        row, band = np.nonzero(whole)
-        self._pairs.append((rows[row], self._whole[k][band]))
+        edges, first = self._bands[k]
+        starts, ends = edges[strata, :-1], edges[strata, 1:]
+        low, high = np.maximum(lower[:, None], starts), np.minimum(upper[:, None], ends)
+        whole = (low == starts) & (high == ends)
+        row, band = np.nonzero((low < high) & whole)
+        self._pairs.append((rows[row], self._whole[k][strata[row], band]))
         row, band = np.nonzero((low < high) & ~whole)
-        self._pairs.append((rows[row], self._add("in", k, low[row, band], high[row, band], first + band)))
+        pieces = self._add("in", k, strata[row], low[row, band], high[row, band], first + band)
+        self._pairs.append((rows[row], pieces))
 
     def _log_pieces(self, points: Array) -> Array:
-        population, logs = self.space.population(points), []
-        for kind, k, lower, upper in self._pieces:
+        everyone, logs = self.space.population(points), []
+        for kind, k, lower, upper, design in self._pieces:
+            population = everyone.at_rows(design)
             if kind == "in":
                 found = log_failing_between(population, lower, upper, k)
             elif kind == "at":
@@ -124,10 +149,11 @@ class BandedLikelihood:
     def _log_prior(self, points: Array) -> Array:
         """The priors that the user chose are part of the model. Default ones are left to ``check_priors``."""
         space, total = self.space, np.zeros(len(points))
+        x = space._unwhitened(points)
         for i in self._given:
             axis, prior = space.axes[i], space.priors[i]
-            total += prior.log_density(axis.value(points[:, i]), NUMPY, *prior.hyperparameters)
-            total += axis.log_jacobian(points[:, i])
+            total += prior.log_density(axis.value(x[:, i]), NUMPY, *prior.hyperparameters)
+            total += axis.log_jacobian(x[:, i])
         return (
             total if space.concentration is None else total + space.log_weights(points) @ space.concentration
         )
@@ -166,7 +192,9 @@ class BandedLikelihood:
         )
         each = shares @ np.hstack([slopes.T, self._cell[:, None] == np.arange(self.factors)])
         curvatures = (2 * prior[0] - prior[1 : size + 1] - prior[size + 1 :]) / STEP**2
-        centred = (each[1:] - each[0]) * np.sqrt(np.abs(self.count[1:, None]))
+        centred = (each[self._strata :] - each[self._stratum]) * np.sqrt(
+            np.abs(self.count[self._strata :, None])
+        )
         return np.nan_to_num(centred, posinf=0, neginf=0), np.nan_to_num(curvatures, posinf=0).clip(0)
 
     def best_of(self, points: Array) -> Array:
@@ -175,15 +203,25 @@ class BandedLikelihood:
         return np.asarray(points[np.argmax(np.fmax(values + self._log_prior(points), -np.inf))])
 
 
+def _strata(terms: Sequence[Term]) -> tuple[Columns, Array]:
+    """The distinct rows of the design, and the place among them of each of the terms' rows."""
+    names = list(terms[0].group.design)
+    if not names:
+        return {}, np.zeros(sum(term.group.count.size for term in terms), np.intp)
+    rows = np.vstack([np.column_stack([term.group.design[name] for name in names]) for term in terms])
+    distinct, place = np.unique(rows, axis=0, return_inverse=True)
+    return dict(zip(names, distinct.T, strict=True)), place.ravel()
+
+
 def log_failing_between(population: Population, lower: Array, upper: Array, k: int) -> Array:
     """``log_failing_in`` for intervals of which some may start at 0."""
     early = lower <= JUST_AFTER_ZERO
     if early.all():
         return np.asarray(population.log_failing_in(None, upper, k, NUMPY))
-    found = np.array(population.log_failing_in(np.where(early, upper / 2, lower), upper, k, NUMPY))
-    if early.any():
-        found[..., early] = population.log_failing_in(None, upper[early], k, NUMPY)
-    return found
+    found = population.log_failing_in(np.where(early, upper / 2, lower), upper, k, NUMPY)
+    return np.asarray(
+        np.where(early, population.log_failing_in(None, upper, k, NUMPY), found) if early.any() else found
+    )
 
 
 def _maximum(likelihood: BandedLikelihood, start: Array, centre: Array, free: int) -> tuple[float, Array]:

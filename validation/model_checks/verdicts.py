@@ -61,7 +61,8 @@ def verdicts(posterior: Posterior) -> Verdicts:
     """A posterior's verdicts, worked out when first asked for. This neither raises nor warns."""
     if posterior not in _FOUND:
         priors = _attempt(lambda: check_priors(posterior))
-        fit = _attempt(lambda: check_fit(posterior))
+        whole = posterior._whole  # The fit does not depend on the covariates that are asked about.
+        fit = _FOUND[whole].fit if whole and whole in _FOUND else _attempt(lambda: check_fit(posterior))
         _FOUND[posterior] = Verdicts(_computation(posterior), priors, fit)
     return _FOUND[posterior]
 
