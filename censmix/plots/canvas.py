@@ -101,9 +101,9 @@ class Canvas:
         """Run the time axis from 0 to ``end``; or, if the user has made it logarithmic, from where it starts."""
         self.ax.set_xlim(None if self.ax.get_xscale() == "log" else 0, end)
 
-    def rows(self, names: Sequence[str]) -> None:
+    def rows(self, names: Sequence[str], most: int = 36) -> None:
         """Name the rows 0, 1, ... from the top."""
-        shown = [short(name) for name in names]
+        shown = [short(name, most) for name in names]
         trials = [literal(self.ax.text(0, 0, name, visible=False)) for name in shown]
         self.ax.set_yticks(range(len(names)), [trial.get_text() for trial in trials], parse_math=False)
         for trial, text in zip(trials, self.ax.get_yticklabels(), strict=True):

@@ -5,22 +5,25 @@ from matplotlib.axes import Axes
 
 from censmix.models.errors import ModelError, positive
 from censmix.models.families.lifetime import Formulas, log_hazard
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.backend import NUMPY, Array, quiet
+from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.plots.canvas import GREY, INK, Canvas, plain_numbers, styled
-from censmix.plots.fitted import Fitted, Model
+from censmix.plots.fitted import Drawable, Fitted
 from censmix.plots.nonparametric import last_time
 from censmix.plots.text import short
 
 
 def density(
-    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+    model: Drawable, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The density ``f(t) = Σ weight_j · f_j(t)``, over the terms of that sum.
 
+    Under competing risks the terms are the densities of failing from each mode.
+
     Parameters
     ----------
-    model : Posterior, Mixture or Family
-        A posterior, whose mean curves are drawn, or a mixture or family with known values.
+    model : Posterior, Mixture, CompetingRisks or Family
+        A posterior, whose mean curves are drawn, or a model or family with known values.
     until : float, optional
         The last time. By default a little past the data, or when 99% of every component has failed.
     level : float or None, default 0.95
@@ -44,16 +47,16 @@ def density(
 
 
 def reliability(
-    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+    model: Drawable, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The reliability ``R(t) = Σ weight_j · R_j(t)``, among each component's own ``R_j``.
 
-    To see it over the data, use `kaplan_meier`.
+    Under competing risks it is the product of the modes' own. To see it over the data, use `kaplan_meier`.
 
     Parameters
     ----------
-    model : Posterior, Mixture or Family
-        A posterior, whose mean curves are drawn, or a mixture or family with known values.
+    model : Posterior, Mixture, CompetingRisks or Family
+        A posterior, whose mean curves are drawn, or a model or family with known values.
     until : float, optional
         The last time. By default a little past the data, or when 99% of every component has failed.
     level : float or None, default 0.95
@@ -76,16 +79,16 @@ def reliability(
 
 
 def hazard(
-    model: Model, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
+    model: Drawable, *, until: float | None = None, level: float | None = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The hazard ``f(t) / R(t)``, among each component's own. It is their average over the units still alive.
 
-    A posterior's curves are medians, since a hazard may have no mean.
+    A posterior's curves are medians, since a hazard may have no mean. Under competing risks it is the modes' sum.
 
     Parameters
     ----------
-    model : Posterior, Mixture or Family
-        A posterior, whose median curves are drawn, or a mixture or family with known values.
+    model : Posterior, Mixture, CompetingRisks or Family
+        A posterior, whose median curves are drawn, or a model or family with known values.
     until : float, optional
         The last time. By default a little past the data, or when 99% of every component has failed.
     level : float or None, default 0.95
@@ -116,30 +119,38 @@ def _curves(kind: str, fitted: Fitted, times: Array) -> list[Array]:
         return [np.exp(log_hazard(law, times[:, None])) for law in laws]
     formula = "density" if kind == "density" else "survival"
     parts = (
-        fitted.part(j, formula, times, weighted=kind == "density") for j in range(len(population.families))
+        population.log_failing_at(times[:, None], j, NUMPY)
+        if kind == "density"
+        else family.log_survival(times[:, None], NUMPY)
+        for j, family in enumerate(population.families)
     )
     return [np.exp(logs) for logs in (fitted.whole(formula, times), *parts)]
 
 
-def _draw(kind: str, model: Model, until: float | None, level: float | None, ax: Axes | None) -> Axes:
+def _draw(kind: str, model: Drawable, until: float | None, level: float | None, ax: Axes | None) -> Axes:
     fitted = Fitted(model, level)
     seen = 0.0
     if fitted.posterior is not None:
         data = fitted.posterior.data
         seen = data.stop or (0.0 if data.summaries else last_time(data.rows))
-    end = positive(until, "until") if until is not None else 1.25 * seen
-    if not (end := end or float(fitted.quantiles(np.array([0.99])).max(initial=0))):
+    # Units with given covariates may live far longer, or less long, than the test ran.
+    end = positive(until, "until") if until is not None else 0.0 if fitted.model._given else 1.25 * seen
+    last = min if isinstance(fitted.model, CompetingRisks) else max
+    if not (end := end or float(last(fitted.quantiles(np.array([0.99])), default=0))):
         raise ModelError("no unit of this model ever fails, so it has no scale of time. Give until.")
     times = fitted.grid(0.0, end)
     curves = _curves(kind, fitted, times)
     centres = [fitted.median(each) if kind == "hazard" else fitted.mean(each) for each in curves]
-    causes, name = fitted.mixture.causes, fitted.name("median" if kind == "hazard" else "mean")
+    causes, name = fitted.model.causes, fitted.name("median" if kind == "hazard" else "mean")
 
     canvas = Canvas(ax, fitted.posterior)
     ax = canvas.ax
     if fitted.posterior:
         canvas.notes.append(f"{name.capitalize()}.")
-    name = "mixture" if len(causes) > 1 else short(causes[0])
+    canvas.notes += fitted.notes
+    competing = isinstance(fitted.model, CompetingRisks)
+    whole = "system" if competing else "mixture"
+    name = whole if len(causes) > 1 else short(causes[0])
     band = fitted.band(canvas, times, curves[0], INK, 0.15)
     canvas.label(name, *band, *ax.plot(times, centres[0], color=INK, linestyle="-", linewidth=2))
     for j, cause in enumerate(causes if len(causes) > 1 else ()):
@@ -149,6 +160,8 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         ax.axvspan(seen, end, color=GREY, alpha=0.07, linewidth=0, zorder=0)
         canvas.notes.append(f"The data end at {seen:.4g}.")
     canvas.until(end)
+    if end >= 1e4 and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     if kind == "reliability":
         ax.set_ylim(0, 1.03)
     elif kind == "hazard" and _needs_log_scale(times, centres):
@@ -166,8 +179,10 @@ def _draw(kind: str, model: Model, until: float | None, level: float | None, ax:
         cut = [short(c) for c, each in zip(causes, centres[1:], strict=True) if _height(times, each) > top]
         canvas.notes += [f"Cut off at the top: {', '.join(cut)}."] * bool(cut)
     parts = "weighted components" if kind == "density" else "components"
+    if competing:
+        parts = "failures from each mode" if kind == "density" else "modes, each alone"
     return canvas.finish(
-        kind.capitalize() + f" of the mixture and its {parts}" * (len(causes) > 1), "time", kind
+        kind.capitalize() + f" of the {whole} and its {parts}" * (len(causes) > 1), "time", kind
     )
 
 

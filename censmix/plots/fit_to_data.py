@@ -1,7 +1,7 @@
 """Fitted curves over what the data say with no model."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -14,22 +14,57 @@ from scipy import special
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
+from censmix.plots.averaged import over
 from censmix.plots.canvas import BLUE, GREY, INK, Canvas, plain_numbers, styled
-from censmix.plots.fitted import Fitted, Model
-from censmix.plots.nonparametric import Steps, by_cause, overall
+from censmix.plots.fitted import Drawable, Fitted
+from censmix.plots.nonparametric import Steps, by_cause, overall, timed
 from censmix.plots.text import short
 
-_PAPERS: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]]] = {
-    "weibull": ("Weibull", lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
-    "lognormal": ("Lognormal", special.ndtri, special.ndtr),
-    "exponential": ("Exponential", lambda p: -np.log1p(-p), lambda y: -np.expm1(-y)),
+type PaperName = Literal["weibull", "lognormal", "exponential"]
+
+
+class Paper(NamedTuple):
+    """Axes on which one family's share failed is a straight line."""
+
+    name: str
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    log_time: bool = True
+
+    @staticmethod
+    def called(name: str) -> "Paper":
+        if name not in _PAPERS:
+            raise ModelError(f"paper must be one of {quoted(_PAPERS)}, not {name!r}.")
+        return _PAPERS[name]
+
+    def rule(self, ax: Axes, at: Array, shares: Array, last: float) -> None:
+        """Set the scales, and limits that hold these points and reach the time ``last``."""
+        tiny = 1e-15
+        ax.set_yscale(
+            "function", functions=(lambda p: self.forward(np.clip(p, tiny, 1 - tiny)), quiet(self.inverse))
+        )
+        first = at.min() / 1.4 if self.log_time else 0.0
+        if first:
+            ax.set_xscale("log")
+            plain_numbers(ax.xaxis, np.log10(last / first))
+        ends = self.forward(np.array([shares.min(), shares.max()]))
+        ends = ends + np.array([-1, 1]) * max(0.08 * (ends[1] - ends[0]), 0.4 if first else 0.1 * ends[1])
+        ends = ends if first else np.array([0, ends[1]])
+        ax.set(xlim=(first, last), ylim=self.inverse(ends).clip(tiny, 1 - tiny))
+        _probability_ticks(ax, self.forward, ends)
+
+
+_PAPERS = {
+    "weibull": Paper("Weibull", lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
+    "lognormal": Paper("Lognormal", special.ndtri, special.ndtr),
+    "exponential": Paper("Exponential", lambda p: -np.log1p(-p), lambda y: -np.expm1(-y), log_time=False),
 }
 _FIT = "censmix-fit"
 _BOXES = "Inside a box the data do not say where the curve runs."
 
 
 def _fit_and_data(
-    model: Model | LifeTest, data: LifeTest | None, level: float | None
+    model: Drawable | LifeTest, data: LifeTest | None, level: float | None
 ) -> tuple[Fitted | None, LifeTest]:
     if isinstance(model, LifeTest):
         if data is not None:
@@ -37,10 +72,11 @@ def _fit_and_data(
                 "two life tests were given. Give a posterior or a mixture first, or one life test."
             )
         return None, model
-    fitted = Fitted(model, level)
-    if data is None and fitted.posterior is None:
-        raise ModelError("a mixture holds no data. Give the life test as the second argument.")
-    return fitted, fitted.posterior.data if data is None and fitted.posterior else data  # type: ignore[return-value]
+    if data is None:
+        if (posterior := Fitted(model, level).posterior) is None:
+            raise ModelError("a mixture holds no data. Give the life test as the second argument.")
+        data = posterior.data
+    return over(model, level, timed(data)), data
 
 
 def _canvas(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
@@ -49,7 +85,7 @@ def _canvas(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
     canvas = Canvas(ax, fitted.posterior if fitted else None)
     if steps.start:
         canvas.notes.append(f"Units entered late, so every curve is of those that outlive {steps.start:g}.")
-    canvas.notes += steps.notes
+    canvas.notes += [*steps.notes, *(fitted.notes if fitted else ())]
     return canvas
 
 
@@ -75,7 +111,7 @@ def _staircase(canvas: Canvas, steps: Steps, *, falling: bool = False, **style: 
 
 
 def kaplan_meier(
-    model: Model | LifeTest,
+    model: Drawable | LifeTest,
     data: LifeTest | None = None,
     *,
     level: float | None = 0.95,
@@ -89,8 +125,9 @@ def kaplan_meier(
 
     Parameters
     ----------
-    model : Posterior, Mixture, Family or LifeTest
-        A posterior, a mixture or family with known values, or a life test to draw alone.
+    model : Posterior, Mixture, CompetingRisks, Family or LifeTest
+        A posterior, a model or family with known values, or a life test to draw alone. A regression is averaged
+        over the units' own covariates.
     data : LifeTest, optional
         The life test; by default the posterior's own.
     level : float or None, default 0.95
@@ -135,21 +172,22 @@ def kaplan_meier(
 
 
 def incidence(
-    model: Model | LifeTest,
+    model: Drawable | LifeTest,
     data: LifeTest | None = None,
     *,
     level: float | None = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The share that has failed of each cause, ``weight_j · F_j(t)``, over the Aalen–Johansen estimate.
+    """The share that has failed of each cause, over the Aalen–Johansen estimate.
 
-    Where causes are masked, each has two staircases: of the failures that are surely its own, and of all
-    that may be.
+    In a mixture it is ``weight_j · F_j(t)``. Where causes are masked, each has two staircases: of the
+    failures that are surely its own, and of all that may be.
 
     Parameters
     ----------
-    model : Posterior, Mixture, Family or LifeTest
-        A posterior, a mixture or family with known values, or a life test to draw alone.
+    model : Posterior, Mixture, CompetingRisks, Family or LifeTest
+        A posterior, a model or family with known values, or a life test to draw alone. A regression is averaged
+        over the units' own covariates.
     data : LifeTest, optional
         The life test; by default the posterior's own.
     level : float or None, default 0.95
@@ -170,7 +208,7 @@ def incidence(
     [0.5, 0.25]
     """
     fitted, data = _fit_and_data(model, data, level)
-    listed = fitted.mixture.causes if fitted else data.causes
+    listed = fitted.model.causes if fitted else data.causes
     causes = [listed[j] for j in fitted.failing] if fitted else list(listed)
     estimates = by_cause(data, causes)
     if lacking := [c for group in data.groups if group.failed for c in group.causes if c not in listed]:
@@ -209,7 +247,7 @@ def incidence(
     return canvas.finish(title, "time", "share failed of each cause")
 
 
-def _positions(steps: Steps) -> tuple[Array, Array]:
+def positions(steps: Steps) -> tuple[Array, Array]:
     """Midway up each step, or at its top if it has a width, as in Meeker and Escobar's chapter 6."""
     before = np.append(0, steps.failed)[:-1]
     shares = np.where(steps.lower < steps.upper, steps.failed, (before + steps.failed) / 2)
@@ -225,10 +263,10 @@ def _positions(steps: Steps) -> tuple[Array, Array]:
 
 
 def probability(
-    model: Model | LifeTest,
+    model: Drawable | LifeTest,
     data: LifeTest | None = None,
     *,
-    paper: Literal["weibull", "lognormal", "exponential"] = "weibull",
+    paper: PaperName = "weibull",
     level: float | None = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -239,8 +277,9 @@ def probability(
 
     Parameters
     ----------
-    model : Posterior, Mixture, Family or LifeTest
-        A posterior, a mixture or family with known values, or a life test to draw alone.
+    model : Posterior, Mixture, CompetingRisks, Family or LifeTest
+        A posterior, a model or family with known values, or a life test to draw alone. A regression is averaged
+        over the units' own covariates.
     data : LifeTest, optional
         The life test; by default the posterior's own.
     paper : {"weibull", "lognormal", "exponential"}, default "weibull"
@@ -262,24 +301,18 @@ def probability(
     >>> probability(data).lines[0].get_ydata().tolist()
     [0.125, 0.375]
     """
-    if paper not in _PAPERS:
-        raise ModelError(f"paper must be one of {quoted(_PAPERS)}, not {paper!r}.")
-    name, forward, inverse = _PAPERS[paper]
+    sheet = Paper.called(paper)
     fitted, data = _fit_and_data(model, data, level)
     steps = overall(data)
-    at, shares = _positions(steps)
+    at, shares = positions(steps)
     if not at.size:
         raise DataError("no failure has a place on probability paper. Use plots.kaplan_meier.")
     canvas = _canvas(ax, fitted, steps)
     ax = canvas.ax
     if steps.upper[0] == 0:
         canvas.notes.append("Failures at time 0 are counted but not shown.")
-    tiny = 1e-15
-    ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, tiny, 1 - tiny)), quiet(inverse)))
-    first, last = (0.0 if paper == "exponential" else at[0] / 1.4), steps.end * 1.15
-    if first:
-        ax.set_xscale("log")
-        plain_numbers(ax.xaxis, np.log10(last / first))
+    last = steps.end * 1.15
+    sheet.rule(ax, at, shares, last)
     size = 4 if at.size < 100 else 2.5
     points = ax.plot(at, shares, "o", color=INK, markersize=size, mfc="none", markeredgewidth=0.8, zorder=3)
     canvas.label(steps.name, *points)
@@ -289,13 +322,8 @@ def probability(
         values = fitted.failed(times, steps.start)
         line = ax.plot(times, fitted.median(values), color=BLUE, linestyle="-", linewidth=1.6)
         canvas.label(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
-    ends = forward(shares[[0, -1]])
-    ends = ends + np.array([-1, 1]) * max(0.08 * (ends[1] - ends[0]), 0.4 if first else 0.1 * ends[1])
-    ends = ends if first else np.array([0, ends[1]])
-    ax.set(xlim=(first, last), ylim=inverse(ends).clip(tiny, 1 - tiny))
-    _probability_ticks(ax, forward, ends)
     y = "share failed" + f" of those past {steps.start:g}" * (steps.start > 0)
-    return canvas.finish(f"{name} probability plot", "time", y, loc="upper left")
+    return canvas.finish(f"{sheet.name} probability plot", "time", y, loc="upper left")
 
 
 def _probability_ticks(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:

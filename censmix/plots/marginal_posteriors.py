@@ -13,7 +13,7 @@ from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
-from censmix.models.structures.unknowns import Unknown, Weight
+from censmix.models.structures.unknowns import Coefficient, Unknown, Weight
 from censmix.plots.canvas import (
     BLUE,
     GREY,
@@ -54,10 +54,12 @@ class _AxisRange(NamedTuple):
         # An axis needs no precise ends, so these quantiles go without the warning about far tails.
         laws = [each._quantities.parameter(label).law for each in posteriors]
         ends = np.array([*(law.quantile(q).value for law in laws for q in (0.001, 0.999)), *also])
-        low, high = np.clip([np.nanmin(ends), np.nanmax(ends)], 1e-150, 1e150)
-        if high > 30 * low and high <= 0.2 * support.upper:
+        low, high = np.clip(
+            [np.nanmin(ends), np.nanmax(ends)], -1e150 if support.lower < 0 else 1e-150, 1e150
+        )
+        if support.lower >= 0 and high > 30 * low and high <= 0.2 * support.upper:
             return cls(low / 1.2, high * 1.2, True)
-        margin = 0.06 * (high - low) or 0.01 * high
+        margin = 0.06 * (high - low) or 0.01 * abs(high)
         return cls(max(low - margin, support.lower), min(high + margin, support.upper), False)
 
     def points(self, count: int) -> Array:
@@ -164,10 +166,12 @@ def _marginal(
             fill: dict[str, Any] = {"color": RED} if over else {"color": BLUE, "fill": True, "alpha": 0.35}
             canvas.label(f"{_SAMPLES[each.method]}{suffix}", ax.stairs(heights, edges, **fill))
         top = max(top, float(heights[np.isfinite(heights)].max(initial=0)))
-    if prior:
+    if prior and isinstance(unknown, Coefficient) and unknown.centred:
+        canvas.notes.append("Its prior is for average covariates, so it is not drawn.")
+    elif prior:
         x = span.points(302)[1:-1]
         logs, proper = _prior(unknown, x)
-        logs = logs + np.log(x) * span.log
+        logs = logs + np.log(x) if span.log else logs
         peak, words = float(logs.max()), "prior"
         if not proper:
             logs, words = logs - peak + math.log(0.15 * top), "prior (improper, any height)"
@@ -291,7 +295,9 @@ def losses(
         raise ModelError("losses is empty. Leave it out to draw the usual six.")
     found = [posterior.estimate(loss).loc[label] for _, loss in named]
     estimates = [float(row["estimate"]) for row in found]  # type: ignore[arg-type]
-    span = _AxisRange.of(unknown, [posterior], [each for each in estimates if 0 < each < math.inf])
+    span = _AxisRange.of(
+        unknown, [posterior], [each for each in estimates if unknown.support.lower < each < math.inf]
+    )
     x, heights = span.curve(posterior, label)
     canvas = Canvas(ax, posterior)
     ax = canvas.ax

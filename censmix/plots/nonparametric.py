@@ -121,7 +121,10 @@ class _RiskSets:
 
 def overall(data: LifeTest) -> Steps:
     """The nonparametric maximum-likelihood estimate of the share that has failed of any cause."""
-    rows = timed(data)
+    return of_rows(timed(data))
+
+
+def of_rows(rows: Rows) -> Steps:
     if _overlapping(rows):
         if rows.entry.any():
             raise DataError(

@@ -11,6 +11,7 @@ from censmix.inference.results.posterior import Posterior
 from censmix.models.data.rows import numbers
 from censmix.models.errors import DataError, ModelError, counted, probability, whole
 from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, plain_numbers, require_posterior
+from censmix.plots.fitted import covariate_notes
 
 _LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
 
@@ -78,6 +79,7 @@ def predictive(
         edge = max(2 * high, posterior.data.stop or 0)
 
     canvas = Canvas(ax, posterior, height=max(2.6, 1.7 + 0.3 * len(chosen)))
+    canvas.notes += covariate_notes(posterior.model, posterior)
     ax, y = canvas.ax, np.arange(len(chosen))
     lower, median, upper = bounds.T
     some = np.isfinite(lower)
@@ -97,6 +99,8 @@ def predictive(
     if log:
         ax.set_xscale("log")
         plain_numbers(ax.xaxis, np.log10(edge / low))
+    elif edge >= 1e4 and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     ax.set_xlim(low / 1.3 if log else 0, edge)
     canvas.rows([f"{order:,}" for order in chosen])
     ax.set_ylim(top=-1.5)

@@ -7,13 +7,14 @@ from censmix.models.errors import ModelError, positive, probability, whole
 from censmix.models.families import Family
 from censmix.models.numerics.backend import NUMPY, quiet
 from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.plots.canvas import BLUE, INK, Canvas, percent
-from censmix.plots.fitted import DRAWS
+from censmix.plots.fitted import DRAWS, covariate_notes
 
 
 @quiet
 def prior_reliability(
-    model: Mixture | Family,
+    model: Model | Family,
     *,
     until: float | None = None,
     level: float | None = 0.9,
@@ -25,8 +26,9 @@ def prior_reliability(
 
     Parameters
     ----------
-    model : Mixture or Family
+    model : Mixture, CompetingRisks or Family
         A model whose priors are all given and proper. For the default priors, pass ``model.with_defaults(data)``.
+        A regression needs ``.at(...)`` too.
     until : float, optional
         The last time. By default, when 95% of the longest-lived component has failed under most of the prior.
     level : float or None, default 0.9
@@ -49,12 +51,12 @@ def prior_reliability(
     >>> prior_reliability(cm.Exponential(cm.priors.between(200, 900))).get_title()
     'Reliability under the prior'
     """
-    if not isinstance(model, Mixture | Family):
+    if not isinstance(model, Model | Family):
         raise ModelError(
             f"this plot needs a Mixture or a family with priors, not a {type(model).__name__}. "
             "For the priors of a fit, give posterior.model."
         )
-    mixture = model if isinstance(model, Mixture) else Mixture({type(model).__name__: model})
+    mixture = model if isinstance(model, Model) else Mixture({type(model).__name__: model})
     if not mixture.unknowns:
         raise ModelError("this model has no priors, since every value is known. Use plots.reliability.")
     level, curves = None if level is None else probability(level, "level"), whole(curves, "curves", 0)
@@ -77,6 +79,7 @@ def prior_reliability(
     if curves:
         lines = ax.plot(times, values[:, :curves], color=BLUE, linestyle="-", linewidth=0.7, alpha=0.5)
         canvas.label("draws from the prior", lines[0])
+    canvas.notes += covariate_notes(mixture)
     canvas.until(end)
     ax.set_ylim(0, 1.03)
     return canvas.finish("Reliability under the prior", "time", "reliability")

@@ -12,6 +12,7 @@ from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import DataError, ModelError, counted, positive, probability
 from censmix.models.output.display import Alert
 from censmix.models.output.writing import expanded, replacing
+from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.reporting import markup, sections
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.references import fitted_how
@@ -40,7 +41,7 @@ def report(
     Parameters
     ----------
     posterior : Posterior
-        The result of `fit`.
+        The result of `fit`. For a regression's reliability, lives and predictions, give ``posterior.at(...)``.
     path : str or path
         The file to write. A leading ``~`` is the home folder.
     check : Check or False, optional
@@ -119,9 +120,10 @@ def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Chec
 def _head(posterior: Posterior, check: Check | str, level: float) -> str:
     """The three verdicts, which a reader must know before any number, and then the chief numbers."""
     data, how = posterior.data, fitted_how(posterior)
+    kind = "competing risk" if isinstance(posterior.model, CompetingRisks) else "component"
     html = markup.tag(
         "p",
-        f"{counted(len(posterior.model.causes), 'component')}, fitted {how} to {counted(data.n, 'unit')} with "
+        f"{counted(len(posterior.model.causes), kind)}, fitted {how} to {counted(data.n, 'unit')} with "
         f"{counted(data.n - data.survivors, 'failure')}.",
     )
     judged = verdicts(posterior).with_crosscheck(check if isinstance(check, Check) else None)

@@ -14,13 +14,18 @@ from censmix.inference.decisions.losses import Loss
 from censmix.inference.integration.diagnostics import diagnose
 from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
-from censmix.models.errors import ModelError, counted
+from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.numerics.backend import Array
 from censmix.models.output.display import Code
-from censmix.models.priors import Prior
-from censmix.models.structures.unknowns import WEIGHT, label_of
+from censmix.models.priors import Dirichlet, Prior
+from censmix.models.regression.design_matrix import INTERCEPT
+from censmix.models.regression.regression import Regression, setting, terms
+from censmix.models.structures.competing_risks import CompetingRisks
+from censmix.models.structures.unknowns import WEIGHT, Coefficient, label_of
 from censmix.plots.canvas import percent, styled
+from censmix.plots.fitted import covariate_notes
 from censmix.plots.nonparametric import last_time
+from censmix.plots.regression import stresses
 from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
 from censmix.validation.check import Check
@@ -29,7 +34,7 @@ from censmix.validation.cross_checks.verdict import CrossCheck
 from censmix.validation.model_checks.prior_sensitivity import largest_shifts
 from censmix.validation.model_checks.verdicts import Verdicts, reason
 
-_ROWS, _MARGINALS = 8, 24
+_ROWS, _MARGINALS, _COVARIATES = 8, 24, 4
 
 
 @dataclass(frozen=True)
@@ -65,9 +70,18 @@ def _estimates(table: pd.DataFrame, names: Sequence[str] | None = None) -> str:
     return parts(table if names is None else table.set_axis(list(names)))
 
 
+def _lacks_covariates(posterior: Posterior, what: str) -> str:
+    """What stands in the place of answers about the lifetime, if the reader has not said for which units."""
+    if not posterior.model._regressions or posterior.model._at is not None:
+        return ""
+    remedy = "Give the report posterior.at(...), with a value for each."
+    return absent(what, f"they depend on {quoted(posterior.model._covariates)}. {remedy}")
+
+
 def summary(posterior: Posterior, level: float) -> str:
     heading = tag("h3", f"Posterior medians, with their {percent(level)} credible intervals")
-    return heading + parts(posterior.summary(level))
+    table, lacking = posterior.summary(level), _lacks_covariates(posterior, "mean, B10 or median life")
+    return heading + parts(table.loc[list(posterior.model.labels)] if lacking else table) + lacking
 
 
 def data(posterior: Posterior) -> str:
@@ -96,31 +110,59 @@ def data(posterior: Posterior) -> str:
     return html + picture(partial(plots.timeline, posterior), "timeline of the life test", size=(5.4, 4.2))
 
 
+def _prior(value: Any, default: bool) -> str:
+    if not isinstance(value, Prior):
+        return f"known: {value:.12g}"
+    return repr(value) + ", the default" * default + ", improper" * (not value.proper)
+
+
+def _priors(value: Any, given: Any, name: str, cause: str) -> dict[str, str]:
+    """Words for one parameter's prior, or for each of its coefficients'. ``given`` is what the user wrote."""
+    if not isinstance(value, Regression):
+        return {label_of(name, cause): _prior(value, given is None)}
+    rows = {}
+    for term in terms(value):
+        x = Coefficient.in_(value, 0, name, cause, term)
+        rows[x.label] = _prior(setting(value, term, cause), setting(given, term, cause) is None)
+        rows[x.label] += ", centred: it is for a unit whose terms are at their means" * x.centred
+    return rows
+
+
 def model(posterior: Posterior) -> str:
-    mixture, rows = posterior.model, {}
-    defaults = {unknown.label for unknown in posterior.observations.given.unknowns if unknown.by_default}
-    for j, (cause, family) in enumerate(mixture.components.items()):
-        kind = type(family).__name__
+    fitted, given, rows = posterior.observations.model, posterior.observations.given, {}
+    weights = fitted.weights
+    for j, (cause, family) in enumerate(fitted.components.items()):
+        own = {}
         for name, value in family.parameters.items():
-            if isinstance(value, Prior):
-                default = label_of(name, cause) in defaults
-                words = repr(value) + ", the default" * default + ", improper" * (not value.proper)
-            else:
-                words = f"known: {value:.12g}"
-            rows[label_of(name, cause)] = kind, words
-        if isinstance(mixture.weights, tuple):
-            words = f"known: {mixture.weights[j]:.12g}"
-        else:
-            words = f"Dirichlet, concentration {mixture.weights.concentration[j]:g}"
-        rows[label_of(WEIGHT, cause)] = kind, words
-    assumed = (
-        "Each unit belongs to one subpopulation from the start, and can fail only of that cause. If every unit is "
-        "exposed to every cause at once, read a weight as the chance that its cause comes first."
-        if len(mixture.causes) > 1
-        else "All units come from one population."
-    )
+            own |= _priors(value, given.components[cause].parameters[name], name, cause)
+        if isinstance(weights, Regression) and cause != fitted.causes[-1]:
+            own |= _priors(weights, given.weights, WEIGHT, cause)
+        elif isinstance(weights, Regression):
+            own[label_of(WEIGHT, cause)] = "the rest: the other weights' log odds are against this one"
+        elif isinstance(weights, Dirichlet):
+            own[label_of(WEIGHT, cause)] = f"Dirichlet, concentration {weights.concentration[j]:g}"
+        elif weights:
+            own[label_of(WEIGHT, cause)] = f"known: {weights[j]:.12g}"
+        rows |= {label: (type(family).__name__, words) for label, words in own.items()}
+    if len(fitted.causes) == 1:
+        assumed = "All units come from one population."
+    elif isinstance(fitted, CompetingRisks):
+        assumed = (
+            "Every unit is exposed to every mode, and fails from whichever comes first. The modes are taken to be "
+            "independent, which these data cannot confirm, and what is said of a mode alone rests on that."
+        )
+    else:
+        assumed = (
+            "Each unit belongs to one subpopulation from the start, and can fail only of that cause. If every unit is "
+            "exposed to every cause at once, read a weight as the chance that its cause comes first."
+        )
+    if fitted._regressions:
+        assumed += (
+            " Coefficients act on the log of a positive parameter, on a real one directly, and on the log odds of a "
+            "weight or of a parameter in an interval."
+        )
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "prior"])
-    return parts(assumed, table, Code(repr(mixture)), words=True)
+    return parts(assumed, table, Code(repr(fitted)), words=True)
 
 
 def model_checks(judged: Verdicts) -> str:
@@ -218,15 +260,27 @@ def estimates(posterior: Posterior, asked: ReportOptions) -> str:
         f"{'numerical' if posterior.method == 'exact' else 'Monte Carlo'} error."
     )
     html = parts(guide) + _estimates(posterior.estimate(loss, level))
+    if lacking := _lacks_covariates(posterior, "reliability or lives"):
+        return html + lacking
+    which = parts(*covariate_notes(posterior.model))
     usual = [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]
     table = posterior.reliability(usual if asked.times is None else asked.times, loss, level)
-    html += tag("h3", "Reliability: the share that outlives each time")
+    html += tag("h3", "Reliability: the share that outlives each time") + which
     html += _estimates(table, [f"R({time:.12g})" for time in table.index])
     shares = _shares(posterior) if asked.life_quantiles is None else asked.life_quantiles
     table = posterior.life_quantile(shares, loss, level)
     names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
-    html += tag("h3", "Life: the age by which a percentage has failed, and the mean")
-    return html + _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
+    html += tag("h3", "Life: the age by which a percentage has failed, and the mean") + which
+    html += _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
+    if isinstance(posterior.model, CompetingRisks) and len(causes := posterior.model.causes) > 1:
+        end, share = usual[-1], table.index[0]
+        html += tag("h3", f"Incidence: the share that fails from each mode by {end:.12g}") + which
+        found = [posterior.incidence(end, loss, level, cause=cause) for cause in causes]
+        html += _estimates(pd.concat(found), [f"failed from {cause}" for cause in causes])
+        html += tag("h3", f"Each mode alone: the {names[0]} if the others were removed") + which
+        found = [posterior.life_quantile(share, loss, level, cause=cause) for cause in causes]
+        html += _estimates(pd.concat(found), [f"{cause} alone" for cause in causes])
+    return html
 
 
 def crosscheck(check: Check | str) -> str:
@@ -242,7 +296,7 @@ def crosscheck(check: Check | str) -> str:
     return f"{html}<details>{tag('summary', 'All ' + counted(len(check.table), 'row'))}{parts(check.table)}</details>"
 
 
-def predictions(posterior: Posterior, asked: ReportOptions) -> str:
+def _new_units(posterior: Posterior, asked: ReportOptions) -> str:
     level, rows = asked.level, {}
     size = asked.size if asked.size > 1 else 5
     for order, among in dict.fromkeys([(1, 1), (asked.order, asked.size), (1, size), (size, size)]):
@@ -256,19 +310,41 @@ def predictions(posterior: Posterior, asked: ReportOptions) -> str:
     guide = (
         f"When new units will fail: {percent(level)} predictive intervals, and {asked.loss.name} estimates."
     )
-    html = parts(guide, table)
+    html = parts(guide, *covariate_notes(posterior.model, posterior), table)
     draw = partial(plots.predictive, posterior, size, level=level)
-    html += picture(draw, "plot of predictive bounds", size=(5.4, 1.6 + 0.3 * min(size, 10)))
+    return html + picture(draw, "plot of predictive bounds", size=(5.4, 1.6 + 0.3 * min(size, 10)))
+
+
+def predictions(posterior: Posterior, asked: ReportOptions) -> str:
+    level = asked.level
+    html = _lacks_covariates(posterior, "predictions for new units") or _new_units(posterior, asked)
     if survivors := posterior.data.survivors:
         within = _round(_span(posterior) / 4) if asked.within is None else asked.within
         html += tag(
             "h3", f"Failures among the {counted(survivors, 'survivor')} within a further {within:.12g}"
         )
         guide = f"The count lies from lower to upper with a probability of at least {percent(level)}."
+        guide += " Each survivor has its own covariates." * bool(posterior.model._regressions)
         html += parts(
             posterior.forecast(within=within, level=level)[["mean", "lower", "upper", "sd", "error"]], guide
         )
     return html
+
+
+def _regression_pictures(posterior: Posterior, level: float) -> list[str]:
+    names, found = posterior.model._covariates, []
+    for name in stresses(posterior)[:_COVARIATES]:
+        draw = partial(plots.life_stress, posterior, name, level=level)
+        found.append(picture(draw, f"plot of life against {name}"))
+    for name in names[:_COVARIATES]:
+        draw = partial(plots.probability_by_group, posterior, name, level=level)
+        caption = "Marks that stray steadily from their own line speak against the formula or the families."
+        found.append(picture(draw, f"probability plot by {name}", caption, (6.4, 4.2)))
+    slopes = sum(isinstance(x, Coefficient) and x.term != INTERCEPT for x in posterior.model.unknowns)
+    draw = partial(plots.coefficients, posterior, level=level)
+    found.append(picture(draw, "plot of the coefficients", size=(6.4, 1.6 + 0.35 * slopes)))
+    more = f"only the first {_COVARIATES} of {len(names)} are drawn. Use plots.life_stress or probability_by_group."
+    return found + [absent("plots of the other covariates", more)] * (len(names) > _COVARIATES)
 
 
 def pictures(posterior: Posterior, level: float) -> str:
@@ -282,14 +358,18 @@ def pictures(posterior: Posterior, level: float) -> str:
         steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
         paper = "One Weibull population would give a straight line. The earliest points scatter most."
         found = [drawn(plots.kaplan_meier, "plot of reliability over the data", steps)]
-        found.append(drawn(plots.probability, "probability plot", paper))
+        if posterior.model._covariates:
+            found += _regression_pictures(posterior, level)
+        else:
+            found.append(drawn(plots.probability, "probability plot", paper))
         if sum(family.fails for family in posterior.model.families) > 1:
             found.append(
                 drawn(plots.incidence, "plot of incidence by cause", "The same comparison, cause by cause.")
             )
-    for plot in (plots.density, plots.reliability, plots.hazard):
+    lacking = _lacks_covariates(posterior, "plots of the density, reliability and hazard")
+    for plot in () if lacking else (plots.density, plots.reliability, plots.hazard):
         found.append(drawn(plot, f"plot of the {plot.__name__}"))
-    html = gallery(found)
+    html = gallery(found) + lacking
     reference, labels = exact_reference(posterior), posterior.model.labels
 
     def marginal(label: str, ax: Any) -> None:

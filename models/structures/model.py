@@ -48,6 +48,8 @@ class Model(Lifetime):
     _weights: Weights = ()
     _at: dict[str, float] | None = None
     """The row of the design for which a regression answers, once ``at`` has given it."""
+    _given: Mapping[Any, Any] = MappingProxyType({})
+    """The covariates from which that row was made."""
 
     def __init__(self, components: Mapping[Any, Family]) -> None:
         self._causes = cause_names(components, "a model's components", ModelError)
@@ -478,6 +480,7 @@ class Model(Lifetime):
         ):
             raise ModelError("this formula learns from the data. Use model.with_defaults(data).at(...).")
         model = self._with_designs(frame, np.ones(1), None)
+        model._given = given
         model._at = {name: float(column[0]) for name, column in model._design(frame).items()}
         return model
 
