@@ -52,6 +52,7 @@ from .validation.model_checks.comparison import compare_families as compare_fami
 from .validation.model_checks.family_check import check_family as check_family
 from .validation.model_checks.goodness_of_fit import check_fit as check_fit
 from .validation.model_checks.prior_sensitivity import check_priors as check_priors
+from .validation.planning.sample_size import plan as plan
 from .validation.studies import study as study
 
 __version__: str

@@ -39,8 +39,9 @@ ORDER = [
         for x in ["exact", "importance", "nuts", "batch", "results", "fitting", "likelihood_maximum"]
     ),
     "inference.approximations",
+    "validation.truths",
     *(f"validation.{x}" for x in ["check", "cross_checks", "calibration", "model_checks", "formula_checks"]),
-    *(f"validation.{x}" for x in ("studies", "papers")),
+    *(f"validation.{x}" for x in ("planning", "studies", "papers")),
 ]
 # A convenience method may import upwards inside its body.
 UPWARDS = {

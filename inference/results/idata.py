@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special
 
 from censmix.inference.distributions.source import Source
-from censmix.inference.results.per_unit_arrays import Units
+from censmix.inference.results.per_unit_arrays import Units, unit_covariates
 from censmix.inference.results.replication import ObservationScheme, lifetimes
 from censmix.inference.search.space import Space
 from censmix.models.designs import Design
@@ -31,6 +31,20 @@ MAX_VALUES = 100_000_000
 FLAT = 1e-10
 
 _SAMPLE = ("chain", "draw")
+_RESERVED = (
+    *_SAMPLE,
+    "unit",
+    "row",
+    "code",
+    "entry",
+    "time",
+    "lower",
+    "upper",
+    "failed",
+    "cause_code",
+    "count",
+)
+"""Names in ``constant_data`` that are dimensions, or that ArviZ would pair with an observed variable."""
 
 
 def storable(text: str) -> str:
@@ -54,12 +68,12 @@ def _coords(shape: Sequence[int], *more: str) -> dict[str, Array]:
 
 def _by_variable(model: Model, values: Mapping[str, Array]) -> xr.Dataset:
     names = by_name(model)
-    dims = {name: dimension(model, name, members) for name, members in names.items()}
+    dims = {name: storable(dimension(model, name, members)) for name, members in names.items()}
     found = xr.Dataset(coords=_coords(next(iter(values.values())).shape))
     for name, members in names.items():
         if members[0].label not in values:
             continue
-        variable = name
+        variable = storable(name)
         # A user's parameter may be called "cause" or "draw".
         while variable in (*_SAMPLE, "cause", *dims.values()) or (variable != name and variable in names):
             variable += "_"
@@ -95,6 +109,19 @@ def _data_groups(observations: Observations) -> dict[str, xr.Dataset]:
         if totals:
             coords = {f"{name}_cause": list(map(storable, totals))}
             observed[name] = xr.DataArray(list(totals.values()), coords)
+    if (covariates := unit_covariates(observations, singly=dim == "unit")) is not None:
+        for name in observations.model._covariates:
+            variable = re.sub(r"^(?=\W)|[\x00-\x1f\x7f]|\s$", "_", storable(name).replace("/", "÷"))
+            while variable in (*_RESERVED, *constant.variables) or (
+                variable != name and variable in covariates
+            ):
+                variable += "_"
+            column = np.asarray(covariates[name].tolist())
+            if column.dtype.kind not in "biuf":
+                column = np.array([storable(str(value)) for value in covariates[name]])
+            constant[variable] = xr.DataArray(
+                column, observed[dim].coords, attrs={"covariate": storable(name)}
+            )
     return {"observed_data": observed, "constant_data": constant}
 
 
@@ -234,7 +261,7 @@ def _predictive(
         if censored:
             lower[part], upper[part], code[part] = scheme.replicate(block, rng)
         else:
-            lower[part], code[part] = lifetimes(scheme.model, block, units.entry, rng)
+            lower[part], code[part] = lifetimes(scheme.model, block, units, rng)
     vague = units.vague.any() if design is None else (np.isfinite(upper) & (lower < upper)).any()
     outcomes = _outcomes(lower, upper, code, censored and bool(vague))
     return xr.Dataset(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array
@@ -24,6 +25,8 @@ class Units:
     count: Array
     cause_sets: tuple[tuple[str, ...], ...]
     """Each of the model's causes alone, in order, and then the sets to which the data mask them."""
+    design: dict[str, Array]
+    """The columns of the model's regressions."""
 
     @classmethod
     def grouped(cls, observations: Observations) -> Self:
@@ -43,13 +46,15 @@ class Units:
             np.append(recoded[rows.code], [codes[cause,] for cause in data.summaries]).astype(np.int32),
             np.append(rows.count, [given.count for given in data.summaries.values()]).astype(np.int64),
             tuple(codes),
+            observations.design,
         )
 
     def singly(self) -> Self:
         """A row with a count of ``c`` becomes ``c`` units."""
         names = ("lower", "upper", "entry", "code")
         columns = {name: np.repeat(getattr(self, name), self.count) for name in names}
-        return replace(self, count=np.ones(self.count.sum(), dtype=np.int64), **columns)  # type: ignore[arg-type]
+        design = {name: np.repeat(column, self.count) for name, column in self.design.items()}
+        return replace(self, design=design, count=np.ones(self.count.sum(), dtype=np.int64), **columns)  # type: ignore[arg-type]
 
     @property
     def failed(self) -> Array:
@@ -59,3 +64,12 @@ class Units:
     def vague(self) -> Array:
         """Which failures are known only to lie in an interval."""
         return np.asarray(self.failed & (self.lower < self.upper))
+
+
+def unit_covariates(observations: Observations, *, singly: bool) -> pd.DataFrame | None:
+    """Under a regression, the data's covariates in the order of ``Units``."""
+    if not observations.design:
+        return None
+    data = observations.data
+    places = np.repeat(np.arange(data.rows.count.size), data.rows.count.astype(np.intp) if singly else 1)
+    return None if data.rows.covariates is None else data.rows.covariates.iloc[places].reset_index(drop=True)

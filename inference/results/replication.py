@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censmix.inference.results.per_unit_arrays import UNKNOWN, Units
+from censmix.inference.results.per_unit_arrays import UNKNOWN, Units, unit_covariates
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.data.rows import MAX_ROWS, TIME_RANGE, Rows
 from censmix.models.designs import Design, ProgressiveTypeII
 from censmix.models.errors import DataError
 from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Observations
+from censmix.models.likelihood.suitability import MOST_LEVELS
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.structures.model import Model
+from censmix.models.structures.series_system import SeriesSystem
+
+LEAST_IN_A_GROUP = 5
+"""Units that share their covariates are taken as a group of the test if such groups average this many."""
 
 
 class Replicates(NamedTuple):
@@ -30,16 +35,25 @@ class Replicates(NamedTuple):
 
 @quiet
 def lifetimes(
-    model: Model, values: Mapping[str, Array], entry: Array, rng: np.random.Generator
+    model: Model, values: Mapping[str, Array], units: Units, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The lifetime and component of units that lived to ``entry``, for each of the ``values``."""
-    population = model.population({label: each[:, None] for label, each in values.items()})
+    """The lifetime and cause of new units with these units' covariates and entries, for each of the ``values``."""
+    entry = units.entry
+    population = model.population({label: each[:, None] for label, each in values.items()}).at_rows(
+        units.design
+    )
     shape = (len(next(iter(values.values()))), entry.size)
-    ages = np.maximum(entry, JUST_AFTER_ZERO)
+    ages, earliest = np.maximum(entry, JUST_AFTER_ZERO), np.maximum(entry, TIME_RANGE[0])
     used = [
         np.where(entry > 0, -family.log_survival(ages, NUMPY), 0.0) if entry.any() else np.zeros(1)
         for family in population.families
     ]
+    if isinstance(population, SeriesSystem):  # A unit that entered had outlived every mode.
+        modes = zip(population.families, used, strict=True)
+        latent = np.array(
+            [family.time_at(hazard + rng.standard_exponential(shape)) for family, hazard in modes]
+        )
+        return np.maximum(latent.min(axis=0), earliest), latent.argmin(axis=0)
     logs = np.array(
         [np.broadcast_to(w - h, shape) for w, h in zip(population.log_weights, used, strict=True)]
     )
@@ -51,7 +65,7 @@ def lifetimes(
         if own.any():
             bound = {name: np.broadcast_to(value, shape)[own] for name, value in family.parameters.items()}
             times[own] = family.at(**bound).time_at((used[j] + further)[own])
-    return np.maximum(times, np.maximum(entry, TIME_RANGE[0])), component
+    return np.maximum(times, earliest), component
 
 
 class ObservationScheme:
@@ -65,6 +79,7 @@ class ObservationScheme:
         if data.n > MAX_ROWS:
             raise DataError(f"there are {data.n:,} units, and at most {MAX_ROWS:,} can be simulated.")
         units = self.units = Units.grouped(observations).singly()
+        self._covariates = unit_covariates(observations, singly=True)
         self._last = np.where(np.isinf(units.upper), units.lower, units.upper)
         # Units that never fail would keep a test going for ever.
         endless = not all(family.fails for family in self.model.families)
@@ -108,7 +123,8 @@ class ObservationScheme:
             return f"The test ends at {self._stop:g} (type I)."
         return (
             "A survivor is withdrawn when it was. A failed unit's withdrawal is drawn from the Kaplan-Meier "
-            "estimate of withdrawals, given that it came no earlier than the failure."
+            f"estimate of withdrawals{' among units with its covariates' * (len(self._groups) > 1)}, given that it "
+            "came no earlier than the failure."
         )
 
     def _read_inspections(self) -> str:
@@ -131,16 +147,27 @@ class ObservationScheme:
         return "own"
 
     @cached_property
-    def _withdrawals(self) -> tuple[Array, Array]:
+    def _groups(self) -> list[Array]:
+        """The units that were withdrawn alike. Each stress level of an accelerated test may end at its own time."""
+        everyone = np.arange(self._last.size)
+        if self.units.design:
+            group = np.unique(np.column_stack(list(self.units.design.values())), axis=0, return_inverse=True)[
+                1
+            ]
+            if group.max() < min(MOST_LEVELS, everyone.size // LEAST_IN_A_GROUP):
+                return [everyone[group.ravel() == each] for each in range(group.max() + 1)]
+        return [everyone]
+
+    @cached_property
+    def _withdrawals(self) -> list[tuple[Array, Array]]:
+        return [self._withdrawals_among(group) for group in self._groups]
+
+    def _withdrawals_among(self, group: Array) -> tuple[Array, Array]:
         """The times of withdrawals, and minus the log of the Kaplan-Meier chance of staying past each."""
-        units = self.units
-        times, leaving = np.unique(
-            units.lower[~units.failed & (units.lower > units.entry)], return_counts=True
-        )
+        last, entry = self._last[group], self.units.entry[group]
+        times, leaving = np.unique(last[~self.units.failed[group] & (last > entry)], return_counts=True)
         # A unit that fails at a time is no longer there to be withdrawn at it.
-        watched = np.searchsorted(np.sort(units.entry), times) - np.searchsorted(
-            np.sort(self._last), times, "right"
-        )
+        watched = np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(last), times, "right")
         return times, np.cumsum(-np.log(np.maximum(1 - leaving / (watched + leaving), 1e-300)))
 
     def _ends(self, times: Array, rng: np.random.Generator) -> Array:
@@ -151,11 +178,10 @@ class ObservationScheme:
             return np.partition(times, self._failures - 1)[:, [self._failures - 1]]
         if self._stop:
             return np.array(self._stop)
-        when, hazard = self._withdrawals
-        passed = np.append(0.0, hazard)[np.searchsorted(when, self._last)]
-        drawn = np.append(when, np.inf)[
-            np.searchsorted(hazard, passed + rng.standard_exponential(times.shape))
-        ]
+        further, drawn = rng.standard_exponential(times.shape), np.empty(times.shape)
+        for group, (when, hazard) in zip(self._groups, self._withdrawals, strict=True):
+            passed = np.append(0.0, hazard)[np.searchsorted(when, self._last[group])]
+            drawn[..., group] = np.append(when, np.inf)[np.searchsorted(hazard, passed + further[..., group])]
         return np.where(self.units.failed, drawn, self._last)
 
     def _brackets(self, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -210,7 +236,7 @@ class ObservationScheme:
 
     def replicate(self, values: Mapping[str, Array], rng: np.random.Generator) -> Replicates:
         """A life test for each of the values of the unknowns, which are flat arrays by label."""
-        times, component = lifetimes(self.model, values, self.units.entry, rng)
+        times, component = lifetimes(self.model, values, self.units, rng)
         lower, upper = self.censor(times, rng)
         failed, chance = np.isfinite(upper).astype(np.intp), rng.random(times.shape)
         code = np.zeros(times.shape, dtype=np.int32)
@@ -228,6 +254,7 @@ class ObservationScheme:
             entry=self.units.entry,
             code=found.code[0] % len(sets),
             cause_sets=sets,
+            covariates=self._covariates,
         )
         return LifeTest.from_rows(rows)
 

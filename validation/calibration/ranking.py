@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from censmix.inference.fitting import fit
@@ -18,7 +19,7 @@ from censmix.models.errors import ConvergenceWarning, DataError, ModelError, quo
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import log_likelihood
 from censmix.models.numerics.backend import Array
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 
 KEPT = 99
 """How many draws each truth is ranked among, so that ranks run from 0 to 99."""
@@ -26,8 +27,8 @@ CORRELATED = 0.4
 """Four standard errors of the rank autocorrelation of that many independent draws."""
 LOG_LIKELIHOOD = "log likelihood"
 
-type Simulator = Callable[[Mixture, np.random.Generator], LifeTest]
-type Fitter = Callable[[Mixture, LifeTest, int], Posterior | Mapping[str, ArrayLike]]
+type Simulator = Callable[[Model, np.random.Generator], LifeTest]
+type Fitter = Callable[[Model, LifeTest, int], Posterior | Mapping[str, ArrayLike]]
 
 
 class RankedReplicate(NamedTuple):
@@ -43,12 +44,13 @@ class RankedReplicate(NamedTuple):
 class CalibrationTask:
     """Everything that a worker needs. A replicate's numbers depend only on ``seed`` and its own number."""
 
-    model: Mixture
+    model: Model
     design: Design | ObservationScheme | Simulator
     method: Literal["nuts", "exact", "importance"] | Fitter
     seed: int
     draws: int
     chains: int
+    covariates: pd.DataFrame | None
 
     def simulate(self, replicate: int) -> tuple[dict[str, float], LifeTest]:
         rng = np.random.default_rng([self.seed, replicate, 0])
@@ -56,7 +58,9 @@ class CalibrationTask:
         if isinstance(self.design, ObservationScheme):
             return truth, self.design.life_test(truth, rng)
         if isinstance(self.design, Design):
-            return truth, self.model.with_values(truth).simulate(self.design, seed=rng)
+            return truth, self.model.with_values(truth).simulate(
+                self.design, seed=rng, covariates=self.covariates
+            )
         data = self.design(self.model.with_values(truth), rng)
         if not isinstance(data, LifeTest):
             raise DataError(f"the design must return a LifeTest, not a {type(data).__name__}.")

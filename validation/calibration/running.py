@@ -18,11 +18,11 @@ from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Design
-from censmix.models.errors import ModelError, counted, quoted, whole
+from censmix.models.errors import DataError, ModelError, counted, quoted, whole
 from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.suitability import require_suitable
 from censmix.models.output.display import Alert, Page
-from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.model import Seed
+from censmix.models.structures.model import Model, Seed
 from censmix.validation.calibration.ranking import (
     KEPT,
     LOG_LIKELIHOOD,
@@ -33,6 +33,7 @@ from censmix.validation.calibration.ranking import (
 )
 from censmix.validation.calibration.uniformity import p_value, pattern
 from censmix.validation.check import Check
+from censmix.validation.truths import CovariateTable, covariate_table, require_exact_route, with_terms
 
 FALSE_ALARMS = 0.01
 """The chance of failing a correct method, shared among the quantities by Bonferroni's rule."""
@@ -167,10 +168,11 @@ class Calibration(Check):
 
 
 def calibrate(
-    model: Mixture,
+    model: Model,
     design: Design | LifeTest | Simulator,
     method: Literal["nuts", "exact", "importance"] | Fitter = "nuts",
     *,
+    covariates: CovariateTable | None = None,
     replicates: int = 500,
     seed: Seed = None,
     draws: int = 1000,
@@ -187,7 +189,7 @@ def calibrate(
 
     Parameters
     ----------
-    model : Mixture
+    model : Mixture or CompetingRisks
         Its priors must be proper. Default priors depend on data, so they need a life test as the ``design``.
     design : Design, LifeTest or callable
         One of ``censmix.designs``; a ``LifeTest``, for tests of its size that are censored, inspected and masked
@@ -196,6 +198,9 @@ def calibrate(
         ``"nuts"``, ``"exact"``, ``"importance"``, or your own function of ``(model, data, seed)`` that returns
         a posterior or a dict of draws by label. The verdict counts the fits in which importance sampling took
         over from NUTS.
+    covariates : DataFrame or dict, optional
+        For a regression, a row for each unit of the design, or a number of rows that divides ``n``. A life test
+        brings its own. If the design is a function, they serve only to work out the formulas' terms.
     replicates : int
         How many truths to draw, from 20 to 100,000.
     seed : int or numpy.random.Generator, optional
@@ -219,9 +224,9 @@ def calibrate(
     >>> calibrate(model, cm.designs.TypeI(20, stop=10), "exact", replicates=100, seed=1).passed
     True
     """
-    if not isinstance(model, Mixture):
+    if not isinstance(model, Model):
         raise ModelError(
-            f"the model must be a Mixture, not a {type(model).__name__}. For a fit, use "
+            f"the model must be a Mixture or CompetingRisks, not a {type(model).__name__}. For a fit, use "
             "calibrate(posterior.model, posterior.data)."
         )
     if not (callable(method) or method in ("nuts", "exact", "importance")):
@@ -236,8 +241,12 @@ def calibrate(
         raise ModelError(
             f"each truth is ranked among {KEPT} draws, so {draws * chains} are too few. Take 1000."
         )
+    if method == "exact":
+        require_exact_route(model)
+    model, table = _with_covariates(model, design, covariates)
     model, simulator, notes = _prepared(model, design)
-    task, runner = CalibrationTask(model, simulator, method, as_seed(seed), draws, chains), Runner(workers)
+    task = CalibrationTask(model, simulator, method, as_seed(seed), draws, chains, table)
+    runner = Runner(workers)
     starts, found = range(0, replicates, _PER_TASK), {}
     tasks = {start: partial(task.run, range(replicates)[start : start + _PER_TASK]) for start in starts}
     with progress_bar("Calibrating", replicates, progress) as advance:
@@ -247,9 +256,27 @@ def calibrate(
     return _judged(task, [outcome for start in starts for outcome in found[start]], notes)
 
 
-def _prepared(
-    model: Mixture, design: Any
-) -> tuple[Mixture, Design | ObservationScheme | Simulator, list[str]]:
+def _with_covariates(
+    model: Model, design: Any, covariates: CovariateTable | None
+) -> tuple[Model, pd.DataFrame | None]:
+    """The model with every term of its formulas, and the covariates to simulate with."""
+    if isinstance(design, LifeTest):
+        if covariates is not None:
+            raise ModelError("a life test brings its own covariates. Leave out covariates.")
+        bound = model._with_designs(design.covariates, design.rows.count, design.rows.number)
+        require_suitable(model, bound, design)
+        return bound, None
+    if callable(design) and covariates is None and all(x.design for x in model._regressions):
+        return model, None
+    table = covariate_table(covariates, model)
+    if table is not None and isinstance(design, Design) and design.n % len(table):
+        raise DataError(
+            f"{len(table)} rows of covariates cannot be shared among {design.n} units. Give one each."
+        )
+    return with_terms(model, table), table
+
+
+def _prepared(model: Model, design: Any) -> tuple[Model, Design | ObservationScheme | Simulator, list[str]]:
     if not model.unknowns:
         raise ModelError(
             "every parameter and weight is known, so there is nothing to calibrate. Give priors."

@@ -17,10 +17,11 @@ from censmix.models.designs import Design, Inspections, RandomCensoring, allocat
 from censmix.models.errors import DataError, ModelError
 from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.numerics.backend import Array, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.single_fits import plug_in
 from censmix.validation.studies.specification import Cell
+from censmix.validation.truths import is_plain
 
 UNITS_PER_BLOCK = 100_000
 REPLICATES_PER_BLOCK = 1000
@@ -28,6 +29,8 @@ REPLICATES_PER_BLOCK = 1000
 
 def block_size(cell: Cell) -> int:
     """How many of this cell's replicates to fit at once; 0 if each needs its own fit."""
+    if not (is_plain(cell.truth) and is_plain(cell.model)):
+        return 0
     if isinstance(cell.design, Inspections | RandomCensoring) or cell.method not in ("exact", "mle"):
         return 0
     if any(family.time_support != UNBOUNDED for family in cell.model.families):
@@ -125,7 +128,7 @@ def fit_batch(cell: Cell, replicates: Array) -> Outcomes:
     return replace(every, replicate=replicates)
 
 
-def _filled(cell: Cell, replicate: int) -> Mixture | None:
+def _filled(cell: Cell, replicate: int) -> Model | None:
     data = cell.life_test(replicate)
     try:
         return cell.model.with_defaults(data)

@@ -121,6 +121,10 @@ def study_settings(plan: Plan) -> dict[str, str]:
     del given["questions"]
     if not plan.estimators:  # Checkpoints that are older than this setting lack it.
         del given["estimators"]
+    if plan.covariates is None:
+        del given["covariates"], given["at"]
+    else:
+        given["covariates"] = {name: column.tolist() for name, column in plan.covariates.items()}
     # A loss's values show some changes that its code does not, such as those in a file that it reads.
     given["losses"] = {name: (loss, trial_values(loss)) for name, loss in given["losses"].items()}
     for name, value in given.items():

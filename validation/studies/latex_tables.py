@@ -12,7 +12,7 @@ import xarray as xr
 
 from censmix.models.errors import ModelError, positive, whole
 from censmix.models.output.latex import GREEK, Entry, TableRow, escaped, typeset
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.validation.studies.specification import target_parts
 from censmix.validation.studies.tables import COUNTS, DEFAULT, Statistics, Target, captioned, table, written
 
@@ -36,7 +36,7 @@ def to_latex(
     digits: int = 5,
     errors: bool = True,
     symbols: Mapping[str, str] | None = None,
-    model: Mixture | None = None,
+    model: Model | None = None,
     caption: str | None = None,
     label: str | None = None,
     width: float = 345,
@@ -62,7 +62,7 @@ def to_latex(
     symbols : dict, optional
         LaTeX mathematics by a parameter's name (``{"scale": r"\sigma"}``), which gets the cause as a subscript,
         or by a whole label or heading (``{"weight[a]": "p"}``). These alone are not escaped.
-    model : Mixture, optional
+    model : Mixture or CompetingRisks, optional
         The model whose labels a DataFrame has. Without it they are printed as text.
     caption : str, optional
         Text for the caption. A study's own account of its replicates and settings follows it.
@@ -87,8 +87,10 @@ def to_latex(
     digits, width = whole(digits, "digits"), positive(width, "the width")
     if not (label is None or (isinstance(label, str) and re.fullmatch(r"[\w:./-]+", label, re.ASCII))):
         raise ModelError(f'a label has letters, digits and ":./-_" only, as in "tab:bias", not {label!r}.')
-    if not isinstance(model, Mixture | None):
-        raise ModelError(f"model must be a Mixture, such as posterior.model, not {model!r}.")
+    if not isinstance(model, Model | None):
+        raise ModelError(
+            f"model must be a Mixture or CompetingRisks, such as posterior.model, not {model!r}."
+        )
     parts = target_parts([] if model is None else [model])
     if isinstance(results, xr.Dataset) and "target_of" in results.coords:
         targets, names, owners = (

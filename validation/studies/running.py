@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,14 +13,14 @@ from censmix.inference.decisions.losses import LossLike
 from censmix.inference.runtime.parallel import Runner, Workers
 from censmix.inference.runtime.progress import progress as progress_bar
 from censmix.models.designs import Allocation, Design
-from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.model import Seed
+from censmix.models.structures.model import Model, Seed
 from censmix.validation.studies import batch_fits
 from censmix.validation.studies.checkpoints import Checkpoint, study_settings
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.single_fits import fit_each
-from censmix.validation.studies.specification import Estimator, Method, Plan, StudyQuestions
+from censmix.validation.studies.specification import ONE_NEW_UNIT, Estimator, Method, Plan, StudyQuestions
 from censmix.validation.studies.summary import LeftOutWarning, summarise
+from censmix.validation.truths import CovariateTable
 
 FITS_PER_TASK, SAMPLED_FITS_PER_TASK = 20, 4
 _RESUME = "Finished work is kept in {}: repeat the call, with fewer workers, to resume."
@@ -27,9 +28,9 @@ _NOT_KEPT = 'Run it again with fewer workers, and with checkpoint="folder" so th
 
 
 def study(
-    truth: Mixture,
+    truth: Model,
     designs: Design | Iterable[Design] | Mapping[str, Design],
-    models: Mixture | Iterable[Mixture] | Mapping[str, Mixture] | None = None,
+    models: Model | Iterable[Model] | Mapping[str, Model] | None = None,
     *,
     losses: LossLike | Iterable[LossLike] | Mapping[str, LossLike] = None,
     methods: Method | Sequence[Method] = "exact",
@@ -38,7 +39,9 @@ def study(
     replicates: int = 1000,
     times: float | Iterable[float] = (),
     level: float | Iterable[float] | None = 0.95,
-    futures: Iterable[tuple[int, int]] = ((1, 1),),
+    futures: Iterable[tuple[int, int]] = ONE_NEW_UNIT,
+    covariates: CovariateTable | None = None,
+    at: Mapping[str, Any] | None = None,
     seed: Seed = None,
     draws: int = 1000,
     chains: int = 4,
@@ -54,18 +57,19 @@ def study(
 
     Parameters
     ----------
-    truth : Mixture
-        A mixture whose parameters and weights are all numbers.
+    truth : Mixture or CompetingRisks
+        A model whose parameters and weights are all numbers.
     designs : Design, or a list or dict of them
         Designs from ``censmix.designs``, such as ``censmix.studies.grid(n=[30, 50], stop=[4, 6])`` makes.
-    models : Mixture, or a list or dict of them, optional
-        The mixtures to fit, by name: one for each choice of priors. By default the truth's families with
+    models : Mixture or CompetingRisks, or a list or dict of them, optional
+        The models to fit, by name: one for each choice of priors. By default the truth's families with
         default priors.
     losses : Loss or callable, or a list or dict of them, optional
         Losses, or functions of ``(decision, truth)``; squared error by default. A mapping names them.
     methods : str or list of str
         Any of ``"exact"``, ``"importance"``, ``"nuts"`` and ``"mle"``. Maximum likelihood ignores the priors,
         gives the same estimate under every loss, and has Wald intervals for the unknowns but no predictions.
+        ``"exact"`` serves neither a regression nor competing risks.
     estimators : dict of callable, optional
         Your own estimators by name. ``function(data)`` gets each simulated ``LifeTest`` and returns
         ``{label: value}``, and its name joins ``inference``. If it raises, the replicate counts as ``refused``;
@@ -80,6 +84,11 @@ def study(
         One or several levels for equal-tailed intervals; ``None`` for no intervals.
     futures : list of (int, int)
         Pairs ``(order, size)``: predict failure number ``order`` among ``size`` new units.
+    covariates : DataFrame or dict, optional
+        For a regression, a row for each unit, or a number of rows that divides every design's ``n``.
+    at : dict, optional
+        For a regression, the covariates of the units that ``times`` and ``futures`` are about. Without it,
+        nothing is predicted by default.
     seed : int or numpy.random.Generator, optional
         By default the checkpoint's, or else a new one. It is kept as ``results.seed``.
     draws, chains : int
@@ -133,10 +142,24 @@ def study(
     >>> round(results.bias.item(), 1), round(results.credible_coverage.item(), 1) >= 0.9
     (0.2, True)
     """
+    if futures is ONE_NEW_UNIT and covariates is not None and at is None:
+        futures = ()
     saved, questions = Checkpoint(checkpoint), StudyQuestions(losses, times, level, futures)
     seed = saved.seed if seed is None else seed
     plan = Plan(
-        truth, designs, models, questions, allocation, methods, replicates, seed, draws, chains, estimators
+        truth,
+        designs,
+        models,
+        questions,
+        allocation,
+        methods,
+        replicates,
+        seed,
+        draws,
+        chains,
+        estimators,
+        covariates,
+        at,
     )
     runner = Runner(workers, _RESUME.format(saved.folder) if saved.folder else _NOT_KEPT)
     if saved.folder:

@@ -15,6 +15,7 @@ from censmix.models.errors import ConvergenceWarning, DataError, ModelError, quo
 from censmix.models.numerics.backend import NUMPY, Array, Tensor, quiet
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.specification import Cell, Estimator
+from censmix.validation.truths import model_at, own_covariates
 
 
 def fit_each(cell: Cell, replicates: Array) -> Outcomes:
@@ -64,7 +65,7 @@ def _apply(estimator: Estimator, cell: Cell, data: LifeTest, found: Outcomes, i:
 @quiet
 def plug_in(cell: Cell, values: Mapping[str, Tensor]) -> Array:
     """Every target at these values of the unknowns, along the last axis."""
-    population = cell.model.population(values)
+    population = model_at(cell.model, cell.at).population(values)
     curve = [np.exp(population.log_survival(np.float64(t), NUMPY)) for t in cell.questions.times]
     return np.stack([*(values[label] for label in cell.model.labels), *curve], axis=-1)
 
@@ -95,6 +96,8 @@ def _fit(cell: Cell, data: LifeTest, found: Outcomes, i: int) -> Status:
     if not posterior.converged:
         found.note[i] = posterior.problems[0]
         return Status.UNCONVERGED
+    if cell.at is not None and cell.model._regressions:
+        posterior = posterior.at(own_covariates(cell.model, cell.at))
     targets = asked.targets(cell.model)
 
     def answers(tables: list[pd.DataFrame], columns: list[str]) -> Array:

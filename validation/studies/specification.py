@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from censmix.inference.decisions.losses import Loss, as_loss
 from censmix.inference.fitting import MOST_DRAWS
@@ -15,15 +16,25 @@ from censmix.inference.runtime.seeds import as_seed
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.designs import Allocation, Design, design_for
 from censmix.models.errors import ModelError, positive, probability, quoted, whole
-from censmix.models.structures.mixture import Mixture
-from censmix.models.structures.model import Seed
+from censmix.models.structures.model import Model, Seed
 from censmix.models.structures.unknowns import label_of
+from censmix.validation.truths import (
+    CovariateTable,
+    covariate_table,
+    model_at,
+    require_exact_route,
+    true_value,
+    use_condition,
+    with_terms,
+    without_values,
+)
 
 type Method = Literal["exact", "importance", "nuts", "mle"]
 type Estimator = Callable[[LifeTest], Mapping[str, float]]
 
 BAYESIAN = ("exact", "importance", "nuts")
 METHODS = (*BAYESIAN, "mle")
+ONE_NEW_UNIT = ((1, 1),)
 MOST_FITS = 10_000_000
 """Every answer is held until the end: a few gigabytes at this many."""
 
@@ -75,7 +86,7 @@ class StudyQuestions:
         """The probability below each level's lower and upper limit, in turn."""
         return [q for level in self.levels for q in ((1 - level) / 2, (1 + level) / 2)]
 
-    def targets(self, model: Mixture) -> list[str]:
+    def targets(self, model: Model) -> list[str]:
         return [*model.labels, *map(reliability_label, self.times)]
 
 
@@ -83,18 +94,26 @@ class StudyQuestions:
 class Cell:
     """One design, allocation, model and method: all that a worker needs to run any of its replicates."""
 
-    truth: Mixture
+    truth: Model
     design: Design
     allocation: Allocation
-    model: Mixture
+    model: Model
     method: Method | Estimator
     questions: StudyQuestions
     seed: int
     draws: int
     chains: int
+    covariates: pd.DataFrame | None
+    at: dict[str, Any] | None
+    """The covariates of the units that the reliability and the predictions are about."""
 
     def life_test(self, replicate: int) -> LifeTest:
-        return self.truth.simulate(self.design, allocation=self.allocation, seed=self.generator(replicate))
+        return self.truth.simulate(
+            self.design,
+            allocation=self.allocation,
+            seed=self.generator(replicate),
+            covariates=self.covariates,
+        )
 
     def generator(self, replicate: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, replicate])
@@ -108,7 +127,7 @@ class Plan:
 
     def __init__(
         self,
-        truth: Mixture,
+        truth: Model,
         designs: Any,
         models: Any,
         questions: StudyQuestions,
@@ -119,19 +138,27 @@ class Plan:
         draws: int,
         chains: int,
         estimators: Any = None,
+        covariates: CovariateTable | None = None,
+        at: Any = None,
     ) -> None:
-        if not isinstance(truth, Mixture):
+        if not isinstance(truth, Model):
             raise ModelError(
-                f'the truth must be a Mixture such as Mixture({{"a": Weibull(2, 9)}}), not {truth!r}.'
+                f'the truth must be a Mixture or CompetingRisks, such as Mixture({{"a": Weibull(2, 9)}}), not {truth!r}.'
             )
+        given = [] if models is None else models.values() if isinstance(models, Mapping) else _listed(models)
+        models = models if isinstance(models, Mapping | None) else given  # It may be an iterator.
+        table = self.covariates = covariate_table(
+            covariates, truth, *(x for x in given if isinstance(x, Model))
+        )
+        truth = with_terms(truth, table, estimated=False)
         truth.formulas()
         if models is None:
-            blank = {c: replace(f, **dict.fromkeys(f.parameters)) for c, f in truth.components.items()}
-            models = {"default": Mixture(blank)}
+            models = {"default": without_values(truth)}
         self.truth, self.questions, self.seed = truth, questions, as_seed(seed)
         self.designs = _named(designs, "design", _design, _design_name)
         self.allocations: tuple[Allocation, ...] = _choices(allocation, "allocation", ("random", "fixed"))
-        self.models = _named(models, "model", lambda model: _model(model, truth), _model_name)
+        self.models = _named(models, "model", lambda model: _model(model, truth, table), _model_name)
+        self.at = use_condition(at, truth, *self.models.values())
         self.estimators = _estimators(estimators)
         alone = self.estimators and not _listed(methods)
         self.methods: tuple[Method, ...] = () if alone else _choices(methods, "method", METHODS)
@@ -139,8 +166,20 @@ class Plan:
         self.draws, self.chains = whole(draws, "draws"), whole(chains, "chains")
         at_most(self.draws * self.chains, MOST_DRAWS, "draws over all the chains")
         at_most(self.replicates * len(self.cells()), MOST_FITS, "replicates over all the settings")
-        for design in self.designs.values():  # A test that would never end is refused now, not an hour in.
-            truth.simulate(design, allocation=self.allocations[0], seed=np.random.default_rng([self.seed, 0]))
+        for model in self.models.values() if "exact" in self.methods else ():
+            require_exact_route(model)
+        if table is not None and self.at is None and (questions.times or questions.futures):
+            raise ModelError(
+                "under a regression, times and futures depend on the covariates. Say for which units you ask, "
+                "with at={...}."
+            )
+        if table is not None and "fixed" in self.allocations:
+            raise ModelError('units with covariates need allocation="random".')
+        # A test that would never end is refused now, not an hour in.
+        for design, each in product(self.designs.values(), self.allocations):
+            truth.simulate(
+                design, allocation=each, seed=np.random.default_rng([self.seed, 0]), covariates=table
+            )
 
     @property
     def axes(self) -> dict[str, list[str]]:
@@ -150,29 +189,19 @@ class Plan:
         return dict(zip(("design", "allocation", "model", "inference"), map(list, along), strict=True))
 
     def cells(self) -> list[Cell]:
-        shared = self.questions, self.seed, self.draws, self.chains
+        shared = self.questions, self.seed, self.draws, self.chains, self.covariates, self.at
         methods: list[Method | Estimator] = [*self.methods, *self.estimators.values()]
         settings = product(self.designs.values(), self.allocations, self.models.values(), methods)
         return [Cell(self.truth, *each, *shared) for each in settings]
 
-    def true_values(self, model: Mixture) -> dict[str, float]:
+    def true_values(self, model: Model) -> dict[str, float]:
         """By target. A parameter of another family than the truth's has no true value, whatever its name."""
-        values = []
-        for unknown in model.unknowns:
-            true = self.truth.components.get(unknown.cause)
-            if unknown.is_weight:
-                weights = dict(zip(self.truth.causes, np.array(self.truth.weights), strict=True))
-                alike = set(self.truth.causes) <= set(model.causes)
-                values.append(weights.get(unknown.cause, 0.0) if alike else np.nan)
-            elif true is not None and type(true) is type(unknown.family):
-                values.append(true.parameters[unknown.name])
-            else:
-                values.append(np.nan)
-        values += [self.truth.sf(t) for t in self.questions.times]
+        values: list[Any] = [true_value(self.truth, model, unknown) for unknown in model.unknowns]
+        values += [model_at(self.truth, self.at).sf(t) for t in self.questions.times]
         return dict(zip(self.questions.targets(model), map(float, values), strict=True))
 
 
-def target_parts(models: Iterable[Mixture], times: Iterable[float] = ()) -> dict[str, tuple[str, str]]:
+def target_parts(models: Iterable[Model], times: Iterable[float] = ()) -> dict[str, tuple[str, str]]:
     """By label, each target's name and what it belongs to: a cause, or for the reliability a time."""
     parts = {u.label: (u.name, u.cause) for model in models for u in model.unknowns}
     return parts | {reliability_label(t): ("reliability", _number(t)) for t in times}
@@ -276,9 +305,12 @@ def _design_name(design: Design) -> str:
     return " ".join(f"{type(design).__name__}({', '.join(settings)})".split())
 
 
-def _model(given: Any, truth: Mixture) -> Mixture:
-    if not isinstance(given, Mixture):
-        raise ModelError(f"a model is a Mixture whose families hold the priors, not {given!r}.")
+def _model(given: Any, truth: Model, covariates: pd.DataFrame | None) -> Model:
+    if not isinstance(given, Model):
+        raise ModelError(
+            f"a model is a Mixture or CompetingRisks whose families hold the priors, not {given!r}."
+        )
+    given = with_terms(given, covariates)
     if not given.unknowns:
         raise ModelError("a model has nothing to estimate. Give its parameters priors, or leave them out.")
     failing = [cause for cause, family in given.components.items() if family.fails]
@@ -290,7 +322,7 @@ def _model(given: Any, truth: Mixture) -> Mixture:
     return given
 
 
-def _model_name(model: Mixture) -> str:
+def _model_name(model: Model) -> str:
     kinds = ("default" if u.by_default else type(u.prior).__name__ for u in model.unknowns if not u.is_weight)
     return ", ".join(_distinct(kinds)) or "Dirichlet"
 

@@ -10,9 +10,10 @@ from scipy import special
 from censmix.inference.decisions.losses import GeneralEntropy, Precautionary, SquaredLog, WeightedSquaredError
 from censmix.models.errors import counted
 from censmix.models.numerics.backend import Array, Tensor, quiet
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.specification import BAYESIAN, Cell, Plan, target_parts
+from censmix.validation.truths import model_at
 
 type Variables = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -158,7 +159,7 @@ def _cell(plan: Plan, cell: Cell, found: Outcomes, targets: Sequence[str], keep:
     if asked.levels and asked.futures:
         lower, upper = intervals("predictive", "future", found.predictive, bayesian)
         order, size = np.transpose(asked.futures)[..., None]
-        inside = future_coverage(cell.truth, order, size, lower, upper)
+        inside = future_coverage(model_at(cell.truth, cell.at), order, size, lower, upper)
         average("predictive_coverage", ("future", "level"), inside)
     if (1, 1) in asked.futures:
         count("predictive_mean_", (), average("predictive_mean", (), found.predictive_mean), bayesian)
@@ -190,7 +191,7 @@ def _losses(cell: Cell, estimates: Array, truth: Array) -> Array:
     return losses
 
 
-def future_coverage(truth: Mixture, order: Tensor, size: Tensor, lower: Array, upper: Array) -> Array:
+def future_coverage(truth: Model, order: Tensor, size: Tensor, lower: Array, upper: Array) -> Array:
     """The true probability that failure ``order`` of ``size`` new units comes between the limits."""
     below, above = (truth.cdf(np.minimum(np.nan_to_num(t, nan=1.0), 1e300)) for t in (lower, upper))
     # An interval with no upper limit also holds the failure that never comes.
