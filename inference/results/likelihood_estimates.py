@@ -93,7 +93,7 @@ class MaximumLikelihood(Displayed):
         ----------
         covariates : dict, optional
             A value for each covariate, by name.
-        **named
+        **named : object
             The same, as keywords.
 
         Returns

@@ -245,7 +245,7 @@ class Posterior(LifetimeQuestions, Displayed):
         ----------
         covariates : dict, optional
             A value for each covariate, by name.
-        **named
+        **named : object
             The same, as keywords.
 
         Returns

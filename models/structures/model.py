@@ -132,7 +132,12 @@ class Model(Lifetime):
         >>> model.prior(model.unknowns[0])
         Gamma(shape=2, rate=1)
         """
-        return None if unknown.by_default else unknown.prior
+        # It may be another model's unknown, such as that of the same model before its defaults were filled in.
+        own = next((each for each in self.unknowns if each == unknown), None)
+        if own is None:
+            known: Prior | None = self._families[unknown.component].parameters[unknown.name]
+            return known
+        return None if own.by_default else own.prior
 
     def with_defaults(self, data: LifeTest) -> Self:
         """Fill in a default prior for each one that was left out, as ``fit`` does.
@@ -449,7 +454,7 @@ class Model(Lifetime):
         ----------
         covariates : dict, optional
             A value for each covariate, by name.
-        **named
+        **named : object
             The same, as keywords.
 
         Returns
