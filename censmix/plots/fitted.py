@@ -80,6 +80,7 @@ class Fitted:
         level = None if level is None else probability(level, "level")
         self.level = level if self.posterior else None
         self.notes = covariate_notes(self.model, self.posterior)
+        self._last: tuple[Array, Array] | None = None
         self.failing = [j for j, family in enumerate(self.model.families) if family.fails]
 
     @quiet
@@ -109,24 +110,30 @@ class Fitted:
             return np.exp(self.whole("cumulative", times))
         return failed_by_steps(*step_chances(self.population, np.append(start, times), j))
 
-    @quiet
     def bounds(self, values: Array) -> Array:
         """The lower and upper pointwise credible bounds."""
         assert self.level is not None
-        tails = [(1 - self.level) / 2, (1 + self.level) / 2]
-        return self._across_draws(values, tails)
+        return self._across_draws(values)[1:]
 
     def median(self, values: Array) -> Array:
-        return np.asarray(self._across_draws(values, [0.5])[0])
+        return np.asarray(self._across_draws(values)[0])
 
     @quiet
     def mean(self, values: Array) -> Array:
         return np.asarray((values * self.masses).sum(axis=1))
 
-    def _across_draws(self, values: Array, levels: list[float]) -> Array:
-        """Weighted quantiles at each time. A curve that depends on no unknown has only one column."""
-        masses = self.masses if values.shape[1] > 1 else None
-        return np.asarray(np.quantile(values, levels, axis=1, method="inverted_cdf", weights=masses))
+    @quiet
+    def _across_draws(self, values: Array) -> Array:
+        """The weighted median at each time, and then any bounds. Sorting is slow, so the last answer is kept."""
+        if self._last is None or self._last[0] is not values:
+            tails = [(1 - self.level) / 2, (1 + self.level) / 2] if self.level else []
+            # A curve that depends on no unknown has only one column.
+            masses = self.masses if values.shape[1] > 1 else None
+            self._last = (
+                values,
+                np.quantile(values, [0.5, *tails], axis=1, method="inverted_cdf", weights=masses),
+            )
+        return self._last[1]
 
     def band(
         self, canvas: Canvas, times: Array, values: Array, colour: str, alpha: float = 0.2

@@ -1,6 +1,6 @@
 """Predictive bounds for the failures among new units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from censmix.inference.results.posterior import Posterior
+from censmix.inference.results.predictive import Predictive
 from censmix.models.data.rows import numbers
 from censmix.models.errors import DataError, ModelError, counted, probability, whole
 from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, plain_numbers, require_posterior
@@ -57,6 +58,19 @@ def predictive(
     ['1', '2', '3']
     """
     require_posterior(posterior)
+    return draw_predictive(posterior, posterior.predictive, size, orders, level, observed, ax)
+
+
+def draw_predictive(
+    posterior: Posterior,
+    future: Callable[[int, int], Predictive],
+    size: int,
+    orders: Sequence[int] | None,
+    level: float,
+    observed: ArrayLike | None,
+    ax: Axes | None,
+) -> Axes:
+    """``future`` is ``posterior.predictive``, or a cache of it whose quantiles are known already."""
     size, level = whole(size, "size"), probability(level, "level")
     every = np.linspace(1, size, size if size <= 10 else 7).round() if orders is None else np.ravel(orders)
     chosen = sorted({whole(order, "an order") for order in every.tolist()})
@@ -68,7 +82,7 @@ def predictive(
             f"observed must hold at most {counted(size, 'failure time')}, none negative or missing."
         )
     shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
-    bounds = np.array([posterior.predictive(order, size).quantile(shares) for order in chosen])
+    bounds = np.array([future(order, size).quantile(shares) for order in chosen])
     marks = [(seen[order - 1], i) for i, order in enumerate(chosen) if order <= seen.size]
     finite = np.append(bounds, [time for time, _ in marks])
     finite = finite[np.isfinite(finite) & (finite > 0)]

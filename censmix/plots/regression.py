@@ -109,8 +109,10 @@ def life_stress(
 
     canvas = Canvas(ax, posterior)
     ax = canvas.ax
-    medians = [fitted.median(each) for each in lives]
-    bounds = [fitted.bounds(each) for each in lives] if fitted.level else []
+    medians, bounds = [], []
+    for each in lives:
+        medians.append(fitted.median(each))
+        bounds += [fitted.bounds(each)] if fitted.level else []
     low, high = _limits(np.concatenate([*medians, rows.lower, rows.upper]), bounds)
     for i, (q, median) in enumerate(zip(shares, medians, strict=True)):
         style, band = styled(i), []

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from censmix.models.structures.unknowns import WEIGHT, Coefficient, label_of
 from censmix.plots.canvas import percent, styled
 from censmix.plots.fitted import covariate_notes
 from censmix.plots.nonparametric import last_time
+from censmix.plots.prediction import draw_predictive
 from censmix.plots.regression import stresses
 from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
@@ -297,10 +298,10 @@ def crosscheck(check: Check | str) -> str:
 
 
 def _new_units(posterior: Posterior, asked: ReportOptions) -> str:
-    level, rows = asked.level, {}
+    level, rows, predictive = asked.level, {}, cache(posterior.predictive)
     size = asked.size if asked.size > 1 else 5
     for order, among in dict.fromkeys([(1, 1), (asked.order, asked.size), (1, size), (size, size)]):
-        future = posterior.predictive(order, among)
+        future = predictive(order, among)
         point, (lower, upper) = future.estimate(asked.loss), future.interval(level)
         name = "a new unit's life" if among == 1 else f"failure {order} among {among}"
         rows[name] = [point.estimate, float(future.quantile(0.5)), lower, upper, point.error, point.note]
@@ -311,7 +312,7 @@ def _new_units(posterior: Posterior, asked: ReportOptions) -> str:
         f"When new units will fail: {percent(level)} predictive intervals, and {asked.loss.name} estimates."
     )
     html = parts(guide, *covariate_notes(posterior.model, posterior), table)
-    draw = partial(plots.predictive, posterior, size, level=level)
+    draw = partial(draw_predictive, posterior, predictive, size, None, level, None)
     return html + picture(draw, "plot of predictive bounds", size=(5.4, 1.6 + 0.3 * min(size, 10)))
 
 

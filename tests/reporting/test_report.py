@@ -18,6 +18,7 @@ from scipy import stats
 
 import censmix as cm
 from censmix.inference.nuts.source import Nuts
+from censmix.reporting import sections
 
 NAMES = ["a$b$", "_x", "<script>alert(1)</script>", '轴承" onload="x']
 SECTIONS = ["data", "model", "diagnostics", "estimates", "cross-check", "predictions", "plots"]
@@ -39,8 +40,8 @@ class Document(HTMLParser):
         if self.lasttag != "style":
             self.text[self.section] = self.text.get(self.section, "") + data
 
-    def row(self, section, name):
-        return [float(x) for x in self.text[section].split(f" {name}\n", 1)[1].split()[:4]]
+    def row(self, section, name, columns=4):
+        return [float(x) for x in self.text[section].split(f" {name}\n", 1)[1].split()[:columns]]
 
     @property
     def pictures(self):
@@ -69,12 +70,25 @@ def simple():
     return cm.fit(cm.Mixture({"a": cm.Exponential(cm.priors.Jeffreys())}), data, "exact", seed=1)
 
 
+@pytest.fixture
+def no_predictions(monkeypatch):
+    """Predictions take most of a report's time. A test that reads none leaves them to the tests that do."""
+    monkeypatch.setattr(sections, "predictions", lambda *_: "")
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(sections, "picture", lambda *_, **__: "")
+
+
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     data = cm.LifeTest.from_failures({name: [1 + i, 3 + i, 7] for i, name in enumerate(NAMES)}, n=14, stop=8)
     exact = cm.fit(cm.Mixture({name: cm.Exponential() for name in NAMES}), data, "exact", seed=1)
     path = tmp_path_factory.mktemp("report") / "awkward.html"
-    return cm.report(as_sampled(exact, ["The chains <i>disagree</i>."]), path, title="</title><b>x</b>")
+    return cm.report(
+        as_sampled(exact, ["The chains <i>disagree</i>."]), path, title="</title><b>x</b>", size=2
+    )
 
 
 def test_the_numbers_are_the_closed_forms_and_nothing_global_changes(simple, tmp_path):
@@ -109,6 +123,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(awkward):
     assert "The chains <i>disagree</i>." in page.text["top"]
 
 
+@pytest.mark.usefixtures("no_predictions")
 def test_a_wrong_sampler_is_caught_and_named_at_the_top(simple, tmp_path):
     page = Document(cm.report(as_sampled(simple, stretch=1.3), tmp_path / "r.html"))
     assert re.search("Warning.*Cross-check: FAILED", page.text["top"])
@@ -116,6 +131,7 @@ def test_a_wrong_sampler_is_caught_and_named_at_the_top(simple, tmp_path):
     assert "trace of scale[a]" in page.pictures
 
 
+@pytest.mark.usefixtures("no_predictions")
 def test_importance_sampling_has_its_own_diagnostics(simple, tmp_path):
     model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 20))})
     page = Document(cm.report(cm.fit(model, simple.data, "importance", seed=1), tmp_path / "r.html"))
@@ -128,6 +144,7 @@ def test_importance_sampling_has_its_own_diagnostics(simple, tmp_path):
     assert "weighted points" in page.pictures["plot of scale[a]"]
 
 
+@pytest.mark.usefixtures("no_predictions", "no_pictures")
 def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
     model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(10, 5))})
     page = Document(cm.report(cm.fit(model, simple.data, "exact"), tmp_path / "r.html"))
@@ -138,7 +155,7 @@ def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
 def test_a_summary_says_why_it_has_no_kaplan_meier(tmp_path):
     data = cm.datasets.guinea_pigs()
     posterior = cm.fit(cm.Mixture({cause: cm.HalfNormal() for cause in data.causes}), data, "exact")
-    page = Document(cm.report(posterior, tmp_path / "r.html"))
+    page = Document(cm.report(posterior, tmp_path / "r.html", size=2))
     assert "Fit: not checked" in page.text["top"]
     assert "16.2883" in page.text["data"]
     assert "a summary has no failure times" in page.text["plots"]
@@ -150,13 +167,14 @@ def test_cured_units_and_overlapping_intervals(tmp_path):
         [0, 1, 2, 9], [2, 3, 5, np.inf], cause=["a", "b", "a", None], count=[3, 2, 2, 30]
     )
     model = cm.Mixture({"a": cm.Exponential(), "b": cm.Rayleigh(2), "sound": cm.Cured()})
-    page = Document(cm.report(cm.fit(model, data, "exact"), tmp_path / "r.html"))
+    page = Document(cm.report(cm.fit(model, data, "exact"), tmp_path / "r.html", size=2))
     assert "Turnbull" in page.pictures["plot of reliability over the data"]
     assert "No plot of incidence by cause" in page.text["plots"]
     assert "does not exist" in page.text["estimates"]
     assert np.isnan(page.row("estimates", "mean life")[0])
 
 
+@pytest.mark.usefixtures("no_predictions", "no_pictures")
 def test_a_failed_write_leaves_the_old_report(simple, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
@@ -167,6 +185,52 @@ def test_a_failed_write_leaves_the_old_report(simple, tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"No space.*r\.html"):
         cm.report(simple, path)
     assert (os.listdir(tmp_path), path.read_text()) == (["r.html"], "old")
+
+
+@pytest.fixture(scope="module")
+def regression():
+    times, load = [90, 110, 100, 9, 11, 10], {"load": [1, 1, 1, 2, 2, 2, 2]}
+    data = cm.LifeTest.from_intervals([*times, 8], [*times, np.inf], covariates=load)
+    scale = cm.Regression("load", {"load": cm.priors.Normal(-2, 3)})
+    return cm.fit(cm.Mixture({"a": cm.Weibull(10, scale)}), data, "importance", seed=1)
+
+
+def test_a_regression_answers_at_the_given_covariates(regression, tmp_path):
+    posterior = regression.at(load=0.5)
+    page = Document(cm.report(posterior, tmp_path / "r.html", False, times=[250], size=2))
+    expected = posterior.reliability(250, level=0.95)[["estimate", "lower", "upper"]].iloc[0].tolist()
+    assert page.row("estimates", "R(250)")[:3] == pytest.approx(expected, rel=1e-3)
+    for section in ("top", "estimates", "predictions"):
+        assert re.search(r"load = 0\.5.*extrapolation", page.text[section], re.DOTALL)
+    assert re.search(r"Intercept\s+Weibull\s+Normal\(.*\), the default, centred", page.text["model"])
+    assert re.search(r"load\s+Weibull\s+Normal\(mu=-2, sigma=3\)\n", page.text["model"])
+    assert "extrapolated" in page.pictures["plot of life against load"]
+    assert {"probability plot by load", "plot of the coefficients", "plot of the hazard"} <= set(
+        page.pictures
+    )
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_regression_with_no_covariates_given_says_what_it_needs(regression, tmp_path):
+    page = Document(cm.report(regression, tmp_path / "r.html", False))
+    for section in ("top", "estimates", "predictions", "plots"):
+        assert page.text[section].count('they depend on "load". Give the report posterior.at(...)') == 1
+    assert "B10" not in page.text["estimates"]
+    assert "Each survivor has its own covariates" in page.text["predictions"]
+
+
+@pytest.mark.usefixtures("no_predictions", "no_pictures")
+def test_competing_risks_have_modes_and_no_weights(tmp_path):
+    """The rates are Gamma(3, 28) and Gamma(2, 28), so the first mode has a share Beta(3, 2) of the failures."""
+    data = cm.LifeTest.from_failures({"a": [1, 3, 7], "b": [4, 5]}, n=6, stop=8)
+    model = cm.CompetingRisks({cause: cm.Exponential(cm.priors.Jeffreys()) for cause in "ab"})
+    page = Document(cm.report(cm.fit(model, data, "importance", seed=1), tmp_path / "r.html", False))
+    assert "2 competing risks" in page.text["top"]
+    assert "weight" not in page.text["model"]
+    estimate, *_, error = page.row("estimates", "failed from a", 5)
+    assert estimate == pytest.approx(3 / 5 * (1 - (28 / 36) ** 5), abs=4 * error)
+    estimate, *_, error = page.row("estimates", "a alone", 5)
+    assert estimate == pytest.approx(-14 * np.log(0.9), abs=4 * error)
 
 
 def test_wrong_arguments_are_refused(simple, tmp_path):
@@ -236,6 +300,7 @@ def test_in_a_browser(awkward, tmp_path):
     assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "printed.pdf").read_bytes())) <= 12
 
 
+@pytest.mark.usefixtures("no_predictions", "no_pictures")
 def test_a_tilde_is_the_home_folder(simple, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     assert cm.report(simple, "~/r.html") == tmp_path / "r.html"
