@@ -68,7 +68,7 @@ def run(options: Namespace) -> int:
                 raise
             notes.append(f"No cross-check: {problem}")
 
-    judged = verdicts(posterior).with_crosscheck(check)
+    judged = verdicts(asked).with_crosscheck(check)
     alerts = _alerts(posterior, check, judged)
     sections = result_sections(asked, loss, options, lives=not lacking)
     try:

@@ -28,6 +28,10 @@ def result_sections(posterior: Posterior, loss: Loss, options: Namespace, lives:
         return Section(key, value, Page(title, [found[[name for name in _FOR_READING if name in found]]]))
 
     summary = posterior.summary(level)
+    if not lives:
+        summary.loc[~summary.index.isin(posterior.model.labels), "note"] = (
+            "It depends on covariates. Add --where."
+        )
     page = Page(f"Posterior medians, with their {interval}s", [summary])
     sections = [Section("summary", summary, page)]
     title = f"Estimates under {loss.name} loss, with their {interval}s"

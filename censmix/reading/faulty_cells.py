@@ -1,6 +1,7 @@
 """Spreadsheet errors and formulas without a result, which matter only in the columns that are used."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and sa
 
 def roles(frame: pd.DataFrame, layout: Layout) -> dict[str, str]:
     """The role of each column that is used, by its name."""
+    kept = set(map(key, layout.covariates))
+    covariates = {name: "covariate" for name in frame.columns if key(name) in kept}
+    return _roles(frame, replace(layout, ignore=(*layout.ignore, *covariates))) | covariates
+
+
+def _roles(frame: pd.DataFrame, layout: Layout) -> dict[str, str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They come again when the table is interpreted.

@@ -47,6 +47,7 @@ def test_without_where_the_coefficients_come_with_what_is_needed(run):
     result = json.loads(out)
     assert (status, result["where"], result["prediction"]) == (0, None, None)
     assert "weight[seal]:Load" in result["estimates"]
+    assert "--where" in result["summary"]["B10"]["note"]
     assert "add --where Load=VALUE" in result["notes"][-1]
 
 

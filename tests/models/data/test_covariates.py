@@ -34,6 +34,7 @@ def test_a_covariate_takes_no_other_role():
     ("text", "options", "message"),
     [
         ("time,x\n3,1\n4,hot\n5,2\n", {}, 'row 3: "x" holds "hot", which is not a number'),
+        ("time,x\n3,a\n4,#N/A\n5,b\n", {}, 'row 3: "x" holds "#N/A", a spreadsheet error'),
         ("time,y\n3,1\n", {}, 'covariates names "x"'),
         ("time,x\n3,1\n", {"count": "x"}, "two purposes"),
         ("time,x\n3,1\n", {"ignore": "x"}, "two purposes"),
