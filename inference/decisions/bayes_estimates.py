@@ -109,6 +109,8 @@ def _checked(
     }
     doubt = ""
     if why := _absent(quantity.finite_moments, moments):
+        if min(effective_draws.values(), default=math.inf) < FEWEST_EFFECTIVE_DRAWS:
+            return _missing(why)  # A few draws make up all of it, as they would if it were infinite.
         doubt = f"unreliable, since it may not exist. {why}"
     elif why := _absent(quantity.finite_moments, [law.squared(moment) for moment in effective_draws]):
         verb = "may" if isinstance(why, Undecided) else "does"

@@ -56,7 +56,7 @@ def forecast(source: Source, until: float | None, within: float | None, level: f
     total = int(sum(term.group.size for term in terms))
     table = [
         (
-            sample.average(means[i]),
+            float(sample.average(means[i])),
             np.sqrt(sample.average(variances[i] + (means[i] - sample.average(means[i])) ** 2)),
             sample.error(sample.mean(means[i])),
             *(

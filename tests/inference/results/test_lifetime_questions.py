@@ -141,3 +141,4 @@ def test_a_forecasts_total_agrees_with_its_causes(seed):
     for within in np.geomspace(2, 50, 12):
         total, cause = posterior.forecast(within=within).to_numpy()
         assert total.tolist() == cause.tolist()
+        assert total.dtype == float
