@@ -86,7 +86,7 @@ def test_coefficients_are_the_summarys(loaded):
 def test_a_negative_coefficient_has_a_whole_marginal_and_a_centred_intercept_no_prior(loaded):
     ax = plots.marginal(loaded, "scale[a]:load")
     heights, edges, _ = ax.patches[0].get_data()
-    assert edges[-1] < 0
+    assert edges[0] < loaded.interval(0.99).loc["scale[a]:load", "lower"] < 0
     assert heights @ np.diff(edges) > 0.997
     ax = plots.marginal(loaded, "scale[a]:Intercept")
     assert (len(ax.lines), "average covariates" in words(ax)) == (0, True)
