@@ -94,8 +94,8 @@ def true_value(truth: Model, model: Model, unknown: Unknown) -> float:
         true = getattr(family, name) if type(family) is type(model.families[unknown.component]) else None
     if isinstance(unknown, Coefficient):
         own, other = unknown.regression.design, true.design if isinstance(true, Regression) else None
-        alike = own and other and set(own.terms) == set(other.terms) and own.state == other.state
-        true = setting(true, unknown.term, unknown.cause) if alike else None
+        same = own and other and set(own.terms) == set(other.terms) and own.state == other.state
+        true = setting(true, unknown.term, unknown.cause) if same else None
     return float(true) if isinstance(true, int | float) else math.nan
 
 
@@ -107,12 +107,13 @@ def use_condition(at: Any, *models: Model) -> dict[str, Any] | None:
         raise ModelError(f'at must be a dict of covariates such as {{"load": 1}}, not {at!r}.')
     if not any(model._regressions for model in models):
         raise ModelError("there is no regression, so all units are alike. Leave out at.")
-    given, known = dict(at.items()), sorted({name for model in models for name in model._covariates})
-    if odd := [str(name) for name in given if name not in known]:
+    given = {str(name): value for name, value in at.items()}
+    known = sorted({name for model in models for name in model._covariates})
+    if odd := [name for name in given if name not in known]:
         raise ModelError(f"there is no covariate {quoted(odd)}. There are {quoted(known)}.")
     for model in models:
         model_at(model, given)
-    return given  # type: ignore[return-value]
+    return given
 
 
 def own_covariates(model: Model, at: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ expectation is a sum over the nodes of Gauss's rule for each cause's failures, a
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,8 @@ class Outlook(NamedTuple):
     """The chance of failing from each cause."""
 
 
-class Allotment(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Allotment:
     """The distinct rows of covariates, and how many units each gets in the smallest test that keeps their shares."""
 
     rows: pd.DataFrame | None

@@ -120,7 +120,7 @@ class SampleSize(Displayed):
         return judged(task, estimates, self._outlook.quantile, self._factor, self._level)
 
     def _page(self) -> Page:
-        found, truth, (rows, count) = self._outlook, self._truth, self._allotment
+        found, truth, rows, count = self._outlook, self._truth, self._allotment.rows, self._allotment.count
         factor = math.exp(special.ndtri((1 + self._level) / 2) * math.sqrt(found.variance / self.n))
         where = (
             " at " + ", ".join(f"{name} = {value}" for name, value in self._at.items()) if self._at else ""

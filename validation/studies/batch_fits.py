@@ -17,6 +17,7 @@ from censmix.models.designs import Design, Inspections, RandomCensoring, allocat
 from censmix.models.errors import DataError, ModelError
 from censmix.models.families.bounded import UNBOUNDED
 from censmix.models.numerics.backend import Array, quiet
+from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.model import Model
 from censmix.validation.studies.outcomes import Outcomes, Status
 from censmix.validation.studies.single_fits import plug_in
@@ -37,8 +38,13 @@ def block_size(cell: Cell) -> int:
         return (
             0  # The shared grid takes the likelihood to be smooth, and an end of the lifetimes cuts it off.
         )
-    suited = maximum.suits(cell.model) if cell.method == "mle" else _suits_batch(cell)
+    suited = maximum.suits(_mixture(cell)) if cell.method == "mle" else _suits_batch(cell)
     return min(UNITS_PER_BLOCK // cell.design.n, REPLICATES_PER_BLOCK) if suited else 0
+
+
+def _mixture(cell: Cell) -> Mixture:
+    assert isinstance(cell.model, Mixture)
+    return cell.model
 
 
 def _most_new_units(cell: Cell) -> int:
@@ -55,7 +61,9 @@ def _suits_batch(cell: Cell) -> bool:
         asked.levels or any(not Reliability.offers.issuperset(loss.needs) for loss in losses)
     ):
         return False
-    return suits(cell.model) and _most_new_units(cell) <= (MOST_UNITS if len(cell.model.causes) <= 2 else 1)
+    return suits(_mixture(cell)) and _most_new_units(cell) <= (
+        MOST_UNITS if len(cell.model.causes) <= 2 else 1
+    )
 
 
 @quiet
@@ -137,7 +145,7 @@ def _filled(cell: Cell, replicate: int) -> Model | None:
 
 
 def _maximise(cell: Cell, tests: LifeTests, found: Outcomes) -> None:
-    maxima = maximum.maximise(cell.model, tests)
+    maxima = maximum.maximise(_mixture(cell), tests)
     found.estimate[:] = plug_in(cell, maxima.estimates)[..., None]
     for i, label in enumerate(cell.model.labels):
         found.interval[:, i] = _limits([maxima.limit(label, q) for q in cell.questions.tails], found)
@@ -151,7 +159,7 @@ def _limits(quantiles: list[Array], found: Outcomes) -> Array:
 def _integrate(cell: Cell, tests: LifeTests, found: Outcomes, finer: int) -> None:
     asked = cell.questions
     needs = [moment for loss in asked.losses.values() for moment in loss.needs]
-    posteriors = Batch(cell.model, tests, needs, _most_new_units(cell), finer)
+    posteriors = Batch(_mixture(cell), tests, needs, _most_new_units(cell), finer)
     laws = [posteriors.law(unknown) for unknown in cell.model.unknowns]
     for i, theta in enumerate([*laws, *map(posteriors.reliability, asked.times)]):
         for j, loss in enumerate(asked.losses.values()):

@@ -192,7 +192,10 @@ class Plan:
         shared = self.questions, self.seed, self.draws, self.chains, self.covariates, self.at
         methods: list[Method | Estimator] = [*self.methods, *self.estimators.values()]
         settings = product(self.designs.values(), self.allocations, self.models.values(), methods)
-        return [Cell(self.truth, *each, *shared) for each in settings]
+        return [
+            Cell(self.truth, design, allocation, model, method, *shared)
+            for design, allocation, model, method in settings
+        ]
 
     def true_values(self, model: Model) -> dict[str, float]:
         """By target. A parameter of another family than the truth's has no true value, whatever its name."""
@@ -310,8 +313,8 @@ def _model(given: Any, truth: Model, covariates: pd.DataFrame | None) -> Model:
         raise ModelError(
             f"a model is a Mixture or CompetingRisks whose families hold the priors, not {given!r}."
         )
-    given = with_terms(given, covariates)
-    if not given.unknowns:
+    model = with_terms(given, covariates)
+    if not model.unknowns:
         raise ModelError("a model has nothing to estimate. Give its parameters priors, or leave them out.")
     failing = [cause for cause, family in given.components.items() if family.fails]
     if lacking := [c for c, family in truth.components.items() if family.fails and c not in failing]:
@@ -319,7 +322,7 @@ def _model(given: Any, truth: Model, covariates: pd.DataFrame | None) -> Model:
             f"the truth has failures of {quoted(lacking)}, but a model has them only of {quoted(failing)}. "
             "Use the same names for the causes in both."
         )
-    return given
+    return model
 
 
 def _model_name(model: Model) -> str:
