@@ -23,8 +23,15 @@ _VALUES, _GROUPS = 8, 12
 
 def _groups(posterior: Posterior, by: str | Sequence[str] | None) -> dict[str, Array]:
     """The rows of each group, by its name."""
-    used, frame = covariates_of(posterior), posterior.data.covariates
-    names = list(used) if by is None else [by] if isinstance(by, str) else list(dict.fromkeys(by))
+    covariates_of(posterior)
+    frame = posterior.data.covariates
+    names = (
+        posterior.model._covariates
+        if by is None
+        else [by]
+        if isinstance(by, str)
+        else list(dict.fromkeys(by))
+    )
     if not names or set(names) - set(frame):
         raise ModelError(f"by must name some of the covariates {quoted(map(str, frame))}, not {by!r}.")
     columns = {}

@@ -100,7 +100,9 @@ def life_stress(
     ends = np.array([min(tested + asked), max(tested + asked)]) if span is None else numbers(span, "span")
     if ends.size != 2 or not -np.inf < ends[0] < ends[1] < np.inf:
         raise ModelError(f"span must be a lower and a higher value of the covariate, not {span!r}.")
-    x = np.union1d(np.linspace(*ends, 41), [each for each in tested + asked if ends[0] < each < ends[1]])
+    x = np.union1d(
+        np.linspace(ends[0], ends[1], 41), [each for each in tested + asked if ends[0] < each < ends[1]]
+    )
     whole = posterior._whole or posterior
     design = whole.model._design(pd.DataFrame({covariate: x, **fixed}))
     fitted = Fitted(whole, level)

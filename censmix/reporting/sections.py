@@ -130,10 +130,11 @@ def _priors(value: Any, given: Any, name: str, cause: str) -> dict[str, str]:
 
 
 def model(posterior: Posterior) -> str:
-    fitted, given, rows = posterior.observations.model, posterior.observations.given, {}
+    fitted, given = posterior.observations.model, posterior.observations.given
+    rows: dict[str, tuple[str, str]] = {}
     weights = fitted.weights
     for j, (cause, family) in enumerate(fitted.components.items()):
-        own = {}
+        own: dict[str, str] = {}
         for name, value in family.parameters.items():
             own |= _priors(value, given.components[cause].parameters[name], name, cause)
         if isinstance(weights, Regression) and cause != fitted.causes[-1]:
@@ -162,7 +163,7 @@ def model(posterior: Posterior) -> str:
             " Coefficients act on the log of a positive parameter, on a real one directly, and on the log odds of a "
             "weight or of a parameter in an interval."
         )
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "prior"])
+    table = pd.DataFrame(list(rows.values()), list(rows), ["family", "prior"])
     return parts(assumed, table, Code(repr(fitted)), words=True)
 
 
