@@ -122,7 +122,8 @@ def age_bands(
     for members in sets:
         parts = [
             (
-                *(_as_typical(equivalent, k, t, x) for x in (t.group.lower, t.group.upper)),
+                _as_typical(equivalent, k, t, t.group.lower),
+                _as_typical(equivalent, k, t, t.group.upper),
                 t.group.count / len(t.owners),
             )
             for t in failures
