@@ -13,7 +13,7 @@ from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.progress import progress
 from censmix.inference.runtime.seeds import as_seed
 from censmix.models.errors import ConvergenceWarning, ModelError
-from censmix.validation.typical_unit import at_stated_covariates, typical_covariates
+from censmix.validation.cross_checks.typical_unit import at_stated_covariates, typical_covariates
 
 ROUTES = {
     "nuts": "NUTS",

@@ -24,7 +24,7 @@ from censmix.validation.cross_checks.references import (
     second_route,
 )
 from censmix.validation.cross_checks.summaries import Row, SummaryPlan, SummaryValue
-from censmix.validation.typical_unit import at_stated_covariates
+from censmix.validation.cross_checks.typical_unit import at_stated_covariates
 
 FALSE_ALARMS = 0.01
 """The chance of failing a correct posterior, shared among the rows by Bonferroni's rule."""

@@ -18,7 +18,7 @@ MOST_ROWS = 1000
 """A term with more distinct rows than this has its close rows merged."""
 
 
-type Columns = Mapping[str, Array]
+type DesignColumns = Mapping[str, Array]
 """The columns of a regression's design, for some rows. Without a regression there are none."""
 
 
@@ -31,11 +31,11 @@ class EquivalentAges:
     regressed: frozenset[int]
     """The components whose lifetimes depend on covariates."""
 
-    def of_typical(self, k: int, ages: Array, design: Columns) -> Array:
+    def of_typical(self, k: int, ages: Array, design: DesignColumns) -> Array:
         """A typical unit's equivalent of each row's age."""
         return self._matched(k, ages, self.population.at_rows(design), self.typical)
 
-    def of_rows(self, k: int, ages: Array, design: Columns) -> Array:
+    def of_rows(self, k: int, ages: Array, design: DesignColumns) -> Array:
         """Each row's equivalents of a typical unit's ages: ``(age, row)``."""
         return self._matched(k, ages[:, None], self.typical, self.population.at_rows(design))
 
@@ -62,7 +62,7 @@ class Bands:
     def size(self) -> int:
         return self.edges.size - 1
 
-    def edges_for(self, k: int, design: Columns) -> Array:
+    def edges_for(self, k: int, design: DesignColumns) -> Array:
         """A member's edges in each row's own age, from 0 to ``end``: ``(edge, row)``, or ``(edge, 1)`` if all agree."""
         if self.equivalent is None:
             return self.edges[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Term
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.structures.population import Population
-from censmix.validation.model_checks.age_bands import Bands, Columns
+from censmix.validation.model_checks.age_bands import Bands, DesignColumns
 from censmix.validation.model_checks.smooth_test import log_failing_between
 
 STEPS = 16
@@ -24,7 +24,7 @@ def _log_failing(population: Population, lower: Array, upper: Array, causes: Seq
     return np.where(lower < upper, NUMPY.logsumexp(logs), -np.inf)
 
 
-def _alike(bands: Bands, members: Sequence[int], design: Columns) -> list[tuple[Sequence[int], Array]]:
+def _alike(bands: Bands, members: Sequence[int], design: DesignColumns) -> list[tuple[Sequence[int], Array]]:
     """These members in sets that share their edges, with those edges."""
     sets = [[k] for k in members] if design else [members]
     return [(each, bands.edges_for(each[0], design)) for each in sets if each]

@@ -16,6 +16,7 @@ from censmix.models.numerics.backend import Array, quiet
 from censmix.models.regression import Regression
 from censmix.models.structures.population import Population
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.typical_unit import described, typical_covariates
 from censmix.validation.model_checks.age_bands import (
     Bands,
     EquivalentAges,
@@ -30,7 +31,6 @@ from censmix.validation.model_checks.expected_failures import (
 )
 from censmix.validation.model_checks.fit_advice import advice
 from censmix.validation.model_checks.smooth_test import BandedLikelihood, SmoothTest, smooth_test
-from censmix.validation.typical_unit import described, typical_covariates
 
 LEVEL = 0.02
 """The p-value below which the check fails. The chi-squared law is approximate, and this keeps false alarms under 5%."""

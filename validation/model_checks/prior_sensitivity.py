@@ -23,8 +23,8 @@ from censmix.models.output.display import Page
 from censmix.models.structures.centring import centred
 from censmix.models.structures.unknowns import Coefficient, Unknown
 from censmix.validation.check import Check
+from censmix.validation.cross_checks.typical_unit import at_stated_covariates
 from censmix.validation.model_checks.default_priors import by_default
-from censmix.validation.typical_unit import at_stated_covariates
 
 FAIL, REMARK = 0.5, 0.2
 """The shifts, in posterior standard deviations per unit of power, above which the check fails and remarks."""

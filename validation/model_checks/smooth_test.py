@@ -16,7 +16,7 @@ from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Term
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.population import Population
-from censmix.validation.model_checks.age_bands import Bands, Columns, last_age
+from censmix.validation.model_checks.age_bands import Bands, DesignColumns, last_age
 from censmix.validation.model_checks.default_priors import by_default
 
 STEP = 1e-5
@@ -57,7 +57,7 @@ class BandedLikelihood:
             for i, each in enumerate(bands)
             for k in each.members
         }
-        self._pieces: list[tuple[str, int, Array, Array, Columns]] = []
+        self._pieces: list[tuple[str, int, Array, Array, DesignColumns]] = []
         self._cells: list[Array] = []
         self._pairs: list[tuple[Array, Array]] = []
         components = range(len(space.model.causes))
@@ -203,7 +203,7 @@ class BandedLikelihood:
         return np.asarray(points[np.argmax(np.fmax(values + self._log_prior(points), -np.inf))])
 
 
-def _strata(terms: Sequence[Term]) -> tuple[Columns, Array]:
+def _strata(terms: Sequence[Term]) -> tuple[DesignColumns, Array]:
     """The distinct rows of the design, and the place among them of each of the terms' rows."""
     names = list(terms[0].group.design)
     if not names:
