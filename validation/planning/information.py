@@ -41,14 +41,14 @@ class Outlook(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Allotment:
+class StressLevels:
     """The distinct rows of covariates, and how many units each gets in the smallest test that keeps their shares."""
 
     rows: pd.DataFrame | None
     count: Array
 
     @classmethod
-    def of(cls, model: Model, covariates: pd.DataFrame | None) -> "Allotment":
+    def of(cls, model: Model, covariates: pd.DataFrame | None) -> "StressLevels":
         if covariates is None:
             return cls(None, np.ones(1, dtype=int))
         columns = np.column_stack(list(model._design(covariates).values()))
@@ -85,11 +85,11 @@ def quantile_and_slopes(model: Model, points: Mapping[str, Array], q: float) -> 
 
 
 @quiet
-def outlook(truth: Model, model: Model, asked: Model, allotment: Allotment, stop: float, q: float) -> Outlook:
+def outlook(truth: Model, model: Model, asked: Model, levels: StressLevels, stop: float, q: float) -> Outlook:
     """``model`` is the truth without its values, and ``asked`` is that model for the units whose quantile is wanted."""
     values = {x.label: true_value(truth, model, x) for x in model.unknowns}
-    design = {} if allotment.rows is None else model._design(allotment.rows)
-    shares = allotment.count / allotment.count.sum()
+    design = {} if levels.rows is None else model._design(levels.rows)
+    shares = levels.count / levels.count.sum()
     groups = [{name: column[i] for name, column in design.items()} for i in range(shares.size)]
     directions, found, figures = _directions(model, design, shares), [], []
     for step, nodes in RULES:

@@ -18,7 +18,7 @@ from censmix.models.errors import ModelError, counted, finite, positive, probabi
 from censmix.models.output.display import Alert, Displayed, Page, Part
 from censmix.models.structures.model import Model, Seed
 from censmix.validation.check import Check
-from censmix.validation.planning.information import Allotment, Outlook, outlook
+from censmix.validation.planning.information import Outlook, StressLevels, outlook
 from censmix.validation.planning.simulation import Rehearsal, judged
 from censmix.validation.truths import (
     CovariateTable,
@@ -53,7 +53,7 @@ class SampleSize(Displayed):
 
     n: int
     _truth: Model
-    _allotment: Allotment
+    _levels: StressLevels
     _at: Mapping[str, Any] | None
     _stop: float
     _q: float
@@ -104,12 +104,12 @@ class SampleSize(Displayed):
         """
         replicates = whole(replicates, "replicates", LEAST_TESTS)
         at_most(replicates, MOST_TESTS, "replicates")
-        design, block = TypeI(self.n if n is None else n, self._stop), int(self._allotment.count.sum())
+        design, block = TypeI(self.n if n is None else n, self._stop), int(self._levels.count.sum())
         if design.n % block:
             raise ModelError(
                 f"the covariates share the units out in sets of {block}. Make n a multiple of that."
             )
-        task = Rehearsal(self._truth, design, self._allotment.units, self._at, self._q, as_seed(seed))
+        task = Rehearsal(self._truth, design, self._levels.units, self._at, self._q, as_seed(seed))
         starts, found = range(0, replicates, _PER_TASK), {}
         tasks = {start: partial(task.run, range(replicates)[start : start + _PER_TASK]) for start in starts}
         with progress_bar("Simulating", replicates, progress) as advance:
@@ -120,7 +120,7 @@ class SampleSize(Displayed):
         return judged(task, estimates, self._outlook.quantile, self._factor, self._level)
 
     def _page(self) -> Page:
-        found, truth, rows, count = self._outlook, self._truth, self._allotment.rows, self._allotment.count
+        found, truth, rows, count = self._outlook, self._truth, self._levels.rows, self._levels.count
         factor = math.exp(special.ndtri((1 + self._level) / 2) * math.sqrt(found.variance / self.n))
         where = (
             " at " + ", ".join(f"{name} = {value}" for name, value in self._at.items()) if self._at else ""
@@ -217,11 +217,11 @@ def plan(
         )
     if not any(family.fails for family in truth.families):
         raise ModelError("no unit ever fails, so every quantile is infinite. Add a component that fails.")
-    model, allotment = without_values(truth), Allotment.of(truth, table)
-    found = outlook(truth, model, model_at(model, at), allotment, stop, q)
+    model, levels = without_values(truth), StressLevels.of(truth, table)
+    found = outlook(truth, model, model_at(model, at), levels, stop, q)
     needed, block = (
         found.variance * (special.ndtri((1 + level) / 2) / math.log(factor)) ** 2,
-        allotment.count.sum(),
+        levels.count.sum(),
     )
     n = int(block) * max(math.ceil(needed / block), 1)
-    return SampleSize(n, truth, allotment, at, stop, q, factor, level, found)
+    return SampleSize(n, truth, levels, at, stop, q, factor, level, found)
