@@ -348,6 +348,10 @@ class Model(Lifetime):
         design, rng = design_for(n, stop, failures), _generator(seed)
         if covariates is None:
             return design.observe(*self.formulas().draw(design.n, allocation, rng), self._causes, rng)
+        if allocation != "random":
+            raise ModelError(
+                'a fixed allocation would tie the components to the covariates. Use allocation="random".'
+            )
         frame = pd.DataFrame(covariates).reset_index(drop=True)
         if not len(frame) or design.n % len(frame):
             raise DataError(

@@ -119,10 +119,8 @@ class Population:
         weights = np.exp(np.broadcast_arrays(*self.log_weights))
         if weights.ndim == 1:
             component = allocate(weights, n, allocation, rng)
-        elif allocation == "random":
-            component = (rng.random(n) >= weights.cumsum(axis=0)[:-1]).sum(axis=0)
         else:
-            raise ModelError('weights that depend on covariates need allocation="random".')
+            component = (rng.random(n) >= weights.cumsum(axis=0)[:-1]).sum(axis=0)
         return self.lifetimes(component, rng), component
 
     def lifetimes(self, component: Array, rng: np.random.Generator) -> Array:

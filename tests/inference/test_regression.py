@@ -182,3 +182,11 @@ def test_a_group_without_failures_is_named():
 def test_a_formula_is_only_arithmetic(formula):
     with pytest.raises(cm.ModelError):
         cm.Regression(formula)
+
+
+def test_a_fixed_allocation_is_not_confounded_with_the_covariates():
+    truth = cm.Mixture(
+        {"a": cm.Exponential(cm.Regression("x", {"Intercept": 0, "x": 1})), "b": cm.Cured()}, [0.5, 0.5]
+    )
+    with pytest.raises(cm.ModelError, match="tie the components"):
+        truth.simulate(4, stop=1, allocation="fixed", covariates={"x": [0, 0, 1, 1]})
