@@ -7,7 +7,8 @@ unit. It is a guide and no proof, so whatever is infinite there is undecided her
 from collections.abc import Callable
 from dataclasses import replace
 
-from censmix.inference.existence.questions import Existence, Question
+from censmix.inference.existence.questions import Existence
+from censmix.inference.existence.remedies import Question
 from censmix.inference.integration.moments import FiniteMoments, Tail, Undecided
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations

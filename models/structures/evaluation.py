@@ -25,6 +25,8 @@ def population_at(
 ) -> Population:
     """The formulas at these values of the unknowns, in NumPy or PyTensor. ``known`` supplies the other parameters."""
 
+    combined: Callable[[Sequence[Family], Sequence[Tensor]], Population] = model._combined
+
     def resolve(design: Mapping[str, Tensor], xp: Backend) -> Population:
         regressions = itertools.count()
 
@@ -46,12 +48,12 @@ def population_at(
             x.at(**{name: value(x, j, name) for name in x.parameters}) for j, x in enumerate(model._families)
         ]
         if not isinstance(model._weights, Regression):
-            return model._combined(families, log_weights)
+            return combined(families, log_weights)
         i = next(regressions)
         logits = [predictor(model._weights, i, WEIGHT, cause) for cause in model._causes[:-1]]
         logits.append(0.0 * logits[0])
         total = xp.logsumexp(logits)
-        return model._combined(families, [each - total for each in logits])
+        return combined(families, [each - total for each in logits])
 
     if model._regressions and model._at is None:
         return PopulationByRow(resolve, model._covariates)
