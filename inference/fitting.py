@@ -13,7 +13,7 @@ from censmix.inference.existence import Existence
 from censmix.inference.existence.by_analogy import existence_of
 from censmix.inference.importance.source import Weighted
 from censmix.inference.nuts.source import Nuts
-from censmix.inference.results.fit_notes import coarse_intervals, notes_on
+from censmix.inference.results.fit_notes import notes_on
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.seeds import as_seed
 from censmix.inference.search.modes import find_modes
@@ -156,7 +156,6 @@ def _sampled(
 ) -> Posterior:
     observations, draws = source.observations, source.sample.thinned(4000).draws
     spike = spike_on_ties(observations, draws)
-    problems = (*problems, *coarse_intervals(observations, source.sample))
     deviations = {x.label: draws[x.label].std() for x in source.model.unknowns if x.is_weight}
     notes = (
         *notes_on(observations, existence, deviations),

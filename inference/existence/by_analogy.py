@@ -13,7 +13,8 @@ from censmix.inference.integration.moments import FiniteMoments, Tail, Undecided
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.suitability import groups_without_failures
-from censmix.models.priors import Flat, LogNormal
+from censmix.models.priors import Flat, LogNormal, Normal, Uniform
+from censmix.models.priors.restricted import unrestricted
 from censmix.models.regression import Regression
 from censmix.models.structures.mixture import Mixture
 from censmix.models.structures.unknowns import Coefficient
@@ -72,8 +73,17 @@ class AnalogousExistence(Existence):
         found = super()._moments(key, question)
         ask: Callable[[Tail], str | None] = found._why
 
+        coefficients = [x for x in self.fitted.model.unknowns if isinstance(x, Coefficient)]
+        # The analogy holds for normal or bounded coefficients, whose exponentials have every moment.
+        heavy = [x.label for x in coefficients if not isinstance(unrestricted(x.prior), Normal | Uniform)]
+        heavy *= key not in self.fitted.model.labels
+
         def why(tail: Tail) -> str | None:
             answer = ask(tail)
+            if not answer and heavy and not (tail.side > 0 and found.symbol.startswith("R(")):
+                return Undecided(
+                    f"may not exist, since the prior of {quoted(heavy)} is not normal. Use an interval."
+                )
             if not answer or isinstance(answer, Undecided) or "never fail" in answer:
                 return answer
             return Undecided(answer.replace("does not exist", "may not exist", 1))

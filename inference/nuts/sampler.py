@@ -21,6 +21,7 @@ from censmix.models.errors import ModelError, counted, probability, whole
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.row_likelihood import width
 from censmix.models.numerics.backend import Array
+from censmix.models.structures.competing_risks import CompetingRisks
 
 TUNE, TARGET_ACCEPT = 300, 0.9
 RETRIES = ((600, 0.97, 2), (1000, 0.995, 4))
@@ -207,6 +208,12 @@ def _require_same_density(space: Space, chains: Chains) -> None:
         np.abs(compiled)
     ):
         refuse_narrow_spikes(space, chains.points.reshape(-1, space.size))
+        vague = any(term.kind in ("left", "interval") for term in space.observations.terms)
+        if vague and isinstance(space.model, CompetingRisks):
+            raise ModelError(
+                "some failures lie in intervals so wide that NUTS's fixed rule cannot share them among the competing "
+                'causes. Use method="importance", whose rule adapts.'
+            )
         raise ModelError(
             "the compiled log posterior is not the one that NumPy gives, so NUTS would be wrong. If a family or "
             "prior of your own reads a variable that has changed since an earlier fit, define its class again. "

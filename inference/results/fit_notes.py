@@ -1,19 +1,11 @@
 """What a reader should know of a fit, whichever route made it."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-
-import numpy as np
+from collections.abc import Mapping
 
 from censmix.inference.existence import Existence
-from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.models.errors import quoted
 from censmix.models.likelihood.observations import Observations
-from censmix.models.likelihood.row_likelihood import log_rows
-from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.priors.restricted import LEAST_MASS, lost_mass
-from censmix.models.structures.competing_risks import CompetingRisks
-from censmix.models.structures.series_system import SeriesSystem
 
 
 def notes_on(observations: Observations, existence: Existence, deviations: Mapping[str, float]) -> list[str]:
@@ -38,38 +30,6 @@ def _by_default(observations: Observations) -> list[str]:
         else given
     )
     return [unknown.label for unknown in given.unknowns if unknown.by_default]
-
-
-@quiet
-def coarse_intervals(observations: Observations, sample: WeightedSample) -> list[str]:
-    """A problem if the fixed rule for a competing risk's share of an interval differs from an adaptive one."""
-    terms = [
-        x
-        for x in observations.terms
-        if x.kind in ("left", "interval") and len(x.owners) < len(observations.model.causes)
-    ]
-    if not terms or not isinstance(observations.model, CompetingRisks):
-        return []
-    draws = {label: values.reshape(-1, 1) for label, values in sample.thinned(32).draws.items()}
-    gap = 0.0
-    for term in terms:
-        some = slice(None, None, term.group.count.size // 200 + 1)
-        arrays = {name: column[some] for name, column in term.arrays.items()}
-        system = observations.model.population(draws).at_rows(arrays)
-        assert isinstance(system, SeriesSystem)
-        density = partial(_log_failing_at, system, term.owners)
-        adaptive = system.log_integral(density, term.group.lower[some], term.group.upper[some])
-        gaps = adaptive - log_rows(system, term.kind, term.owners, arrays, NUMPY)
-        gap += gaps @ arrays["count"] * some.step
-    problem = (
-        "Some failures lie in intervals so wide that the causes' shares of them could not be computed closely enough. "
-        "Give narrower intervals, or leave the causes of those failures unknown."
-    )
-    return [problem] * bool(np.quantile(np.abs(gap), 0.75) > 0.01)
-
-
-def _log_failing_at(system: SeriesSystem, owners: Sequence[int], t: Array) -> Array:
-    return np.asarray(log_rows(system, "exact", owners, {"time": t}, NUMPY))
 
 
 def _weak_weights(observations: Observations, deviations: Mapping[str, float]) -> list[str]:

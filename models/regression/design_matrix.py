@@ -1,6 +1,7 @@
 """From covariates to the columns of a regression. All that was learnt from the fitted data is kept as plain data."""
 
 import json
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any, Self
@@ -37,8 +38,11 @@ class DesignMatrix:
             for k, (_, state) in spec.encoder_state.items()
             if "categories" in state
         }
+        text = covariates[variables(formula)].select_dtypes(exclude=["number", "bool"])
+        words = {name: list(text[name].unique()) for name in text}
         state = json.dumps(
-            {"transforms": spec.transform_state, "levels": levels}, default=lambda x: np.asarray(x).tolist()
+            {"transforms": spec.transform_state, "levels": levels, "words": words},
+            default=lambda x: np.asarray(x).tolist(),
         )
         terms, means = tuple(spec.column_names), np.average(x, axis=0, weights=count)
         deviations = np.sqrt(np.average((x - means) ** 2, axis=0, weights=count))
@@ -107,11 +111,15 @@ def _evaluated(formula: str, state: dict[str, Any], covariates: pd.DataFrame, na
     # The fitted levels hold, whatever the new column's own type or order of levels.
     # Other columns are left out, since one called arrhenius or log would hide the function.
     frame = covariates[variables(formula)].astype({k: object for k in categorical if k in variables(formula)})
-    for name in variables(formula) if state else ():
-        if (
-            name in categorical
-            and (unseen := ~frame[name].isin(levels := state["levels"][name]).to_numpy()).any()
-        ):
+    # Whole numbers would overflow in a power, and True + True is True. Inside C() they name levels.
+    whole = [
+        k
+        for k in frame
+        if frame[k].dtype.kind in "iub" and not re.search(rf"C\(\s*`?{re.escape(str(k))}", formula)
+    ]
+    frame = frame.astype(dict.fromkeys(whole, float))
+    for name, levels in (state.get("words", {}) | state.get("levels", {})).items():
+        if name in frame and (unseen := ~frame[name].isin(levels).to_numpy()).any():
             raise DataError(
                 f'{row(unseen)}"{name}" is {frame[name].iloc[unseen.argmax()]!r}, a level that the fitted data do not '
                 f"have. Choose from {quoted(map(str, levels))}."

@@ -59,6 +59,13 @@ class Regression:
         parsed(self.formula)
         object.__setattr__(self, "priors", {str(k): _checked(x, k) for k, x in (self.priors or {}).items()})
 
+        intercept = self.priors.get(INTERCEPT)
+        given = intercept.values() if isinstance(intercept, Mapping) else [intercept]
+        if self.centred and any(isinstance(each, float) for each in given):
+            raise ModelError(
+                "a known intercept cannot be centred. Write the terms as center(x), and leave centred out."
+            )
+
     def __hash__(self) -> int:
         return hash((self.formula, frozenset(self.priors), self.design))
 

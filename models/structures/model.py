@@ -352,6 +352,10 @@ class Model(Lifetime):
             raise ModelError(
                 'a fixed allocation would tie the components to the covariates. Use allocation="random".'
             )
+        if self._at is not None:
+            raise ModelError(
+                "this model's covariates are fixed already. Leave out either .at(...) or covariates=."
+            )
         frame = pd.DataFrame(covariates).reset_index(drop=True)
         if not len(frame) or design.n % len(frame):
             raise DataError(

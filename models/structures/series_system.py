@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ def _gauss(nodes: int) -> list[tuple[float, float]]:
 
 
 _ACROSS_AN_INTERVAL, _ACROSS_A_PANEL = _gauss(20), _gauss(6)
+_MISSED = 1e-5
 _HAZARDS = np.array(
     [
         1e-30,
@@ -73,7 +74,7 @@ class SeriesSystem(Population):
     def log_failing_among(
         self, lower: Tensor | None, upper: Tensor, candidates: Sequence[int], xp: Backend
     ) -> Tensor:
-        """The chance of any failure there is exact, and a fixed rule gives only the candidates' share of it."""
+        """The chance of any failure there is exact, and quadrature gives only the candidates' share of it."""
         total = self.log_cumulative(upper, xp) if lower is None else log_between(self, lower, upper, xp)
         if len(candidates) == len(self.families):
             return total
@@ -87,7 +88,34 @@ class SeriesSystem(Population):
             xp.exp(self.log_failing_at(t, k, xp) + log_weights).sum(axis=0) + 1e-300
             for k in range(len(self.families))
         ]
-        return total + xp.log(sum(shares[k] for k in candidates) / sum(shares))
+        found = total + xp.log(sum(shares[k] for k in candidates) / sum(shares))
+        # The shares should add up to 1. Where they do not, the rule has missed a peak or a threshold.
+        if xp is NUMPY and (missed := (np.abs(sum(shares) - 1) > _MISSED) & np.isfinite(total)).any():
+            some, found = self._only(missed), np.array(found)
+            ends = [
+                np.broadcast_to(end, missed.shape)[missed] for end in (0.0 if lower is None else lower, upper)
+            ]
+            parts = [
+                some.log_integral(partial(some.log_failing_at, k=k, xp=NUMPY), *ends)
+                for k in range(len(shares))
+            ]
+            share = NUMPY.logsumexp([parts[k] for k in candidates]) - NUMPY.logsumexp(parts)
+            found[missed] = np.broadcast_to(total, missed.shape)[missed] + share
+        return found
+
+    def _only(self, chosen: Array, *axes: None) -> "SeriesSystem":
+        """The system at the chosen values of its parameters, which broadcast to the shape of that mask."""
+        return SeriesSystem(
+            [
+                x.at(
+                    **{
+                        k: np.broadcast_to(value, chosen.shape)[chosen][:, *axes]
+                        for k, value in x.parameters.items()
+                    }
+                )
+                for x in self.families
+            ]
+        )
 
     def whole(self, formula: Callable[[Any], Tensor]) -> Tensor:
         return formula(self)
@@ -145,17 +173,7 @@ class SeriesSystem(Population):
         endless = np.isinf(own).any(axis=0) if order < 0 else np.isinf(own).all(axis=0)
         found = self.log_integral(lambda t: order * np.log(t) + self.log_density(t, NUMPY), 0.0, np.inf)
         if order > 0 and endless.any():  # Heavy tails that multiply may yet be light enough.
-            found, shape = np.array(found), endless.shape
-            families = [
-                x.at(
-                    **{
-                        k: np.broadcast_to(value, shape)[endless][:, None]
-                        for k, value in x.parameters.items()
-                    }
-                )
-                for x in self.families
-            ]
-            heavy = SeriesSystem(families)
+            found, heavy = np.array(found), self._only(endless, None)
             found[endless] = numerical_moments.log_moment(
                 heavy.time_at, lambda t: heavy.log_survival(t, NUMPY), order
             )

@@ -105,3 +105,21 @@ def test_nuts_on_inspected_risks():
     for label, row in posterior.estimate().iterrows():
         known = case["expected"]["means"][label]
         assert row.estimate == pytest.approx(known["mean"], abs=4 * np.hypot(row.error, known["error"]))
+
+
+def test_a_sharp_peak_or_a_threshold_inside_a_wide_interval_is_not_missed():
+    sharp = stats.lognorm(0.05, scale=100)
+    share = sharp.expect(lambda t: np.exp(-t / 200), lb=60, ub=160)
+    data = cm.LifeTest.from_intervals([0, 0], [300, 300], cause=["a", "b"], count=[61, 39])
+    found = cm.mle(cm.CompetingRisks({"a": cm.LogNormal(0.05, 100), "b": cm.Exponential()}), data).table
+    assert sharp.expect(lambda t: np.exp(-t / found.estimate.iloc[0]), lb=60, ub=160) == pytest.approx(
+        0.61, abs=1e-5
+    )
+    for family, expected in (
+        (cm.LogNormal(0.05, 100), share),
+        (cm.Shifted(cm.Exponential(20), 90), np.exp(-0.45) / 1.1),
+    ):
+        system = cm.CompetingRisks({"a": family, "b": cm.Exponential(200)}).formulas()
+        with np.errstate(all="ignore"):
+            inside = system.log_failing_in(np.array([10.0]), np.array([500.0]), 0, NUMPY)
+        assert np.exp(inside) == pytest.approx(expected, rel=1e-5)

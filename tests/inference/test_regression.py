@@ -190,3 +190,34 @@ def test_a_fixed_allocation_is_not_confounded_with_the_covariates():
     )
     with pytest.raises(cm.ModelError, match="tie the components"):
         truth.simulate(4, stop=1, allocation="fixed", covariates={"x": [0, 0, 1, 1]})
+
+
+def test_whole_numbers_and_truth_values_are_numbers():
+    def mean(formula, **at):
+        return (
+            cm.Mixture({"a": cm.Exponential(cm.Regression(formula, {"Intercept": 0, formula: slope}))})
+            .at(at)
+            .mean()
+        )
+
+    slope = 1e-19
+    assert mean("I(c ** 3)", c=3_000_000) == pytest.approx(np.exp(2.7))
+    slope = 1
+    assert mean("I(a + b)", a=True, b=True) == pytest.approx(np.exp(2))
+
+
+def test_what_would_be_silently_ignored_is_refused():
+    with pytest.raises(cm.DataError, match="'A', a level"):
+        log_normal('I(lot == "a")').with_defaults(life_test()).at(lot="A")
+    with pytest.raises(cm.ModelError, match="cannot be centred"):
+        cm.Regression("x", {"Intercept": 3}, centred=True)
+    with pytest.raises(cm.ModelError, match="fixed already"):
+        log_normal("x", {"Intercept": 0, "x": 3}).at(x=0).simulate(4, covariates={"x": [0, 1]})
+
+
+def test_a_mean_under_flat_coefficients_is_in_doubt():
+    data = cm.LifeTest.from_intervals([1, 2, 3, 4, 9], [1, 2, 3, 4, 9], covariates={"x": [0, 0, 0, 0, 1]})
+    scale = cm.Regression("x", {"Intercept": cm.priors.Flat(), "x": cm.priors.Flat()})
+    posterior = cm.fit(cm.Mixture({"a": cm.Exponential(scale)}), data, "importance", seed=1).at(x=1)
+    assert "may not exist" in posterior.mean_life().note.iloc[0]
+    assert not posterior.reliability(5).note.iloc[0]
