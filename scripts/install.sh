@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 stamp=.venv/censmix-stamp
 # Only an environment that this script made is ever emptied.
 ours=.venv/censmix-made
+log=.venv/censmix-install.log
 
 # The [tool.*] tables change often and install nothing.
 requirements=$(sed '/^\[tool\./,$d' pyproject.toml | cat - constraints.txt | cksum)
@@ -16,6 +17,16 @@ location() { (cd .venv 2>/dev/null && pwd -P) || true; }
 usable() { .venv/bin/python -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; }
 # A moved environment still points at the old checkout, and an interrupted one may hold half a package.
 sound() { [ "$(line 2)" = "$(location)" ] && usable; }
+
+# Run a step with its output in the log, and show the log only if the step fails.
+quietly() {
+    "$@" >"$log" 2>&1 || {
+        status=$?
+        cat "$log" >&2
+        echo "The install failed. The output above is kept in $log. Mend the cause and run make again." >&2
+        exit "$status"
+    }
+}
 
 if sound && [ "$(line 1)" = "$requirements" ]; then
     exit 0
@@ -36,15 +47,16 @@ if [ -z "$(ls -A .venv/ 2>/dev/null)" ] || { [ -f "$ours" ] && ! sound; }; then
     : >"$ours"
     echo "unfinished $$" >"$stamp"
     find .venv/ -mindepth 1 -maxdepth 1 ! -name 'censmix-*' -exec rm -rf {} +
-    "$python" -m venv .venv
+    quietly "$python" -m venv .venv
 elif usable; then
     echo "Updating .venv." >&2
     echo "unfinished $$" >"$stamp"
-    .venv/bin/python -c 'import pip' 2>/dev/null || .venv/bin/python -m ensurepip >&2
+    .venv/bin/python -c 'import pip' 2>/dev/null || quietly .venv/bin/python -m ensurepip
 else
     echo "The .venv here was not made by make, and has no Python 3.12 or newer. Remove it and run make again." >&2
     exit 1
 fi
 
-.venv/bin/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]' >&2
+echo "Installing censmix and its tools. To watch: tail -f $log" >&2
+quietly .venv/bin/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 printf '%s\n' "$requirements" "$(location)" >"$stamp"

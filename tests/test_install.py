@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 STAND_IN = """#!/bin/sh
 case "$*" in
     "-m venv .venv") mkdir -p .venv/bin && cp "$0" .venv/bin/python && echo venv >>"$HOME/log" ;;
-    "-m pip install"*) echo pip >>"$HOME/log"; exit "${PIP_STATUS:-0}" ;;
+    "-m pip install"*) echo pip >>"$HOME/log"; echo Collecting; echo Retrying >&2; exit "${PIP_STATUS:-0}" ;;
     *executable*) echo "$0" ;;
 esac
 """
@@ -91,6 +91,20 @@ def test_only_a_change_of_requirements_installs_again(machine):
     assert machine.install() == (0, [])
     (machine.checkout / "constraints.txt").write_text("numpy==9\n")
     assert machine.install() == (0, ["pip"])
+
+
+def test_an_install_that_succeeds_prints_two_lines_and_keeps_the_rest(machine):
+    result = machine.run("install.sh")
+    assert result.stdout == ""
+    assert [line.split()[0] for line in result.stderr.splitlines()] == ["Creating", "Installing"]
+    assert (machine.checkout / ".venv/censmix-install.log").read_text() == "Collecting\nRetrying\n"
+    assert machine.run("install.sh").stderr == ""
+
+
+def test_an_install_that_fails_shows_all_that_pip_said(machine):
+    result = machine.run("install.sh", PIP_STATUS="2")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "Collecting\nRetrying\nThe install failed" in result.stderr
 
 
 def test_an_interrupted_install_starts_afresh(machine):
