@@ -147,7 +147,7 @@ def mgus2() -> LifeTest:
     >>> cm.datasets.mgus2().failures
     {'death': 860, 'progression': 115}
     """
-    return _shipped("mgus2.csv")
+    return _shipped("mgus2.csv", "months")
 
 
 def integrated_circuits() -> LifeTest:
@@ -172,11 +172,13 @@ def integrated_circuits() -> LifeTest:
     >>> cm.datasets.integrated_circuits()
     LifeTest: 4156 units, 28 failures (defective 28), 4128 survivors at 1370
     """
-    return _shipped("integrated_circuits.csv")
+    return _shipped("integrated_circuits.csv", "hours")
 
 
-def _shipped(name: str) -> LifeTest:
+def _shipped(name: str, unit: str) -> LifeTest:
     with (files("censmix") / "data" / name).open(encoding="utf-8") as file:
         table = pd.read_csv(file)
     upper = np.where(table["failed"] == 1, table["time"], np.inf)
-    return LifeTest.from_intervals(table["time"], upper, cause=table["cause"], count=table.get("count"))
+    return LifeTest.from_intervals(
+        table["time"], upper, cause=table["cause"], count=table.get("count"), unit=unit
+    )

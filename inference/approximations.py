@@ -23,14 +23,14 @@ from censmix.models.errors import ConvergenceWarning, ModelError
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array, quiet
 from censmix.models.output.display import literal_frame
-from censmix.models.structures.mixture import Mixture
+from censmix.models.structures.model import Model
 from censmix.models.structures.unknowns import Unknown
 
 type Approximation = Literal["lindley", "tierney-kadane"]
 
 
 def approximate(
-    model: Mixture, data: LifeTest, method: Approximation = "lindley", loss: LossLike = None
+    model: Model, data: LifeTest, method: Approximation = "lindley", loss: LossLike = None
 ) -> pd.DataFrame:
     """Approximate the Bayes estimates by a large-sample formula, to set beside those of ``fit``.
 
@@ -38,7 +38,7 @@ def approximate(
 
     Parameters
     ----------
-    model : Mixture
+    model : Mixture or CompetingRisks
         The model, with its priors.
     data : LifeTest
         The life test.

@@ -45,6 +45,13 @@ _EXAMPLES = """examples:
 
 exit status: 0 done; 1 the fit did not converge, or --crosscheck did not pass; 2 bad input"""
 
+_COMPARE = """examples:
+  censmix compare pumps.csv
+  censmix compare pumps.csv --family weibull --family log-normal --competing-risks"""
+_PLAN = """examples:
+  censmix plan --value shape=2 --value scale=1000 --stop 600 --factor 1.3 --check 1000
+  censmix plan --model guess.toml --stop 5000 --factor 2 --test-at celsius=100,120,140 --where celsius=50"""
+
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
@@ -84,6 +91,14 @@ def parser() -> argparse.ArgumentParser:
     for add in (_model, _fitting, _results, _reading):
         add(fit)
 
+    compare = command("compare", "rank families by how well they predict a file's data", _COMPARE)
+    compare.usage = fit.usage
+    compare.add_argument("file", type=_path, metavar="FILE", help="as for fit")
+    _candidates(compare)
+    _reading(compare)
+
+    _planning(command("plan", "find how many units a life test needs", _PLAN))
+
     reproduce = command("reproduce", "compute the five papers' tables again")
     papers = "tahir, haq, sindhu-half-normal, mahmoud or sindhu-shifted-gompertz (default: all)"
     reproduce.add_argument("paper", nargs="*", metavar="PAPER", help=papers)
@@ -104,24 +119,70 @@ def _model(fit: argparse.ArgumentParser) -> None:
     add("--family", action="append", default=[], metavar="[CAUSE=]NAME", help=families)
     priors = (
         "flat, jeffreys, gamma(SHAPE,RATE), inverse-gamma(SHAPE,SCALE), sqrt-inverse-gamma(SHAPE,SCALE), "
-        "log-normal(MU,SIGMA), normal(MU,SIGMA), uniform(LOWER,UPPER), default (weak, in the data's time unit), "
+        "log-normal(MU,SIGMA), normal(MU,SIGMA), uniform(LOWER,UPPER), "
+        "between(LOWER,UPPER) for a range that holds nine tenths, default (weak, in the data's time unit), "
         "or a known value as in shape=2"
     )
     add("--prior", action="append", default=[], metavar="[PARAMETER=]PRIOR", help=priors)
+    add(
+        "--competing-risks", action="store_true", help="any unit can fail from any cause, unlike in a mixture"
+    )
+    add("--model", type=_path, metavar="FILE", help="a TOML model file, for what flags cannot say")
+    _structure(add)
+
+
+def _candidates(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("the candidates").add_argument
+    families = "a candidate, given to every cause; repeat it for each (default: ten common families)"
+    add("--family", action="append", default=[], metavar="NAME", help=families)
+    add("--competing-risks", action="store_true", help="try each as competing risks too")
+    _structure(add)
+    methods = ("auto", "exact", "importance", "nuts")
+    add("--method", type=str.lower, choices=methods, default="auto", help="default: the quickest that serves")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _planning(plan: argparse.ArgumentParser) -> None:
+    add = plan.add_argument
+    repeated = partial(add, action="append", default=[])
+    add("--family", metavar="NAME", help="the family of the lifetimes (default: Weibull)")
+    repeated("--value", metavar="PARAMETER=NUMBER", help="your best guess; repeat it for each parameter")
+    add("--model", type=_path, metavar="FILE", help="a TOML model file in which everything is a number")
+    add("--stop", type=_time, required=True, metavar="TIME", help="when the test ends")
+    add(
+        "--life-quantile",
+        type=_fraction,
+        default=0.1,
+        metavar="P",
+        help="the life in question (default: 0.1, B10)",
+    )
+    add(
+        "--factor",
+        type=float,
+        required=True,
+        metavar="F",
+        help="know that life to within this factor, such as 1.5",
+    )
+    add("--level", type=_fraction, default=0.95, metavar="P", help="of its interval (default: 0.95)")
+    repeated(
+        "--test-at", metavar="COLUMN=VALUE,...", help="a covariate's values, which share the units equally"
+    )
+    repeated("--where", metavar="COLUMN=VALUE", help="a covariate's value in use")
+    add("--check", type=_whole(100), metavar="N", help="simulate N such tests, to see whether the plan holds")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _structure(add: Callable[..., object]) -> None:
     regression = (
         "let a parameter, or weight, depend on columns, as in 'scale=log(volts)' or 'weight=age + sex'"
     )
     add("--regression", action="append", default=[], metavar="PARAMETER=FORMULA", help=regression)
-    add(
-        "--competing-risks", action="store_true", help="any unit can fail from any cause, unlike in a mixture"
-    )
     add("--cured", action="store_true", help="add a subpopulation that never fails")
     components = "how many to fit to data without causes (default: 1)"
     add("--components", type=_whole(1), metavar="K", help=components)
     add("--ignore-causes", action="store_true", help="treat every failure's cause as unknown")
     add("--rounded", type=float, metavar="STEP", help="read failure times as intervals of this width")
     add("--rounding", choices=("nearest", "up", "down"), help="how they were rounded (default: nearest)")
-    add("--model", type=_path, metavar="FILE", help="a TOML model file, for what flags cannot say")
 
 
 def _fitting(fit: argparse.ArgumentParser) -> None:
@@ -129,9 +190,9 @@ def _fitting(fit: argparse.ArgumentParser) -> None:
     add(
         "--method",
         type=str.lower,
-        choices=("nuts", "exact", "importance"),
+        choices=("nuts", "exact", "importance", "mle"),
         default="nuts",
-        help="default: nuts",
+        help="default: nuts; mle is maximum likelihood, with AIC and BIC",
     )
     add("--draws", type=_whole(1), default=1000, metavar="N", help="per chain (default: 1000)")
     add("--chains", type=_whole(1), default=4, metavar="N", help="default: 4")
@@ -153,8 +214,40 @@ def _results(fit: argparse.ArgumentParser) -> None:
     where = "answer for units with this value of a covariate; repeat it for each"
     add("--where", action="append", default=[], metavar="COLUMN=VALUE", help=where)
     add_list("--at", type=_time, metavar="TIME", help="give the reliability at these times")
+    add("--given", type=_time, metavar="AGE", help="also give it for a unit that has reached this age")
+    add(
+        "--incidence",
+        type=_time,
+        metavar="TIME",
+        help="give the share that fails from each cause by this time",
+    )
+    add(
+        "--mean-until",
+        type=_time,
+        metavar="TIME",
+        help="give the mean life up to this time, which always exists",
+    )
+    add(
+        "--membership",
+        choices=("survivors", "failures"),
+        help="give the chance that these belong to each cause",
+    )
     quantiles = "give the age by which these shares fail: 0.1 for B10"
     add_list("--life-quantile", type=_fraction, metavar="P", help=quantiles)
+    add(
+        "--mode",
+        action="append",
+        default=[],
+        metavar="CAUSE",
+        help="give B10 and mean life for this cause alone",
+    )
+    kinds = "hdi gives the shortest, for estimates, --at, --life-quantile and --mode"
+    add("--interval", choices=("equal-tailed", "hdi"), default="equal-tailed", help=kinds)
+    add(
+        "--approximate",
+        choices=("lindley", "tierney-kadane"),
+        help="set this approximation beside the estimates",
+    )
     add("--order", type=_whole(1), default=1, metavar="K", help="predict the K-th failure ...")
     add("--size", type=_whole(1), default=1, metavar="N", help="... among N new units (default: 1 of 1)")
     add(
@@ -181,7 +274,7 @@ def _reading(fit: argparse.ArgumentParser) -> None:
     add("--separator", metavar="MARK", help="one character, tab or whitespace")
     add("--encoding", metavar="NAME", help="such as cp1251 or gbk")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
-    add("--unit", choices=tuple(UNITS), metavar="UNIT", help=f"for times from dates: {', '.join(UNITS)}")
+    add("--unit", help=f"the name of the times' unit; dates are converted to one of {', '.join(UNITS)}")
     add("--date-order", choices=("dmy", "mdy"), help="whether the day or the month comes first")
     add("--as-of", metavar="YYYY-MM-DD", help="the end date of units that have none")
 

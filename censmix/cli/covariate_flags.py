@@ -42,7 +42,14 @@ def where_from(options: Namespace, observations: Observations) -> dict[str, Any]
     model, covariates = observations.model, observations.data.covariates
     needed = model._covariates
     if not options.where:
-        asked = {"--at": options.at, "--life-quantile": options.life_quantile, "--size": options.size > 1}
+        asked = {
+            "--at": options.at,
+            "--life-quantile": options.life_quantile,
+            "--size": options.size > 1,
+            "--mode": options.mode,
+            "--incidence": options.incidence is not None,
+            "--mean-until": options.mean_until is not None,
+        }
         if needed and (flags := [flag for flag, value in asked.items() if value]):
             raise ModelError(
                 f"the answer to {' and '.join(flags)} depends on covariates. Add {_remedy(needed)}."

@@ -1,27 +1,20 @@
 """``censmix fit``: read a file, fit it, cross-check the fit and predict."""
 
-import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import censmix
-from censmix.cli.arguments import DATES, READING
+from censmix.cli import maximum_likelihood
 from censmix.cli.covariate_flags import covariates_needed, unanswered, where_from
+from censmix.cli.data_flags import about_data, data_from
 from censmix.cli.model_flags import loss_from, model_from, model_in_file
 from censmix.cli.output import check_targets, show, show_json, tell
 from censmix.cli.results import result_sections
 from censmix.inference.results.posterior import Posterior
-from censmix.models.data.frames.cells import key
-from censmix.models.data.lifetest import LifeTest
-from censmix.models.errors import DataError, DataWarning, ModelError
+from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
-from censmix.models.output.display import Alert, Code, Page
+from censmix.models.output.display import Code, Page
 from censmix.models.structures.description import describe
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.references import fitted_how
@@ -32,21 +25,25 @@ from censmix.validation.model_checks.verdicts import Verdicts, reason, verdicts
 
 def run(options: Namespace) -> int:
     loss = loss_from(options.loss)
+    if options.method == "mle":
+        maximum_likelihood.refuse_posterior_flags(options)
     if options.order > options.size:
         raise ModelError(f"--order {options.order} needs at least as many new units. Give a larger --size.")
+    if options.given is not None and min(options.at or [-1]) < options.given:
+        raise ModelError(f"--given {options.given:g} needs --at, with ages of {options.given:g} or more.")
     inputs = [path for path in (options.file, options.model) if path]
     check_targets({"--save": options.save, "--report": options.report}, inputs)
     from_file = model_in_file(options)
-    with _data_warnings() as doubts:
-        data = _read(options, covariates_needed(options, from_file))
-    if not options.json:
-        show(Page(f"Data: {data.describe()}", data.notes))
-    elif not options.quiet:
-        tell(repr(data))
-    data = replace(data, notes=tuple(Alert(note) if note in doubts else note for note in data.notes))
+    data, doubts = data_from(options, covariates_needed(options, from_file))
     model = model_from(options, data) if from_file is None else from_file
     observations = Observations(model, data)
     where = where_from(options, observations)
+    if odd := [mode for mode in options.mode if mode not in model.causes]:
+        raise ModelError(
+            f"--mode names {quoted(odd)}, but the causes are {quoted(model.causes)}. Name one of those."
+        )
+    if options.method == "mle":
+        return maximum_likelihood.run(options, model, data, where, doubts)
 
     # The exact route draws random points for a few integrals, and its output should still not vary.
     seed = 0 if options.seed is None and options.method == "exact" else options.seed
@@ -104,47 +101,8 @@ def _alerts(posterior: Posterior, check: Check | None, judged: Verdicts) -> list
     return alerts
 
 
-@contextmanager
-def _data_warnings() -> Iterator[list[str]]:
-    """Collect each ``DataWarning``, and tell it at once in plain words. Other warnings go their usual way."""
-    found: list[str] = []
-    usual = warnings.showwarning
-
-    def collect(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, DataWarning):
-            usual(message, category, *where, **more)
-        elif str(message) not in found:
-            found.append(str(message))
-            tell(f"censmix: warning: {message}")
-
-    with warnings.catch_warnings(action="always", category=DataWarning):
-        warnings.showwarning = collect
-        yield found
-
-
-def _read(options: Namespace, covariates: list[str]) -> LifeTest:
-    given = {name: getattr(options, name) for name in (*READING, *DATES)}
-    meanings = {key(code): meaning for code, meaning in options.code}
-    if any(meanings[key(code)] != meaning for code, meaning in options.code):
-        raise DataError("--code gives one code two meanings. Give each code once.")
-    source = sys.stdin.buffer if str(options.file) == "-" else options.file
-    if options.ignore_causes:
-        given["survivor_causes"] = "ignore"
-    data = censmix.read(source, codes=dict(options.code), covariates=covariates, **given)
-    if options.rounded is not None:
-        data = data.as_intervals(options.rounded, options.rounding or "nearest")
-    elif options.rounding:
-        raise DataError("--rounding needs --rounded STEP, the unit to which the times were rounded.")
-    if options.ignore_causes:
-        return replace(data.without_causes(), notes=(*data.notes, "The causes are ignored."))
-    return data
-
-
 def _about(posterior: Posterior) -> dict[str, Any]:
-    data = posterior.data
-    return {
-        "version": version("censmix"),
-        "data": {name: getattr(data, name) for name in ("n", "failures", "survivors", "stop", "notes")},
+    return about_data(posterior.data) | {
         "model": describe(posterior.observations.model),
         "method": posterior.method,
         "seed": posterior.seed,

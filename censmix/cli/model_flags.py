@@ -14,6 +14,7 @@ from censmix.models.data.frames.cells import key
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.families import Cured, Family, Shifted, Weibull
+from censmix.models.priors import between
 from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.description import FAMILIES, PRIORS, from_description, named
 from censmix.models.structures.mixture import Mixture
@@ -44,7 +45,7 @@ def model_in_file(options: Namespace) -> Model | None:
         raise ModelError(
             f"--model gives the whole model, so {' and '.join(given)} would be lost. Give only one."
         )
-    return _model_file(options.model)
+    return model_file(options.model)
 
 
 def model_from(options: Namespace, data: LifeTest) -> Model:
@@ -120,11 +121,11 @@ def _families(flags: Sequence[str], causes: Sequence[str]) -> dict[str, Family]:
             raise ModelError(
                 f"--family is given twice for {cause or 'every cause'}. Write each as CAUSE=NAME, once."
             )
-        chosen[cause] = _family(name)
+        chosen[cause] = family_from(name)
     return {cause: chosen.get(cause, chosen.get("", Weibull())) for cause in causes}
 
 
-def _family(text: str) -> Family:
+def family_from(text: str) -> Family:
     """A family with every parameter left out, from ``weibull``, ``shifted(weibull)`` or ``shifted:weibull``."""
     found = _CALL.fullmatch(text)
     if found and found[1].casefold() == "shifted":
@@ -140,6 +141,7 @@ def _family(text: str) -> Family:
 def _priors(flags: Sequence[str], targets: Sequence[str]) -> dict[str, Any]:
     """Each prior or known value, under a label, a parameter's name, or "" for every other parameter."""
     chosen: dict[str, Any] = {}
+    kinds = {**PRIORS, "between": between}
     for flag in flags:
         found = re.fullmatch(r"(?:(\w+(?:\[.*\])?)\s*=)?(.*)", flag.strip(), re.DOTALL)
         assert found is not None
@@ -153,9 +155,9 @@ def _priors(flags: Sequence[str], targets: Sequence[str]) -> dict[str, Any]:
                 f"--prior is given twice for {target or 'every parameter'}. Write each as PARAMETER=PRIOR."
             )
         if target and re.match(r"[-+.\d]", text):
-            chosen[target] = _number(text, flag)
+            chosen[target] = number_from(text, flag)
         else:
-            chosen[target] = None if text.lower() == "default" else _built(text, PRIORS, "prior")
+            chosen[target] = None if text.lower() == "default" else _built(text, kinds, "prior")
     return chosen
 
 
@@ -164,16 +166,16 @@ def _built(text: str, kinds: Mapping[str, Any], what: str) -> Any:
     found = _CALL.fullmatch(text)
     kind = named(found[1] if found else text, kinds, what)
     inside = (found[2] or found[3] or "").strip() if found else ""
-    names = [field.name for field in fields(kind)]
+    names = ["lower", "upper"] if kind is between else [field.name for field in fields(kind)]
     given = [argument.rpartition("=") for argument in inside.split(",")] if inside else []
     values = {name.strip() or usual: value for usual, (name, _, value) in zip(names, given, strict=False)}
     if len(given) != len(names) or set(values) != set(names):
         form = f"{kind.__name__}({','.join(names).upper()})" if names else kind.__name__
         raise ModelError(f"the {what} {text!r} is written '{form}'{', with numbers' if names else ''}.")
-    return kind(**{name: _number(value, text) for name, value in values.items()})
+    return kind(**{name: number_from(value, text) for name, value in values.items()})
 
 
-def _number(text: str, within: str) -> float:
+def number_from(text: str, within: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -182,7 +184,7 @@ def _number(text: str, within: str) -> float:
         ) from None
 
 
-def _model_file(path: Path) -> Model:
+def model_file(path: Path) -> Model:
     with path.open("rb") as file:
         content = file.read(MAX_MODEL_BYTES + 1)
     try:

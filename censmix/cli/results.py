@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from censmix.inference.approximations import Approximation, approximate
 from censmix.inference.decisions.losses import Loss
 from censmix.inference.results.posterior import Posterior
-from censmix.models.output.display import Page
-
-_FOR_READING = ("estimate", "lower", "upper", "risk", "error", "note")
+from censmix.models.errors import ModelError
+from censmix.models.output.display import Page, amount, in_unit, lives_in, readable
+from censmix.models.structures.competing_risks import CompetingRisks
+from censmix.models.structures.model import Model
 
 
 class Section(NamedTuple):
@@ -17,38 +19,114 @@ class Section(NamedTuple):
     value: Any
     page: Page
 
+    @classmethod
+    def of_rows(cls, key: str, title: str, table: pd.DataFrame, unit: str | None = None) -> "Section":
+        """A table whose index is in this unit, which JSON holds as a list of rows."""
+        shown = readable(table).rename_axis(in_unit(str(table.index.name), unit))
+        return cls(key, table.reset_index().to_dict("records"), Page(title, [shown]))
+
+
+def life_name(share: float) -> str:
+    return f"B{100 * share:.10g}"
+
+
+def by_mode(model: Model, tables: dict[str, pd.DataFrame], unit: str | None) -> Section:
+    """The answers for each cause alone."""
+    competing = isinstance(model, CompetingRisks)
+    title = "Each mode alone, as if the others were removed" if competing else "Each subpopulation alone"
+    parts = [part for mode, table in tables.items() for part in (f"{mode}:", readable(table))]
+    return Section("modes", tables, Page(title + f"; times are in {unit}" * bool(unit), parts))
+
 
 def result_sections(posterior: Posterior, loss: Loss, options: Namespace, lives: bool) -> list[Section]:
     """``lives`` is false for a regression without covariates at which to answer."""
-    level = options.level
+    level, kind, unit = options.level, options.interval, posterior.data.unit
     interval = f"{100 * level:.10g}% interval"
-
-    def table(key: str, title: str, found: pd.DataFrame, index: str | None = None) -> Section:
-        value = found if index is None else found.rename_axis(index).reset_index().to_dict("records")
-        return Section(key, value, Page(title, [found[[name for name in _FOR_READING if name in found]]]))
 
     summary = posterior.summary(level)
     if not lives:
         summary.loc[~summary.index.isin(posterior.model.labels), "note"] = (
             "It depends on covariates. Add --where."
         )
-    page = Page(f"Posterior medians, with their {interval}s", [summary])
+    page = Page(
+        f"Posterior medians, with their {interval}s",
+        [readable(lives_in(summary.drop(columns="error"), unit))],
+    )
     sections = [Section("summary", summary, page)]
-    title = f"Estimates under {loss.name} loss, with their {interval}s"
-    sections.append(table("estimates", title, posterior.estimate(loss, level)))
+    shortest = "shortest " * (kind == "hdi")
+    title = f"Estimates under {loss.name} loss, with their {shortest}{interval}s"
+    found = posterior.estimate(loss, level)
+    if kind == "hdi":
+        found = _with_interval(found, posterior.interval(level, kind))
+    sections.append(Section("estimates", found, Page(title, [readable(found)])))
     if options.at:
-        found = posterior.reliability(options.at, loss, level)
-        sections.append(table("reliability", "Reliability", found, "time"))
+        found = posterior.reliability(options.at, loss, level, kind=kind)
+        sections.append(
+            Section.of_rows("reliability", f"Reliability, with {shortest}{interval}s", found, unit)
+        )
+    if options.given is not None:
+        found = posterior.reliability(options.at, loss, level, given=options.given, kind=kind)
+        title = f"Reliability of a unit that has reached {amount(options.given, unit)}"
+        sections.append(Section.of_rows("conditional_reliability", title, found, unit))
+    if options.incidence is not None:
+        causes = posterior.model.causes
+        rows = [
+            posterior.incidence(options.incidence, loss, level, cause=cause, kind=kind) for cause in causes
+        ]
+        title = f"Share that fails from each cause by {amount(options.incidence, unit)}"
+        sections.append(
+            Section.of_rows("incidence", title, pd.concat(rows).set_axis(pd.Index(causes, name="cause")))
+        )
+    if options.mean_until is not None:
+        found = posterior.mean_life(loss, level, until=options.mean_until, kind=kind)
+        title = f"Mean life up to {amount(options.mean_until, unit)}"
+        sections.append(Section("restricted_mean", found.iloc[0].to_dict(), Page(title, [readable(found)])))
     if options.life_quantile:
-        found = posterior.life_quantile(options.life_quantile, loss, level)
-        sections.append(table("life_quantiles", "Age by which a share of the units has failed", found, "q"))
+        found = posterior.life_quantile(options.life_quantile, loss, level, kind=kind)
+        title = f"{in_unit('Age', unit)} by which a share of the units has failed, with {shortest}{interval}s"
+        sections.append(Section.of_rows("life_quantiles", title, found))
+    if options.mode:
+        tables = {mode: _alone(posterior, mode, loss, options) for mode in options.mode}
+        sections.append(by_mode(posterior.model, tables, unit))
     if lives:
         sections.append(_prediction(posterior, loss, options, interval))
     if options.within is not None:
         found = posterior.forecast(within=options.within, level=level)
-        title = f"Failures among the survivors within {options.within:g} more, with {interval}s"
-        sections.append(Section("forecast", found, Page(title, [found])))
+        title = f"Failures among the survivors within {amount(options.within, unit)} more, with {interval}s"
+        sections.append(Section("forecast", found, Page(title, [readable(found)])))
+    if options.membership:
+        found = posterior.membership(options.membership)
+        page = Page(f"Chance that the {options.membership} belong to each cause", [found])
+        cells = {"rows": found.index.to_frame().to_dict("records"), "chances": found.to_dict("list")}
+        sections.append(Section("membership", cells, page))
+    if options.approximate:
+        sections.append(_approximation(posterior, loss, options.approximate))
     return sections
+
+
+def _with_interval(estimates: pd.DataFrame, interval: pd.DataFrame) -> pd.DataFrame:
+    notes = zip(estimates["note"], interval["note"], strict=True)
+    joined = [" ".join(dict.fromkeys(filter(None, pair))) for pair in notes]
+    return estimates.assign(**{name: interval[name] for name in interval.columns} | {"note": joined})
+
+
+def _alone(posterior: Posterior, mode: str, loss: Loss, options: Namespace) -> pd.DataFrame:
+    asked = {"loss": loss, "level": options.level, "cause": mode, "kind": options.interval}
+    lives = posterior.life_quantile(options.life_quantile or [0.1], **asked).rename(index=life_name)
+    tables = [lives, posterior.mean_life(**asked)]
+    if options.at:
+        tables.append(posterior.reliability(options.at, **asked).rename(index="R({:.12g})".format))
+    return pd.concat(tables)
+
+
+def _approximation(posterior: Posterior, loss: Loss, method: Approximation) -> Section:
+    try:
+        table = approximate(posterior.observations.given, posterior.data, method, loss)
+    except ModelError as problem:  # The fit's own results still stand.
+        return Section("approximation", None, Page(f"No {method} approximation: {problem}"))
+    table.insert(1, "posterior", posterior.estimate(loss)["estimate"])
+    title = f"The {method} approximation to each estimate, beside the posterior's own"
+    return Section("approximation", table, Page(title, [table]))
 
 
 def _prediction(posterior: Posterior, loss: Loss, options: Namespace, interval: str) -> Section:
@@ -59,5 +137,8 @@ def _prediction(posterior: Posterior, loss: Loss, options: Namespace, interval: 
     row |= {"risk": point.risk, "error": point.error, "note": point.note}
     order, size = options.order, options.size
     what = "a new unit's life" if size == 1 else f"failure {order} among {size} new units"
-    page = Page(f"Prediction of {what}, with its {interval}", [pd.DataFrame([row], index=["time"])])
+    page = Page(
+        f"Prediction of {what}, with its {interval}",
+        [readable(pd.DataFrame([row], index=[in_unit("time", posterior.data.unit)]))],
+    )
     return Section("prediction", {"order": order, "size": size, **row}, page)

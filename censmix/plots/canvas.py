@@ -4,15 +4,15 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError
+from censmix.models.output.display import in_unit
 from censmix.plots.text import literal, short
+from censmix.plots.ticks import leave_room
 
 INK, GREY, BLUE, RED = "#1a1a1a", "#666666", "#0072b2", "#c74e00"
 
@@ -50,14 +50,6 @@ def require_posterior(posterior: object) -> None:
         raise ModelError(f"this plot needs the result of fit, not a {type(posterior).__name__}.")
 
 
-def plain_numbers(axis: Axis, decades: float) -> None:
-    """Label a logarithmic axis that spans so many decades with ordinary numbers."""
-    steps = (1.0,) if decades > 3.5 else (1.0, 2.0, 5.0) if decades > 0.9 else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
-    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
 def add_axes(figure: Figure, *position: int) -> Axes:
     """New axes with no frame at the top or on the right."""
     ax: Axes = figure.add_subplot(*position)
@@ -76,6 +68,7 @@ class Canvas:
         elif not isinstance(ax, Axes):
             raise ModelError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}. Give axes[0], say.")
         self.ax: Axes = ax
+        self.unit = None if posterior is None else posterior.data.unit
         self.notes: list[str] = []
         self._earlier = ""
         self._entries: dict[str, Any] = {}
@@ -96,6 +89,10 @@ class Canvas:
         label = words.replace("$", r"\$")
         artists[-1].set_label(f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label)
         self._entries[words] = artists if len(artists) > 1 else artists[0]
+
+    def timed(self, name: str = "time") -> str:
+        """The label of an axis of time."""
+        return in_unit(name, self.unit and short(self.unit))
 
     def until(self, end: float) -> None:
         """Run the time axis from 0 to ``end``; or, if the user has made it logarithmic, from where it starts."""
@@ -122,6 +119,7 @@ class Canvas:
         literal(ax.set_title(title, fontsize="medium", fontweight="bold"))
         literal(ax.set_xlabel(x))
         literal(ax.set_ylabel(y))
+        leave_room(ax.xaxis)
         if self._entries:
             style: dict[str, Any] = _LEGEND | {"framealpha": 0.75, "ncols": 1 + len(self._entries) // 12}
             made = ax.legend(list(self._entries.values()), ["-"] * len(self._entries), **style | legend)

@@ -7,10 +7,11 @@ from censmix.models.errors import ModelError, positive
 from censmix.models.families.lifetime import Formulas, log_hazard
 from censmix.models.numerics.backend import NUMPY, Array, quiet
 from censmix.models.structures.competing_risks import CompetingRisks
-from censmix.plots.canvas import GREY, INK, Canvas, plain_numbers, styled
+from censmix.plots.canvas import GREY, INK, Canvas, styled
 from censmix.plots.fitted import Drawable, Fitted
 from censmix.plots.nonparametric import last_time
 from censmix.plots.text import short
+from censmix.plots.ticks import plain_numbers
 
 
 def density(
@@ -182,7 +183,7 @@ def _draw(kind: str, model: Drawable, until: float | None, level: float | None, 
     if competing:
         parts = "failures from each mode" if kind == "density" else "modes, each alone"
     return canvas.finish(
-        kind.capitalize() + f" of the {whole} and its {parts}" * (len(causes) > 1), "time", kind
+        kind.capitalize() + f" of the {whole} and its {parts}" * (len(causes) > 1), canvas.timed(), kind
     )
 
 

@@ -83,6 +83,7 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
     causes = posterior.model.causes if posterior else data.causes
     frame, selection = _records(rows, whole(lines, "lines"))
     canvas = Canvas(ax, height=4.6 if len(frame) > 25 else 4.0)
+    canvas.unit = data.unit
     ax = canvas.ax
     frame["y"] = frame.index + 1
     frame["name"] = [" or ".join(rows.cause_sets[code]) for code in frame["code"]]
@@ -114,7 +115,7 @@ def timeline(data: LifeTest | Posterior, *, lines: int = 40, ax: Axes | None = N
         canvas.notes.append(selection)
     ax.set(xlim=(0, 1.12 * (data.stop or last_time(rows)) or 1), ylim=(len(frame) + 1, 0), yticks=[])
     title = f"Life test of {data.n:,} unit{'s' * (data.n > 1)}"
-    canvas.finish(title, "time", "units, in order of time", loc="upper right")
+    canvas.finish(title, canvas.timed(), "units, in order of time", loc="upper right")
     if data.stop and (legend := ax.get_legend()):
         # The line stops short of the legend, with room for a layout that shrinks the axes.
         top = 0.97 - 1.15 * legend.get_window_extent().height / ax.bbox.height

@@ -15,10 +15,11 @@ from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import DataError, ModelError, quoted
 from censmix.models.numerics.backend import Array, quiet
 from censmix.plots.averaged import over
-from censmix.plots.canvas import BLUE, GREY, INK, Canvas, plain_numbers, styled
+from censmix.plots.canvas import BLUE, GREY, INK, Canvas, styled
 from censmix.plots.fitted import Drawable, Fitted
 from censmix.plots.nonparametric import Steps, by_cause, overall, timed
 from censmix.plots.text import short
+from censmix.plots.ticks import plain_numbers
 
 type PaperName = Literal["weibull", "lognormal", "exponential"]
 
@@ -79,10 +80,11 @@ def _fit_and_data(
     return over(model, level, timed(data)), data
 
 
-def _canvas(ax: Axes | None, fitted: Fitted | None, steps: Steps) -> Canvas:
+def _canvas(ax: Axes | None, fitted: Fitted | None, steps: Steps, data: LifeTest) -> Canvas:
     if steps.end <= steps.start:
         raise DataError(f"every unit was seen only at time {steps.end:g}, so there is no curve to draw.")
     canvas = Canvas(ax, fitted.posterior if fitted else None)
+    canvas.unit = data.unit
     if steps.start:
         canvas.notes.append(f"Units entered late, so every curve is of those that outlive {steps.start:g}.")
     canvas.notes += [*steps.notes, *(fitted.notes if fitted else ())]
@@ -151,7 +153,7 @@ def kaplan_meier(
     """
     fitted, data = _fit_and_data(model, data, level)
     steps = overall(data)
-    canvas = _canvas(ax, fitted, steps)
+    canvas = _canvas(ax, fitted, steps, data)
     canvas.label(steps.name, *_staircase(canvas, steps, falling=True, color=INK))
     if fitted:
         times = fitted.grid(steps.start, steps.end)
@@ -168,7 +170,7 @@ def kaplan_meier(
     canvas.ax.set_ylim(0 if lowest < 0.25 else lowest - margin, 1 + margin)
     canvas.ax.ticklabel_format(axis="y", useOffset=False)
     title = f"Fitted reliability over {steps.name}" if fitted else f"{steps.name} estimate of reliability"
-    return canvas.finish(title, "time", "reliability" + f" past {steps.start:g}" * (steps.start > 0))
+    return canvas.finish(title, canvas.timed(), "reliability" + f" past {steps.start:g}" * (steps.start > 0))
 
 
 def incidence(
@@ -216,7 +218,7 @@ def incidence(
             f"the data have the cause {quoted(lacking[:1])}, but the model has only {quoted(listed)}."
         )
     span = estimates[causes[0]][0]
-    canvas = _canvas(ax, fitted, span)
+    canvas = _canvas(ax, fitted, span, data)
     times = fitted.grid(span.start, span.end) if fitted else np.empty(0)
     masked = False
     for cause, (sure, possible) in estimates.items():
@@ -244,7 +246,7 @@ def incidence(
     canvas.until(1.02 * span.end)
     canvas.ax.set_ylim(0, 1.06 * max(canvas.ax.dataLim.y1, 0) or 1)
     title = "Fitted incidence over Aalen–Johansen" if fitted else "Aalen–Johansen estimate of incidence"
-    return canvas.finish(title, "time", "share failed of each cause")
+    return canvas.finish(title, canvas.timed(), "share failed of each cause")
 
 
 def positions(steps: Steps) -> tuple[Array, Array]:
@@ -307,7 +309,7 @@ def probability(
     at, shares = positions(steps)
     if not at.size:
         raise DataError("no failure has a place on probability paper. Use plots.kaplan_meier.")
-    canvas = _canvas(ax, fitted, steps)
+    canvas = _canvas(ax, fitted, steps, data)
     ax = canvas.ax
     if steps.upper[0] == 0:
         canvas.notes.append("Failures at time 0 are counted but not shown.")
@@ -323,7 +325,7 @@ def probability(
         line = ax.plot(times, fitted.median(values), color=BLUE, linestyle="-", linewidth=1.6)
         canvas.label(fitted.name("median"), *fitted.band(canvas, times, values, BLUE, 0.25), *line)
     y = "share failed" + f" of those past {steps.start:g}" * (steps.start > 0)
-    return canvas.finish(f"{sheet.name} probability plot", "time", y, loc="upper left")
+    return canvas.finish(f"{sheet.name} probability plot", canvas.timed(), y, loc="upper left")
 
 
 def _probability_ticks(ax: Axes, forward: Callable[[Array], Array], ends: Array) -> None:

@@ -127,4 +127,4 @@ def probability_by_group(
         notes = [f"Lines: {fitted.name('median')}. Marks: each group's own estimate.", *fitted.notes, *late]
         canvas.notes += [note for note in (*notes, *steps[name].notes) if note not in canvas.notes]
     beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1}
-    return canvas.finish(f"{sheet.name} probability plot by group", "time", "share failed", **beside)
+    return canvas.finish(f"{sheet.name} probability plot by group", canvas.timed(), "share failed", **beside)

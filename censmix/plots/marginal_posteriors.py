@@ -21,11 +21,11 @@ from censmix.plots.canvas import (
     RED,
     Canvas,
     add_axes,
-    plain_numbers,
     require_posterior,
     styled,
 )
 from censmix.plots.text import short
+from censmix.plots.ticks import plain_numbers
 from censmix.validation.cross_checks.references import exact_reference
 
 _LOSSES = (
@@ -190,7 +190,10 @@ def _marginal(
         )
         title = words[0].upper() + words[1:]
     return canvas.finish(
-        title, short(label, 48), "density of the log" if span.log else "density", loc="upper right"
+        title,
+        _axis_label(canvas, shown[0], label),
+        "density of the log" if span.log else "density",
+        loc="upper right",
     )
 
 
@@ -317,4 +320,11 @@ def losses(
         ax.annotate(words, (estimate, i), (8, 4), textcoords="offset points", va="center", fontsize="small")
     span.apply(ax)
     canvas.rows([name for name, _ in named])
-    return canvas.finish("Where each loss puts its estimate", short(label, 48), loc="upper right")
+    return canvas.finish(
+        "Where each loss puts its estimate", _axis_label(canvas, posterior, label), loc="upper right"
+    )
+
+
+def _axis_label(canvas: Canvas, posterior: Posterior, label: str) -> str:
+    is_time = any(x.label == label and x.time_power == 1 for x in posterior.model.unknowns)
+    return canvas.timed(short(label, 48)) if is_time else short(label, 48)

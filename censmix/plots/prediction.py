@@ -11,8 +11,9 @@ from censmix.inference.results.posterior import Posterior
 from censmix.inference.results.predictive import Predictive
 from censmix.models.data.rows import numbers
 from censmix.models.errors import DataError, ModelError, counted, probability, whole
-from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, plain_numbers, require_posterior
+from censmix.plots.canvas import BLUE, GREY, INK, RED, Canvas, percent, require_posterior
 from censmix.plots.fitted import covariate_notes
+from censmix.plots.ticks import plain_numbers
 
 _LEGEND: dict[str, Any] = {"loc": "upper center", "ncols": 4, "handlelength": 1.5, "columnspacing": 1}
 
@@ -119,4 +120,4 @@ def draw_predictive(
     canvas.rows([f"{order:,}" for order in chosen])
     ax.set_ylim(top=-1.5)
     title = f"Predicted failures among {counted(size, 'new unit')}"
-    return canvas.finish(title, "time", "failure number", **_LEGEND)
+    return canvas.finish(title, canvas.timed(), "failure number", **_LEGEND)

@@ -16,9 +16,10 @@ from censmix.models.likelihood.suitability import extrapolation
 from censmix.models.numerics.backend import Array, quiet
 from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.structures.unknowns import Coefficient
-from censmix.plots.canvas import BLUE, GREY, INK, Canvas, percent, plain_numbers, require_posterior, styled
+from censmix.plots.canvas import BLUE, GREY, INK, Canvas, percent, require_posterior, styled
 from censmix.plots.fitted import DRAWS, Fitted, described
 from censmix.plots.text import short
+from censmix.plots.ticks import plain_numbers
 
 
 def covariates_of(posterior: Posterior) -> pd.DataFrame:
@@ -143,7 +144,7 @@ def life_stress(
         canvas.notes.append("Where a curve is missing, so large a share probably never fails.")
     ax.set(yscale="log", ylim=(low, high), xlim=(ends[0] - margin, ends[1] + margin))
     plain_numbers(ax.yaxis, np.log10(high / low))
-    return canvas.finish(f"Life against {short(covariate)}", short(covariate), "life")
+    return canvas.finish(f"Life against {short(covariate)}", short(covariate), canvas.timed("life"))
 
 
 def _limits(times: Array, bounds: Sequence[Array]) -> tuple[float, float]:

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from censmix.inference.decisions.losses import LossLike, as_loss
 from censmix.inference.results.posterior import Posterior
-from censmix.models.errors import DataError, ModelError, counted, positive, probability
-from censmix.models.output.display import Alert
+from censmix.models.errors import DataError, ModelError, positive, probability
 from censmix.models.output.writing import expanded, replacing
-from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.reporting import markup, sections
+from censmix.reporting.diagnostics import diagnostics
+from censmix.reporting.opening import opening
+from censmix.reporting.questions import Questions
 from censmix.validation.check import Check
-from censmix.validation.cross_checks.references import fitted_how
 from censmix.validation.cross_checks.verdict import crosscheck
 from censmix.validation.model_checks.verdicts import verdicts
 
@@ -34,8 +34,9 @@ def report(
     size: int = 1,
     within: float | None = None,
 ) -> Path:
-    """Write one HTML page: verdicts, summary, data, model, diagnostics, estimates, predictions and plots.
+    """Write one HTML page that opens with the answers, the fit over the data and the three verdicts.
 
+    Estimates, predictions, plots, the data, the model and the diagnostics follow.
     The page needs no network and has no scripts. An existing file is replaced only once the new one is whole.
 
     Parameters
@@ -80,21 +81,23 @@ def report(
     target = _target(path)
     posterior.predictive(order, size)
     within = None if within is None else positive(within, "within")
-    asked = sections.ReportOptions(
-        as_loss(loss), probability(level, "level"), times, life_quantiles, order, size, within
+    asked = Questions(
+        posterior, as_loss(loss), probability(level, "level"), times, life_quantiles, within, order, size
     )
     checked = _checked(posterior, check)
+    judged = verdicts(posterior).with_crosscheck(checked if isinstance(checked, Check) else None)
     body = {
-        "What was read": sections.data(posterior),
-        "Model and priors": sections.model(posterior) + sections.model_checks(verdicts(posterior)),
-        "Diagnostics": sections.diagnostics(posterior),
         "Estimates": sections.estimates(posterior, asked),
-        "Cross-check": sections.crosscheck(checked),
         "Predictions": sections.predictions(posterior, asked),
-        "Plots": sections.pictures(posterior, asked.level),
+        "Plots": sections.pictures(posterior, asked),
+        "What was read": sections.data(posterior),
+        "Model and priors": sections.model(posterior) + sections.model_checks(judged),
+        "Diagnostics": diagnostics(posterior),
+        "Cross-check": sections.crosscheck(checked),
     }
-    foot = f"Made by censmix {version('censmix')}. Times are in the data's own unit."
-    html = markup.page(str(title), _head(posterior, checked, asked.level), body, foot)
+    unit = posterior.data.unit or "the data's own unit"
+    foot = f"Made by censmix {version('censmix')}. Times are in {unit}."
+    html = markup.page(str(title), opening(asked, judged), body, foot)
     with replacing(target) as draft:
         draft.write_bytes(html.encode("utf-8", "backslashreplace"))
     return target
@@ -115,28 +118,6 @@ def _checked(posterior: Posterior, check: Check | Literal[False] | None) -> Chec
         return crosscheck(posterior)
     except ModelError as problem:
         return str(problem)
-
-
-def _head(posterior: Posterior, check: Check | str, level: float) -> str:
-    """The three verdicts, which a reader must know before any number, and then the chief numbers."""
-    data, how = posterior.data, fitted_how(posterior)
-    kind = "competing risk" if isinstance(posterior.model, CompetingRisks) else "component"
-    html = markup.tag(
-        "p",
-        f"{counted(len(posterior.model.causes), kind)}, fitted {how} to {counted(data.n, 'unit')} with "
-        f"{counted(data.n - data.survivors, 'failure')}.",
-    )
-    judged = verdicts(posterior).with_crosscheck(check if isinstance(check, Check) else None)
-    checks = judged.by_name().items()
-    lines = "".join(markup.verdict(name, each.status, judged.explanation(each)) for name, each in checks)
-    if failed := [name for name, each in checks if each.status == "failed"]:
-        words = "read this before the numbers" if failed == ["priors"] else "do not rely on these numbers"
-        lines = f'<div class="warnings" role="alert">{markup.tag("h2", f"Warning: {words}")}{lines}</div>'
-    if doubts := "".join(markup.tag("p", note) for note in data.notes if isinstance(note, Alert)):
-        heading = markup.tag("h2", "Warning: check how the data were read")
-        lines = f'<div class="warnings" role="alert">{heading}{doubts}</div>{lines}'
-    html = lines + html + markup.parts(*(f"Note: {note}" for note in posterior.notes))
-    return html + sections.summary(posterior, level)
 
 
 def _target(path: str | os.PathLike[str]) -> Path:

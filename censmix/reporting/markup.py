@@ -21,7 +21,7 @@ from censmix.plots.text import CODE_POINTS
 _STYLE = """
 :root { color-scheme: light; --ink: #1a1a1a; --grey: #595959; --rule: #d9dde1; --blue: #005f96; --red: #b34400; }
 * { box-sizing: border-box; }
-body { margin: 0 auto; padding: 1.5rem 1rem 3rem; max-width: 64rem; color: var(--ink); background: #fff;
+body { margin: 0 auto; padding: 1rem 1rem 3rem; max-width: 64rem; color: var(--ink); background: #fff;
   font: 16px/1.5 system-ui, -apple-system, "Segoe UI", Roboto, sans-serif; overflow-wrap: anywhere; }
 h1 { margin: 0 0 .4rem; font-size: 1.7rem; line-height: 1.2; }
 h2 { margin: 2.4rem 0 .6rem; padding-bottom: .2rem; font-size: 1.25rem; border-bottom: 2px solid var(--ink); }
@@ -32,8 +32,21 @@ nav { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; margin-top: 1rem; }
 small, figcaption, footer, .absent { color: var(--grey); }
 footer { margin-top: 3rem; font-size: .85rem; }
 pre { padding: .7rem; background: #f5f6f7; font-size: .82rem; white-space: pre-wrap; }
-.warnings { margin: 1rem 0; padding: .4rem 1rem; border: 2px solid var(--red); background: #fff5ee; }
-.warnings h2 { margin: .4rem 0; border: 0; color: var(--red); }
+.warnings { padding: .3rem .7rem; border: 2px solid var(--red); background: #fff5ee; }
+.warnings strong { color: var(--red); }
+.opening, .verdicts { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0 1.5rem; }
+.opening figure, .opening .wide { margin: .3rem 0; }
+.opening table { width: 100%; font-size: .92rem; }
+.opening th, .opening td { padding: .2rem 0 .2rem .7rem; }
+.opening td:nth-child(2) { font-weight: 700; }
+.opening p { margin: .3rem 0; line-height: 1.3; }
+.opening tbody th { max-width: none; font-weight: 400; line-height: 1.3; }
+.verdicts { grid-column: 1 / -1; margin-top: .4rem; }
+.verdict small { display: block; margin-top: .2rem; }
+@media (min-width: 50rem), print {
+  .opening { grid-template-columns: minmax(0, 6fr) minmax(0, 5fr); }
+  .verdicts { grid-template-columns: repeat(3, minmax(0, 1fr)); }
+}
 .verdict { padding-left: .7rem; border-left: 4px solid #00805d; }
 .verdict.failed { border-color: var(--red); }
 .verdict.not-checked { border-color: var(--grey); }
@@ -57,15 +70,21 @@ figcaption { font-size: .85rem; }
   th, td { padding: .25rem .35rem; }
   table { font-size: .75rem; }
   tbody th { min-width: 5rem; max-width: 9.5rem; }
+  .opening table { font-size: .75rem; }
+  .opening td { white-space: normal; }
+  .opening tbody th { width: 45%; }
 }
 @page { margin: 16mm; }
 @media print {
   body { padding: 0; max-width: none; font-size: 10pt; }
   nav, details:not([open]) { display: none; }
   h2, h3 { break-after: avoid; }
-  figure, tr, pre, .warnings { break-inside: avoid; }
+  figure, table, pre, .warnings { break-inside: avoid; }
   .figures, .figures.small { display: block; }
   figure { width: 62%; }
+  .opening figure { width: auto; }
+  .opening table { font-size: 8pt; }
+  .opening td { white-space: nowrap; }
   .figures figure { display: inline-block; width: 49%; padding-right: 2%; vertical-align: top; }
   .small figure { width: 32%; }
   .wide { overflow: visible; }
@@ -92,9 +111,9 @@ def parts(*given: Part, words: bool = False) -> str:
     return html.replace("<table", opening).replace("</table>", "</table></div>")
 
 
-def verdict(question: str, status: str, reason: str) -> str:
+def verdict(question: str, status: str, plainly: str, reason: str) -> str:
     heading = tag("strong", f"{question.title()}: {status}.")
-    return f'<p class="verdict {status.replace(" ", "-")}">{heading} {escape(reason)}</p>'
+    return f'<p class="verdict {status.replace(" ", "-")}">{heading} {escape(plainly)} {tag("small", reason)}</p>'
 
 
 def absent(what: str, reason: object) -> str:

@@ -1,34 +1,26 @@
 """What the report says under each heading."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from censmix import plots
-from censmix.inference.decisions.losses import Loss
-from censmix.inference.integration.diagnostics import diagnose
-from censmix.inference.nuts.source import Nuts
 from censmix.inference.results.posterior import Posterior
-from censmix.models.errors import ModelError, counted, quoted
-from censmix.models.numerics.backend import Array
-from censmix.models.output.display import Code
+from censmix.models.errors import counted
+from censmix.models.output.display import Code, in_unit, lives_in, readable
 from censmix.models.priors import Dirichlet, Prior
 from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.regression.regression import Regression, setting, terms
 from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.unknowns import WEIGHT, Coefficient, label_of
-from censmix.plots.canvas import percent, styled
+from censmix.plots.canvas import percent
 from censmix.plots.fitted import covariate_notes
-from censmix.plots.nonparametric import last_time
 from censmix.plots.prediction import draw_predictive
 from censmix.plots.regression import stresses
-from censmix.plots.text import literal, short
 from censmix.reporting.markup import absent, gallery, parts, picture, tag
+from censmix.reporting.questions import Questions
 from censmix.validation.check import Check
 from censmix.validation.cross_checks.references import exact_reference
 from censmix.validation.cross_checks.verdict import CrossCheck
@@ -38,51 +30,15 @@ from censmix.validation.model_checks.verdicts import Verdicts, reason
 _ROWS, _MARGINALS, _COVARIATES = 8, 24, 4
 
 
-@dataclass(frozen=True)
-class ReportOptions:
-    """What the reader wants to know. ``None`` leaves the choice to the data."""
-
-    loss: Loss
-    level: float
-    times: Any
-    life_quantiles: Any
-    order: int
-    size: int
-    within: float | None
-
-
-def _span(posterior: Posterior) -> float:
-    data = posterior.data
-    return data.stop or last_time(data.rows) or 2 * data.typical_time(2 if data.sum_squares else 1)
-
-
-def _shares(posterior: Posterior) -> list[float]:
-    """B10 and B50, or lives that the data have reached if few units failed."""
-    failed = max(1 - posterior.data.survivors / posterior.data.n, 1 / posterior.data.n)
-    return [0.1, 0.5] if failed >= 0.1 else [10.0 ** math.floor(math.log10(failed)), 0.1]
-
-
-def _round(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
 def _estimates(table: pd.DataFrame, names: Sequence[str] | None = None) -> str:
-    table = table[["estimate", "lower", "upper", "risk", "error", "note"]]
+    table = readable(table)
     return parts(table if names is None else table.set_axis(list(names)))
 
 
-def _lacks_covariates(posterior: Posterior, what: str) -> str:
-    """What stands in the place of answers about the lifetime, if the reader has not said for which units."""
-    if not posterior.model._regressions or posterior.model._at is not None:
-        return ""
-    remedy = "Give the report posterior.at(...), with a value for each."
-    return absent(what, f"they depend on {quoted(posterior.model._covariates)}. {remedy}")
-
-
-def summary(posterior: Posterior, level: float) -> str:
-    heading = tag("h3", f"Posterior medians, with their {percent(level)} credible intervals")
-    table, lacking = posterior.summary(level), _lacks_covariates(posterior, "mean, B10 or median life")
-    return heading + parts(table.loc[list(posterior.model.labels)] if lacking else table) + lacking
+def _summary(posterior: Posterior, asked: Questions) -> str:
+    heading = tag("h3", f"Posterior medians, with their {percent(asked.level)} credible intervals")
+    table = asked.summary.loc[list(posterior.model.labels)] if asked.lacks_covariates("") else asked.summary
+    return heading + parts(readable(lives_in(table, posterior.data.unit)))
 
 
 def data(posterior: Posterior) -> str:
@@ -179,104 +135,34 @@ def model_checks(judged: Verdicts) -> str:
     return html + (parts(fit.table, *fit.notes) if fit.checked else absent("check of fit", reason(fit)))
 
 
-def diagnostics(posterior: Posterior) -> str:
-    source = posterior._source
-    failure = "It did not converge: see the warnings at the top."
-    verdict = "It passed its diagnostics." if posterior.converged else failure
-    if posterior.method == "importance":
-        return _importance(posterior, verdict)
-    if not isinstance(source, Nuts):
-        how = "The posterior was computed exactly, by closed forms and quadrature, so there are no chains to diagnose."
-        return parts(f"{how} {verdict} Each estimate's numerical error is in its table.")
-    chains, length = source.shape
-    how = f"NUTS ran {counted(chains, 'chain')} of {counted(length, 'draw')}, with seed {posterior.seed}"
-    if "diverging" in source.stats:
-        how += f", and had {counted(int(np.sum(source.stats['diverging'])), 'divergence')}"
-    found = diagnose(source.draws)
-    table = found[["ess_bulk", "ess_tail"]].map("{:.0f}".format).set_axis(["bulk ESS", "tail ESS"], axis=1)
-    table.insert(0, "R-hat", found["r_hat"].map("{:.3f}".format))
-    guide = (
-        "R-hat is near 1 when the chains agree. ESS is the number of independent draws that they are worth."
-    )
-    html = parts(f"{how}. {verdict}", table, guide)
-    worst = found["ess_bulk"].fillna(0).nsmallest(3).index
-    traces = [
-        picture(partial(_trace, source.draws[label], label), f"trace of {label}", size=(3.9, 2.3))
-        for label in worst
-    ]
-    html += tag("h3", "Traces of the unknowns with the least ESS, a colour for each chain")
-    return html + gallery(traces, small=True)
-
-
-def _importance(posterior: Posterior, verdict: str) -> str:
-    sample = posterior._source.sample
-    figures = {
-        "points": f"{sample.size:,}",
-        "effective number of points": f"{sample.effective_count(np.zeros(1)):,.0f}",
-        "largest share of one point": f"{100 * sample.masses.max():.2g}%",
-    }
-    how = (
-        f"Importance sampling weighed {sample.shape[0]} independent sets of quasi-random points, with seed "
-        f"{posterior.seed}. The spread between the sets gives every error. {verdict}"
-    )
-    guide = "The effective number is how many equally weighted points the weighted ones are worth."
-    try:
-        figures["log evidence"] = f"{posterior.log_evidence:.4f} ± {posterior.log_evidence_error:.2g}"
-    except ModelError as problem:
-        lacking = absent("evidence", problem)
-    else:
-        lacking = ""
-    return parts(how, pd.DataFrame({"value": figures}), guide) + lacking
-
-
-def _trace(draws: Array, label: str, ax: Any) -> None:
-    import arviz_plots
-    import xarray as xr
-
-    chains, length = draws.shape
-    values = xr.Dataset({"x": (("chain", "draw"), draws)}, {"chain": range(chains), "draw": range(length)})
-    place = xr.DataTree(
-        xr.Dataset({"figure": np.array(ax.figure, dtype=object), "plot": np.array(ax, dtype=object)})
-    )
-    collection = arviz_plots.PlotCollection(
-        values,
-        place,
-        aes={"color": ["chain"], "overlay": ["chain"]},
-        backend="matplotlib",
-        color=[styled(i).colour for i in range(chains)],
-    )
-    # As an image, a long chain takes no more room than a short one.
-    visuals = {"trace": {"linewidth": 0.4, "alpha": 0.6, "rasterized": True}, "title": False, "xlabel": False}
-    arviz_plots.plot_trace(
-        xr.DataTree.from_dict({"posterior": values}), plot_collection=collection, visuals=visuals
-    )
-    ax.set_xlabel("draw")
-    literal(ax.set_title(short(label), fontsize="medium"))
-
-
-def estimates(posterior: Posterior, asked: ReportOptions) -> str:
+def estimates(posterior: Posterior, asked: Questions) -> str:
     loss, level = asked.loss, asked.level
     guide = (
-        f"Bayes estimates under {loss.name} loss. Lower and upper bound the {percent(level)} credible interval, risk "
-        f"is the posterior expected loss, and error is the estimate's "
-        f"{'numerical' if posterior.method == 'exact' else 'Monte Carlo'} error."
+        f"Bayes estimates under {loss.name} loss. Lower and upper bound the {percent(level)} credible interval, "
+        "which is the uncertainty. The posterior risk is the expected loss, not a chance of failure. The numerical "
+        "error says how precisely the estimate was computed."
     )
-    html = parts(guide) + _estimates(posterior.estimate(loss, level))
-    if lacking := _lacks_covariates(posterior, "reliability or lives"):
+    html = (
+        _summary(posterior, asked)
+        + tag("h3", "Parameters")
+        + parts(guide)
+        + _estimates(posterior.estimate(loss, level))
+    )
+    if lacking := asked.lacks_covariates("reliability or lives"):
         return html + lacking
     which = parts(*covariate_notes(posterior.model))
-    usual = [_round(_span(posterior) * share) for share in (0.1, 0.25, 0.5, 1)]
-    table = posterior.reliability(usual if asked.times is None else asked.times, loss, level)
+    unit = posterior.data.unit
+    table = posterior.reliability(asked.times, loss, level)
     html += tag("h3", "Reliability: the share that outlives each time") + which
-    html += _estimates(table, [f"R({time:.12g})" for time in table.index])
-    shares = _shares(posterior) if asked.life_quantiles is None else asked.life_quantiles
-    table = posterior.life_quantile(shares, loss, level)
+    html += _estimates(table, [f"R({asked.time(time)})" for time in table.index])
+    table = posterior.life_quantile(asked.shares, loss, level)
     names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
+    names = [in_unit(name, unit) for name in names]
     html += tag("h3", "Life: the age by which a percentage has failed, and the mean") + which
     html += _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
     if isinstance(posterior.model, CompetingRisks) and len(causes := posterior.model.causes) > 1:
-        end, share = usual[-1], table.index[0]
-        html += tag("h3", f"Incidence: the share that fails from each mode by {end:.12g}") + which
+        end, share = asked.age(1), table.index[0]
+        html += tag("h3", f"Incidence: the share that fails from each mode by {asked.time(end)}") + which
         found = [posterior.incidence(end, loss, level, cause=cause) for cause in causes]
         html += _estimates(pd.concat(found), [f"failed from {cause}" for cause in causes])
         html += tag("h3", f"Each mode alone: the {names[0]} if the others were removed") + which
@@ -298,38 +184,43 @@ def crosscheck(check: Check | str) -> str:
     return f"{html}<details>{tag('summary', 'All ' + counted(len(check.table), 'row'))}{parts(check.table)}</details>"
 
 
-def _new_units(posterior: Posterior, asked: ReportOptions) -> str:
+def _new_units(posterior: Posterior, asked: Questions) -> str:
     level, rows, predictive = asked.level, {}, cache(posterior.predictive)
     size = asked.size if asked.size > 1 else 5
     for order, among in dict.fromkeys([(1, 1), (asked.order, asked.size), (1, size), (size, size)]):
         future = predictive(order, among)
         point, (lower, upper) = future.estimate(asked.loss), future.interval(level)
         name = "a new unit's life" if among == 1 else f"failure {order} among {among}"
-        rows[name] = [point.estimate, float(future.quantile(0.5)), lower, upper, point.error, point.note]
+        rows[in_unit(name, posterior.data.unit)] = [
+            point.estimate,
+            float(future.quantile(0.5)),
+            lower,
+            upper,
+            point.error,
+            point.note,
+        ]
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["estimate", "median", "lower", "upper", "error", "note"]
     )
     guide = (
         f"When new units will fail: {percent(level)} predictive intervals, and {asked.loss.name} estimates."
     )
-    html = parts(guide, *covariate_notes(posterior.model, posterior), table)
+    html = parts(guide, *covariate_notes(posterior.model, posterior), readable(table))
     draw = partial(draw_predictive, posterior, predictive, size, None, level, None)
     return html + picture(draw, "plot of predictive bounds", size=(5.4, 1.6 + 0.3 * min(size, 10)))
 
 
-def predictions(posterior: Posterior, asked: ReportOptions) -> str:
+def predictions(posterior: Posterior, asked: Questions) -> str:
     level = asked.level
-    html = _lacks_covariates(posterior, "predictions for new units") or _new_units(posterior, asked)
+    html = asked.lacks_covariates("predictions for new units") or _new_units(posterior, asked)
     if survivors := posterior.data.survivors:
-        within = _round(_span(posterior) / 4) if asked.within is None else asked.within
         html += tag(
-            "h3", f"Failures among the {counted(survivors, 'survivor')} within a further {within:.12g}"
+            "h3",
+            f"Failures among the {counted(survivors, 'survivor')} within a further {asked.time(asked.within)}",
         )
         guide = f"The count lies from lower to upper with a probability of at least {percent(level)}."
         guide += " Each survivor has its own covariates." * bool(posterior.model._regressions)
-        html += parts(
-            posterior.forecast(within=within, level=level)[["mean", "lower", "upper", "sd", "error"]], guide
-        )
+        html += parts(readable(asked.forecast), guide)
     return html
 
 
@@ -349,7 +240,9 @@ def _regression_pictures(posterior: Posterior, level: float) -> list[str]:
     return found + [absent("plots of the other covariates", more)] * (len(names) > _COVARIATES)
 
 
-def pictures(posterior: Posterior, level: float) -> str:
+def pictures(posterior: Posterior, asked: Questions) -> str:
+    level = asked.level
+
     def drawn(plot: Any, what: str, caption: str = "") -> str:
         return picture(partial(plot, posterior, level=level), what, caption)
 
@@ -357,9 +250,8 @@ def pictures(posterior: Posterior, level: float) -> str:
         why = "a summary has no failure times, so the choice of families cannot be checked."
         found = [absent("plots against the data", why)]
     else:
-        steps = "The steps assume no model. A long, steady gap from the fit speaks against the families."
         paper = "One Weibull population would give a straight line. The earliest points scatter most."
-        found = [drawn(plots.kaplan_meier, "plot of reliability over the data", steps)]
+        found = []
         if posterior.model._covariates:
             found += _regression_pictures(posterior, level)
         else:
@@ -368,7 +260,7 @@ def pictures(posterior: Posterior, level: float) -> str:
             found.append(
                 drawn(plots.incidence, "plot of incidence by cause", "The same comparison, cause by cause.")
             )
-    lacking = _lacks_covariates(posterior, "plots of the density, reliability and hazard")
+    lacking = asked.lacks_covariates("plots of the density, reliability and hazard")
     for plot in () if lacking else (plots.density, plots.reliability, plots.hazard):
         found.append(drawn(plot, f"plot of the {plot.__name__}"))
     html = gallery(found) + lacking

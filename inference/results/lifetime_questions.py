@@ -38,6 +38,8 @@ class LifetimeQuestions:
 
     def _remarked(self, table: pd.DataFrame) -> pd.DataFrame:
         table["note"] = [f"{note} {self._remark}".strip() for note in table["note"]]
+        if unit := self._quantities.source.observations.data.unit:
+            table.attrs["time_unit"] = unit
         return table
 
     def reliability(

@@ -1,7 +1,7 @@
 """What ``mle`` returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +12,11 @@ from scipy import special
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ModelError
 from censmix.models.likelihood.suitability import EXTRAPOLATION, extrapolation
-from censmix.models.numerics.backend import Array, quiet
+from censmix.models.numerics.backend import Array, Tensor, quiet
 from censmix.models.numerics.support import REAL_LINE
 from censmix.models.output.display import Alert, Displayed, Page, literal_frame
 from censmix.models.structures.model import Model
-from censmix.models.structures.population import NeedsCovariates
+from censmix.models.structures.population import NeedsCovariates, Population
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +45,7 @@ class MaximumLikelihood(Displayed):
     Examples
     --------
     >>> import censmix as cm
-    >>> result = mle(cm.Mixture({"a": cm.Exponential()}), cm.LifeTest.from_failures({"a": [2, 3, 7]}))
+    >>> result = cm.mle(cm.Mixture({"a": cm.Exponential()}), cm.LifeTest.from_failures({"a": [2, 3, 7]}))
     >>> result.converged, round(result.distribution.mean(), 3)
     (True, 4.0)
     """
@@ -149,6 +149,12 @@ class MaximumLikelihood(Displayed):
 
     def _log_lives(self) -> tuple[Array, Array]:
         """The logs of the three lives, and their standard errors."""
+        return self._delta_method(
+            lambda x: [x.log_moment(1), *(np.log(x.time_at(-np.log1p(-np.float64(q)))) for q in (0.1, 0.5))]
+        )
+
+    def _delta_method(self, functions: Callable[[Population], Sequence[Tensor]]) -> tuple[Array, Array]:
+        """Functions of the population at the estimates, and their standard errors."""
         step, errors = 1e-3, np.nan_to_num(self.table["se"].to_numpy())
         correlation = np.nan_to_num(self.covariance.to_numpy() / np.outer(errors, errors))
         variances, axes = np.linalg.eigh(correlation)
@@ -157,12 +163,9 @@ class MaximumLikelihood(Displayed):
             [np.zeros((errors.size, 1)), moves, -moves]
         )
         population = self.model.population(dict(zip(self.model.labels, points, strict=True)))
-        quantiles = (np.log(population.time_at(-np.log1p(-np.float64(q)))) for q in (0.1, 0.5))
-        logs = np.array(
-            np.broadcast_arrays(population.log_moment(1), *quantiles, np.empty(points.shape[1]))[:3]
-        )
-        above, below = np.split(logs[:, 1:], 2, axis=1)
-        return logs[:, 0], np.linalg.norm(above - below, axis=1) / (2 * step)
+        values = np.array(np.broadcast_arrays(*functions(population), np.empty(points.shape[1]))[:-1])
+        above, below = np.split(values[:, 1:], 2, axis=1)
+        return values[:, 0], np.linalg.norm(above - below, axis=1) / (2 * step)
 
     def _page(self) -> Page:
         summary = f"Log likelihood {self.loglik:.4f}. Wald intervals at {100 * self.level:g}%, on the log or logit scale"

@@ -27,7 +27,7 @@ from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.likelihood.suitability import extrapolation
 from censmix.models.numerics.backend import Array
-from censmix.models.output.display import Code, Displayed, Page, literal_frame
+from censmix.models.output.display import Code, Displayed, Page, literal_frame, lives_in
 from censmix.models.structures.model import Model
 from censmix.models.structures.population import NeedsCovariates
 
@@ -486,7 +486,8 @@ class Posterior(LifetimeQuestions, Displayed):
         }[self.method]
         table = self.estimate(level=0.95)
         table = table.assign(risk=np.sqrt(table["risk"])).rename(columns={"estimate": "mean", "risk": "sd"})
-        ends, lives = {"lower": "2.5%", "upper": "97.5%"}, self.summary().iloc[-3:]
+        ends = {"lower": "2.5%", "upper": "97.5%", "error": "numerical error"}
+        lives = lives_in(self.summary().iloc[-3:], self.data.unit)
         table = table.rename(columns=ends)
         return Page(
             f"Posterior, found {how}",
@@ -494,8 +495,8 @@ class Posterior(LifetimeQuestions, Displayed):
                 *verdicts(self).parts(),
                 f"Data: {self.data.describe()}",
                 Code(repr(self.model)),
-                table[["mean", "sd", "2.5%", "97.5%", "error", "note"]],
-                lives.rename(columns=ends)[["median", "2.5%", "97.5%", "error", "note"]],
+                table[["mean", "sd", "2.5%", "97.5%", "numerical error", "note"]],
+                lives.rename(columns=ends)[["median", "2.5%", "97.5%", "numerical error", "note"]],
                 *self.notes,
             ],
         )

@@ -19,7 +19,7 @@ from censmix.inference.results.tables import IntervalKind, is_hdi
 from censmix.models.errors import ModelError, probability
 from censmix.models.families.lifetime import as_probabilities, as_times
 from censmix.models.numerics.backend import Tensor
-from censmix.models.output.display import Alert, Displayed, Page
+from censmix.models.output.display import Alert, Displayed, Page, in_unit
 
 
 class Prediction(float):
@@ -323,6 +323,6 @@ class Predictive(Displayed):
         table = pd.DataFrame(
             [self._quantile(q) for q in levels],
             pd.Index(levels, name="probability"),
-            ["time", "error"],
+            [in_unit("time", self._future.source.observations.data.unit), "error"],
         )
         return Page(f"Predictive quantiles of {what}", [*map(Alert, self._problems), table])

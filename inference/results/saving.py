@@ -133,6 +133,7 @@ def _tree(posterior: Saved) -> Any:
             "stop": data.stop,
             "stopped_by": data.stopped_by,
             "notes": data.notes,
+            **({"unit": data.unit} if data.unit else {}),
             **({"covariates": covariates} if covariates else {}),
         },
         "fit": {
@@ -274,7 +275,13 @@ def _life_test(text: Mapping[str, Any], arrays: xr.Dataset) -> LifeTest:
         for cause, given in text["summaries"].items()
     }
     return LifeTest(
-        rows, tuple(text["causes"]), summaries, text["stop"], text["stopped_by"], tuple(text["notes"])
+        rows,
+        tuple(text["causes"]),
+        summaries,
+        text["stop"],
+        text["stopped_by"],
+        tuple(text["notes"]),
+        text.get("unit"),
     )
 
 

@@ -15,7 +15,7 @@ from censmix.models.data.frames.alignment import aligned, as_frame
 from censmix.models.data.frames.cells import key
 from censmix.models.data.frames.covariates import WRITTEN
 from censmix.models.data.frames.interpretation import Interpretation, interpret
-from censmix.models.data.frames.layout import Layout
+from censmix.models.data.frames.layout import Layout, check_unit
 from censmix.models.data.rows import Group, Kind, Rows, cause_name, cause_names, numbers
 from censmix.models.errors import DataError, counted, finite, positive, quoted, whole
 from censmix.models.numerics.backend import Array
@@ -42,6 +42,8 @@ class LifeTest(Displayed):
         Whether the test was of type I or type II, where the source says which.
     notes : tuple of str, optional
         What was understood or assumed in reading the data.
+    unit : str, optional
+        The name of the unit of time, which tables and axes show. It changes no number.
 
     Examples
     --------
@@ -58,14 +60,21 @@ class LifeTest(Displayed):
     stopped_by: Literal["time", "failures"] | None = None
     """``"time"`` for type I and ``"failures"`` for type II, where the source says which."""
     notes: tuple[str, ...] = ()
+    unit: str | None = None
 
     def __post_init__(self) -> None:
+        check_unit(self.unit)
         if self.n == 0:
             raise DataError("the life test has no units. Give at least one failure or survivor.")
 
     @classmethod
     def from_failures(
-        cls, failures: Mapping[Any, ArrayLike], n: int | None = None, stop: float | None = None
+        cls,
+        failures: Mapping[Any, ArrayLike],
+        n: int | None = None,
+        stop: float | None = None,
+        *,
+        unit: str | None = None,
     ) -> "LifeTest":
         """Build a complete, type-I or type-II test from each cause's failure times.
 
@@ -77,6 +86,8 @@ class LifeTest(Displayed):
             The number of units on test. Without it, and without ``stop``, every unit failed.
         stop : float, optional
             When the test ended (type I). Without it, it ended at the last failure (type II).
+        unit : str, optional
+            The name of the unit of time, such as ``"hours"``, for tables and axes.
 
         Returns
         -------
@@ -123,7 +134,7 @@ class LifeTest(Displayed):
             code=np.repeat(np.arange(len(causes) + 1), [*sizes, 1]),
             cause_sets=(*((cause,) for cause in causes), ()),
         )
-        return cls(rows, causes, {}, end, "failures" if stop is None else "time")
+        return cls(rows, causes, {}, end, "failures" if stop is None else "time", unit=unit)
 
     @classmethod
     def from_summary(
@@ -134,6 +145,7 @@ class LifeTest(Displayed):
         stop: float | None = None,
         sum_squares: Mapping[Any, float] | None = None,
         sums: Mapping[Any, float] | None = None,
+        unit: str | None = None,
     ) -> "LifeTest":
         """Build a test as papers report it, from each cause's number of failures with ``Σt²``, ``Σt`` or both.
 
@@ -151,6 +163,8 @@ class LifeTest(Displayed):
             ``Σt²`` by cause, which Rayleigh and half-normal components need.
         sums : mapping of str to float, optional
             ``Σt`` by cause, which exponential components need.
+        unit : str, optional
+            The name of the unit of time, such as ``"hours"``, for tables and axes.
 
         Returns
         -------
@@ -178,7 +192,7 @@ class LifeTest(Displayed):
             lower=[stop or 0.0], upper=[np.inf], count=[survivors], code=[0], cause_sets=((),)
         )
         failed = {cause: summary for cause, summary in summaries.items() if summary.count}
-        return cls(rows, causes, failed, stop, "time" if stop else None)
+        return cls(rows, causes, failed, stop, "time" if stop else None, unit=unit)
 
     @classmethod
     def from_intervals(
@@ -191,6 +205,7 @@ class LifeTest(Displayed):
         entry: ArrayLike | None = None,
         causes: Sequence[str] = (),
         covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+        unit: str | None = None,
     ) -> "LifeTest":
         """Build a test of any mix of observations from bounds on each lifetime. Series are matched by index.
 
@@ -210,6 +225,8 @@ class LifeTest(Displayed):
             Causes to list first, whether or not a row names them.
         covariates : DataFrame or dict, optional
             Columns with a value for each row, for a ``Regression``.
+        unit : str, optional
+            The name of the unit of time, such as ``"hours"``, for tables and axes.
 
         Returns
         -------
@@ -239,7 +256,8 @@ class LifeTest(Displayed):
                 for name, label in zip(() if covariates is None else covariates, extra, strict=True)
             }
         )
-        return cls.from_rows(Rows.from_columns(**columns, covariates=frame if extra else None), causes)
+        rows = Rows.from_columns(**columns, covariates=frame if extra else None)
+        return replace(cls.from_rows(rows, causes), unit=unit)
 
     @classmethod
     def from_frame(
@@ -296,7 +314,8 @@ class LifeTest(Displayed):
         decimal, date_order : str
             ``"."`` or ``","``, and ``"dmy"`` or ``"mdy"``, where the cells do not settle it.
         unit : str
-            The unit for dates and timedeltas, ``"days"`` by default.
+            The unit of time. Dates and timedeltas are converted to it, and to ``"days"`` by default. Plain numbers
+            are never converted: it names their unit, where the column's name or its cells do not.
         as_of : date or str
             The end date of units that have none.
 
@@ -515,7 +534,7 @@ class LifeTest(Displayed):
         notes = (*self.notes, f"Failure times are read as intervals, rounded {how} multiple of {step:g}.")
         if self.stopped_by == "time":
             return replace(self, rows=widened, notes=notes)
-        return LifeTest.from_rows(widened, self.causes, notes)
+        return replace(LifeTest.from_rows(widened, self.causes, notes), unit=self.unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Write the test as a table that ``from_frame`` reads back.
@@ -612,6 +631,7 @@ class LifeTest(Displayed):
         if alive:
             first, last = min(group.lower[0] for group in alive), max(group.lower[-1] for group in alive)
             text += f" at {first:g}" if first == last else f" between {first:g} and {last:g}"
+            text += f" {self.unit}" * bool(self.unit)
         if known := sum(group.size for group in alive if group.causes):
             text += f" ({known:.0f} of known subpopulation)"
         return text + (f", {self._units('entry')} entered late" if self._units("entry") else "")
@@ -622,7 +642,7 @@ def interpreted(table: Interpretation) -> LifeTest:
     seen = table.observed
     data = LifeTest.from_rows(seen, table.causes) if isinstance(seen, Rows) else LifeTest.from_summary(**seen)
     tally = f"{counted(data.n - data.survivors, 'failure')}, {counted(data.survivors, 'survivor')}"
-    return replace(data, notes=(*table.notes, f"{table.outcomes}: {tally}."))
+    return replace(data, notes=(*table.notes, f"{table.outcomes}: {tally}."), unit=table.unit)
 
 
 def _survivors(n: object, failures: float) -> int:

@@ -39,6 +39,28 @@ def cell(value: object, column: object = "") -> str:
     return f"{value:.2g}" if str(column).endswith("error") else f"{value:.6g}"
 
 
+def in_unit(name: str, unit: str | None) -> str:
+    """``time (hours)``, or the name alone if the unit is not known."""
+    return f"{name} ({unit})" if unit else name
+
+
+def amount(time: float, unit: str | None) -> str:
+    """``120 hours``."""
+    return f"{time:.12g} {unit or ''}".rstrip()
+
+
+def lives_in(summary: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    """A summary for display, with the unit of time beside each of its three lives."""
+    return summary.rename(index={name: in_unit(name, unit) for name in ("mean life", "B10", "median life")})
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The estimate and its interval first, and then the columns whose short names could mislead, spelt out."""
+    order = ("estimate", "mean", "median", "lower", "upper", "sd", "risk", "error", "note")
+    words = {"risk": "posterior risk", "error": "numerical error"}
+    return table[[name for name in order if name in table]].rename(columns=words)
+
+
 def _tidy(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The table as text, with its ``note`` column turned into numbered footnotes."""
     cells = pd.DataFrame(

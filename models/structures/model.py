@@ -128,7 +128,7 @@ class Model(Lifetime):
         Examples
         --------
         >>> import censmix as cm
-        >>> model = Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))})
+        >>> model = cm.Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))})
         >>> model.prior(model.unknowns[0])
         Gamma(shape=2, rate=1)
         """
@@ -156,7 +156,7 @@ class Model(Lifetime):
         --------
         >>> import censmix as cm
         >>> data = LifeTest.from_failures({"a": [50, 150]})
-        >>> Mixture({"a": cm.Exponential()}).with_defaults(data).components["a"]
+        >>> cm.Mixture({"a": cm.Exponential()}).with_defaults(data).components["a"]
         Exponential(scale=LogNormal(mu=4.60517, sigma=2.5))
         """
         if not isinstance(data, LifeTest):
@@ -247,7 +247,7 @@ class Model(Lifetime):
         --------
         >>> import censmix as cm
         >>> from censmix.models.numerics.backend import NUMPY
-        >>> population = Mixture({"a": cm.Exponential()}).population({"scale[a]": np.array([1.0, 2.0])})
+        >>> population = cm.Mixture({"a": cm.Exponential()}).population({"scale[a]": np.array([1.0, 2.0])})
         >>> population.log_survival(4.0, NUMPY).round(6).tolist()
         [-4.0, -2.0]
         """
@@ -274,7 +274,7 @@ class Model(Lifetime):
         Examples
         --------
         >>> import censmix as cm
-        >>> Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))}).sample_prior(3, seed=1)["scale[a]"].shape
+        >>> cm.Mixture({"a": cm.Exponential(cm.priors.Gamma(2, 1))}).sample_prior(3, seed=1)["scale[a]"].shape
         (3,)
         """
         if self.improper:
@@ -383,7 +383,7 @@ class Model(Lifetime):
         Examples
         --------
         >>> import censmix as cm
-        >>> model = Mixture({"a": cm.Exponential()}).to_pymc(LifeTest.from_failures({"a": [2, 3, 7]}))
+        >>> model = cm.Mixture({"a": cm.Exponential()}).to_pymc(LifeTest.from_failures({"a": [2, 3, 7]}))
         >>> "likelihood" in model.named_vars
         True
         """

@@ -18,10 +18,10 @@ from scipy import stats
 
 import censmix as cm
 from censmix.inference.nuts.source import Nuts
-from censmix.reporting import sections
+from censmix.reporting import diagnostics, opening, sections
 
 NAMES = ["a$b$", "_x", "<script>alert(1)</script>", '轴承" onload="x']
-SECTIONS = ["data", "model", "diagnostics", "estimates", "cross-check", "predictions", "plots"]
+SECTIONS = ["estimates", "predictions", "plots", "data", "model", "diagnostics", "cross-check"]
 BROWSERS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"]
 
 
@@ -40,8 +40,12 @@ class Document(HTMLParser):
         if self.lasttag != "style":
             self.text[self.section] = self.text.get(self.section, "") + data
 
-    def row(self, section, name, columns=4):
-        return [float(x) for x in self.text[section].split(f" {name}\n", 1)[1].split()[:columns]]
+    def row(self, section, name, columns=4, which=1):
+        return [float(x) for x in self.text[section].split(f" {name}\n")[which].split()[:columns]]
+
+    def answer(self, question):
+        """The estimate and the interval that the first screen gives."""
+        return re.search(rf"{re.escape(question)}\n *(.*)\n *(.*)", self.text["top"]).groups()
 
     @property
     def pictures(self):
@@ -78,7 +82,8 @@ def no_predictions(monkeypatch):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(sections, "picture", lambda *_, **__: "")
+    for module in (sections, opening, diagnostics):
+        monkeypatch.setattr(module, "picture", lambda *_, **__: "")
 
 
 @pytest.fixture(scope="module")
@@ -97,18 +102,47 @@ def test_the_numbers_are_the_closed_forms_and_nothing_global_changes(simple, tmp
     assert dict(matplotlib.rcParams) == before
     assert list(page.text) == ["top", *SECTIONS]
     expected = [14, *stats.invgamma(3, scale=28).interval(0.9), 196]
-    assert page.row("estimates", "scale[a]") == pytest.approx(expected, rel=1e-5)
+    assert page.row("estimates", "scale[a]", 4, 2) == pytest.approx(expected, rel=1e-5)
     assert page.row("estimates", "R(4)")[0] == pytest.approx((28 / 32) ** 3, rel=1e-5)
     assert page.row("predictions", "a new unit's life")[1] == pytest.approx(28 * (2 ** (1 / 3) - 1), rel=1e-5)
     assert page.row("predictions", "failures")[0] == pytest.approx(2 * (1 - (28 / 30) ** 3), rel=1e-4)
     assert "NUTS was not run" in page.text["cross-check"]
     expected = stats.invgamma(3, scale=28).ppf([0.5, 0.05, 0.95])
-    assert page.row("top", "scale[a]")[:3] == pytest.approx(expected, rel=1e-5)
-    median, _, _, error = page.row("top", "mean life")
+    assert page.row("estimates", "scale[a]")[:3] == pytest.approx(expected, rel=1e-5)
+    median, _, _, error = page.row("estimates", "mean life")
     assert median == pytest.approx(expected[0], abs=4 * error)
     assert re.search("Computation: passed.*Priors: passed.*Fit: ", page.text["top"])
     assert "Warning" not in page.text["top"]
     assert os.listdir(tmp_path) == ["r.html"]
+
+
+@pytest.mark.usefixtures("no_predictions", "no_pictures")
+def test_the_first_screen_answers_in_the_unit_of_the_data(tmp_path):
+    """Known scales of 100 and 50 and no survivors leave the weight of "b" Beta(31, 11)."""
+    data = cm.LifeTest.from_failures(
+        {"a": np.linspace(5, 200, 10), "b": np.linspace(2, 120, 30)}, unit="<u>h"
+    )
+    posterior = cm.fit(cm.Mixture({"a": cm.Exponential(100), "b": cm.Exponential(50)}), data, "exact")
+    page = Document(cm.report(posterior, tmp_path / "r.html", times=[50]))
+    weight = np.array([31 / 42, *stats.beta(31, 11).interval(0.95)])
+    estimate, lower, upper = weight * (1 - np.exp(-4))
+    cause = page.answer("Leading cause: b. Failed from it by 200 <u>h")
+    assert cause == (f"{estimate:.1%}", f"{lower:.1%} to {upper:.1%}")
+    estimate, upper, lower = weight * np.exp(-1) + (1 - weight) * np.exp(-0.5)
+    assert page.answer("Still working at 50 <u>h") == (f"{estimate:.1%}", f"{lower:.1%} to {upper:.1%}")
+    assert float(page.answer("Mean life (<u>h)")[0]) == pytest.approx(
+        100 - 50 * stats.beta(31, 11).median(), abs=0.1
+    )
+    assert not re.search("posterior risk|numerical error", page.text["top"])
+    assert re.search(r"estimate\s+lower\s+upper\s+posterior risk\s+numerical error", page.text["estimates"])
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0.5, "50.0%"), (0.99984, "99.984%"), (1 - 3e-9, "99.99999970%"), (2e-9, "2e-07%"), (1, "100%")],
+)
+def test_a_share_is_never_rounded_to_all_or_none(share, text):
+    assert opening.percentage(share) == text
 
 
 def test_users_text_stays_text_and_nothing_is_fetched(awkward):
@@ -126,7 +160,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(awkward):
 @pytest.mark.usefixtures("no_predictions")
 def test_a_wrong_sampler_is_caught_and_named_at_the_top(simple, tmp_path):
     page = Document(cm.report(as_sampled(simple, stretch=1.3), tmp_path / "r.html"))
-    assert re.search("Warning.*Cross-check: FAILED", page.text["top"])
+    assert re.search("(?s)Warning.*Cross-check: FAILED", page.text["top"])
     assert "FAILED" in page.pictures["plot of the cross-check"]
     assert "trace of scale[a]" in page.pictures
 
@@ -148,7 +182,9 @@ def test_importance_sampling_has_its_own_diagnostics(simple, tmp_path):
 def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
     model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(10, 5))})
     page = Document(cm.report(cm.fit(model, simple.data, "exact"), tmp_path / "r.html"))
-    assert re.search(r"Warning.*Computation: passed.*Priors: failed.*scale\[a\] decides", page.text["top"])
+    assert re.search(
+        r"(?s)Warning.*Computation: passed.*Priors: failed.*scale\[a\] decides", page.text["top"]
+    )
     assert "B10, by the prior of scale[a]" in page.text["model"]
 
 
@@ -171,7 +207,7 @@ def test_cured_units_and_overlapping_intervals(tmp_path):
     assert "Turnbull" in page.pictures["plot of reliability over the data"]
     assert "No plot of incidence by cause" in page.text["plots"]
     assert "does not exist" in page.text["estimates"]
-    assert np.isnan(page.row("estimates", "mean life")[0])
+    assert np.isnan(page.row("estimates", "mean life", 1, 2)[0])
 
 
 @pytest.mark.usefixtures("no_predictions", "no_pictures")
@@ -250,7 +286,7 @@ def test_the_command_line_passes_on_its_questions(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=120)
     page = Document(tmp_path / "out.html")
     assert "pumps.csv" in page.text["top"]
-    assert page.row("estimates", "scale[a]")[0] == 28
+    assert page.row("estimates", "scale[a]", 1, 2)[0] == 28
     assert page.row("estimates", "R(4)")[0] == pytest.approx((32 / 36) ** 3, rel=1e-5)
 
 
@@ -261,7 +297,8 @@ function measure(frame) {
   found.textContent += JSON.stringify({
     width: page.documentElement.clientWidth, needs: page.documentElement.scrollWidth,
     images: [...page.images].map(image => image.naturalWidth > 0 && image.clientWidth > 250),
-    warning: top("[role=alert]"), table: top("table"), text: page.body.innerText,
+    warning: top("[role=alert]"), table: top("table"), verdicts: top(".verdict"),
+    hidden: (box => box.scrollWidth - box.clientWidth)(page.querySelector(".opening .wide")), text: page.body.innerText,
     fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
   }) + "\\n";
 }</script>
@@ -294,6 +331,8 @@ def test_in_a_browser(awkward, tmp_path):
         assert len(frame["images"]) > 15
         assert all(frame["images"])
         assert frame["warning"] < min(200, frame["table"])
+        assert frame["hidden"] == 0, "the answers scroll sideways"
+        assert frame["width"] < 1000 or frame["verdicts"] < 650, "the verdicts are not on the first screen"
         assert frame["fetched"] == 0
         assert all(name in frame["text"] for name in NAMES)
     run(f"--print-to-pdf={tmp_path / 'printed.pdf'}", awkward.as_uri())

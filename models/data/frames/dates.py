@@ -10,6 +10,7 @@ import pandas as pd
 
 from censmix.models.data.frames.cells import MISSING, Column, key, text
 from censmix.models.data.frames.layout import UNITS, Layout, option, shown
+from censmix.models.data.frames.time_unit import for_dates
 from censmix.models.errors import DataError
 from censmix.models.numerics.backend import Array
 
@@ -101,7 +102,7 @@ def days_after(start: Column, other: Column, layout: Layout) -> Array:
 
 
 def in_days(times: Array, layout: Layout) -> Array:
-    return times * (UNITS[layout.unit or "days"] / UNITS["days"])
+    return times * (UNITS[for_dates(layout)] / UNITS["days"])
 
 
 def holds_spans(column: Column) -> bool:
@@ -162,7 +163,7 @@ def between(start: Column, end: Column, layout: Layout, notes: list[str]) -> tup
         )
     for row in np.flatnonzero(last < first)[:1]:
         raise DataError(f"{start.cell(row)}, which is after the unit's end. Correct one of the dates.")
-    unit = layout.unit or "days"
+    unit = for_dates(layout)
     notes.append(f"Times are the {unit} from {shown(start.name)} to {shown(end.name)}.")
     return (last - first) / UNITS[unit].to_timedelta64().astype("m8[us]"), running, later
 

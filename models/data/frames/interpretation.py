@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from censmix.models.data.frames import covariates, names, status, unused
+from censmix.models.data.frames import covariates, status, time_unit, unused
 from censmix.models.data.frames.causes import Causes
 from censmix.models.data.frames.cells import Column, key
 from censmix.models.data.frames.columns import Columns, assign
@@ -38,6 +38,7 @@ class Interpretation(NamedTuple):
     notes: Sequence[str]
     outcomes: str
     """How failures were told from survivors."""
+    unit: str | None
 
 
 def interpret(
@@ -54,13 +55,14 @@ def interpret(
     kept = [Column(column.name, column.values.iloc[source]) for column in kept]
     columns = assign(frame, layout)
     _refuse_totals(columns, kept)
-    _refuse_mixed_units(columns)
+    beside = time_unit.in_own_column(columns.spare)
     status.find_status(columns, layout, notes)
     if "sum_squares" in frame or "sum" in frame:
         _take_sums(columns)
     correct(columns, layout, notes)
     numeric = [column for column in kept if column.name not in written and covariates.holds_numbers(column)]
     times = Times.read(columns.used, layout, separator, notes, numeric)
+    unit = time_unit.agreed(layout.unit, {*times.units, beside})
     if "censmix_causes" not in frame.attrs:
         _refuse_unlabelled_total(times)
     verbatim = [name for name in frame.attrs.get("censmix_causes", ()) if isinstance(name, str)]
@@ -100,7 +102,7 @@ def interpret(
     if not how:
         others = "other " if (outcome == SURVIVOR).any() else ""
         how = f"Nothing {'else ' * bool(others)}marks a survivor, so every {others}row is a failure"
-    return Interpretation(observed, verbatim if causes else (), (*preface, columns.note(), *notes), how)
+    return Interpretation(observed, verbatim if causes else (), (*preface, columns.note(), *notes), how, unit)
 
 
 def _warn(doubts: list[str], notes: list[str]) -> None:
@@ -171,14 +173,6 @@ def _refuse_unlabelled_total(times: Times) -> None:
             f"{times.columns['time'].cell(-1)}, the sum of the rows above. If it is a total, remove it; "
             "if it is a unit, move it up."
         )
-
-
-def _refuse_mixed_units(columns: Columns) -> None:
-    for column in columns.spare:
-        if names.words(column.name) in ("unit", "units", "time unit", "uom") and len(column.distinct) <= 12:
-            units = [i for i, label in enumerate(column.keys) if names.is_unit(label)]
-            for other in [i for i in units if column.keys[i][:1] != column.keys[units[0]][:1]][:1]:
-                raise DataError(f"{column.first(other)}, unlike the rows above. Give every time in one unit.")
 
 
 def _take_sums(columns: Columns) -> None:

@@ -52,10 +52,10 @@ class Layout:
         return cls(named, **given)
 
     def __post_init__(self) -> None:
+        check_unit(self.unit)
         choices = {
             "survivor_causes": ("known", "ignore"),
             "decimal": (".", ","),
-            "unit": tuple(UNITS),
             "date_order": ("dmy", "mdy"),
             "table": TABLES,
         }
@@ -70,6 +70,11 @@ class Layout:
         both = [role for role in ("failed", "censored", "status") if role in self.named]
         if len(both) > 1 and (self.table in (None, "plain") or "status" in both):
             raise DataError(f"{quoted(both)} each name the column of status. Give only one of them.")
+
+
+def check_unit(unit: object) -> None:
+    if unit is not None and not (isinstance(unit, str) and unit.strip() and unit.isprintable()):
+        raise DataError(f'unit must be the name of a unit of time, such as "hours", not {unit!r}.')
 
 
 def option(name: str, value: str | int | Mapping[str, str]) -> str:

@@ -40,7 +40,7 @@ _SPELLINGS = {
         "cycles",
         "kilocycles kcycles",
         "miles mi",
-        "kilometres kilometers km",
+        "km kilometres kilometers",
     )
     for spelling in spellings.split()
 }

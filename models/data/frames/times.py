@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censmix.models.data.frames import dates, names
+from censmix.models.data.frames import dates, names, time_unit
 from censmix.models.data.frames.cells import MISSING, Column, key
 from censmix.models.data.frames.layout import Layout, option, shown
 from censmix.models.data.frames.numerals import decimal_mark, numbers_in, split_unit
@@ -33,6 +33,8 @@ class Times:
     cut_off: Array | None
     """The rows that end after ``as_of``, and so were survivors then, whatever became of them."""
     decimal: str
+    units: set[str | None]
+    """The units of time that the columns' names and cells state, or to which they were converted."""
 
     @classmethod
     def read(
@@ -68,23 +70,22 @@ class Times:
             )
         spans = [role for role in plain if role in _TIMES and dates.holds_spans(plain[role])]
         for role in spans:
-            values[role] = dates.spans_in(plain.pop(role), layout.unit or "days")
-            notes.append(f"{shown(columns[role].name)} is converted to {layout.unit or 'days'}.")
+            values[role] = dates.spans_in(plain.pop(role), time_unit.for_dates(layout))
+            notes.append(f"{shown(columns[role].name)} is converted to {time_unit.for_dates(layout)}.")
         bare = [column for role, column in plain.items() if role in _TIMES]
         if (dated or spans) and bare and layout.unit is None:
             raise DataError(
                 f"{shown(bare[0].name)} has no unit, unlike the other times. Give {option('unit', 'days')} or another."
-            )
-        if layout.unit and not (dated or spans):
-            raise DataError(
-                "unit applies to dates and timedeltas, but the times are plain numbers. Leave it out."
             )
         if "time" in plain and (starred := _without_marks(plain["time"])):
             plain["time"], running, found_failed = starred
             marked_by = 'A time that ends in "+" or starts with ">" is a survivor\'s'
             if found_failed.any():
                 notes.append('A time that starts with "<" is that of a unit that failed before it.')
-        _without_units(plain, notes)
+        units = _without_units(plain, notes) or {time_unit.in_name(column.name) for column in bare}
+        if dated or spans:
+            time_unit.agreed(time_unit.for_dates(layout), units)
+            units = {time_unit.for_dates(layout)}
         decimal = layout.decimal or decimal_mark([*plain.values(), *others], plain.get("count"), separator)
         if decimal == ",":
             notes.append("Numbers are read with a decimal comma.")
@@ -105,7 +106,7 @@ class Times:
             values["entry"] = np.where(gaps, 0.0, values["entry"])
             notes.append(f"A row with no {shown(columns['entry'].name)} was observed from age 0.")
         running = running if running is not None and running.any() else None
-        return cls(values, columns, running, marked_by, found_failed, cut_off, decimal)
+        return cls(values, columns, running, marked_by, found_failed, cut_off, decimal, units)
 
     def bounds(self, outcome: Array) -> tuple[Array, Array]:
         """The lower and upper bound on each row's lifetime."""
@@ -181,8 +182,9 @@ def _rewritten(column: Column, cells: list[Any]) -> Column:
     return Column(column.name, pd.Series(values, index=column.values.index, dtype=object))
 
 
-def _without_units(plain: dict[str, Column], notes: list[str]) -> None:
-    """Cells such as ``120 h`` become numbers, if all the times are in one unit."""
+def _without_units(plain: dict[str, Column], notes: list[str]) -> set[str | None]:
+    """Cells such as ``120 h`` become numbers, if all the times are in one unit. Returns that unit, if any has it."""
+    found: set[str | None] = set()
     timed = {role: column for role, column in plain.items() if role in _TIMES}
     stated = {unit for column in timed.values() if (unit := names.unit_of(column.name))}
     for role, column in timed.items():
@@ -202,3 +204,5 @@ def _without_units(plain: dict[str, Column], notes: list[str]) -> None:
                 )
         plain[role] = _rewritten(column, [cell for cell, _ in parts])
         notes.append(f"{shown(column.name)} is in {min(stated)}.")
+        found.update(stated)
+    return found

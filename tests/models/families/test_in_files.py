@@ -1,13 +1,14 @@
 """Families and priors by name: in the command's flags, in model files and in saved files."""
 
-from argparse import Namespace
 from types import SimpleNamespace
 
 import pytest
 
 import censmix as cm
+from censmix.cli.arguments import parser
 from censmix.cli.model_flags import model_from
 from censmix.inference.results.saving import _format_for
+from censmix.models.likelihood.observations import Observations
 from censmix.models.structures.description import describe, from_description
 
 DATA = cm.LifeTest.from_failures({"a": [0.2, 0.3, 0.35, 0.5, 0.7]}, n=6, stop=0.8)
@@ -15,9 +16,8 @@ NORMAL, UNIFORM = cm.priors.Normal(-1, 2), cm.priors.Uniform(0, 0.1)
 
 
 def from_flags(family, priors=()):
-    return model_from(
-        Namespace(model=None, family=[family], prior=priors, cured=False, components=None), DATA
-    )
+    flags = [f"--family={family}", *(f"--prior={prior}" for prior in priors)]
+    return model_from(parser().parse_args(["fit", "unread.csv", *flags]), DATA)
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,8 @@ def from_flags(family, priors=()):
 def test_a_model_keeps_its_meaning_in_flags_and_files(flag, priors, family, number):
     model = from_flags(flag, priors)
     assert model.families == from_description(describe(model)).families == (family,)
-    assert _format_for(SimpleNamespace(model=model.with_defaults(DATA))) == number
+    observations = Observations(model, DATA)
+    assert _format_for(SimpleNamespace(model=observations.model, observations=observations)) == number
 
 
 @pytest.mark.parametrize("flag", ["shifted", "shifted-weibull", "shifted()"])
