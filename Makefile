@@ -6,7 +6,7 @@ BIN := .venv/bin
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: help install demo test test-slow test-lowest lint types notebooks bench constraints
+.PHONY: help install demo test test-slow test-lowest lint types docs notebooks bench constraints
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "make %-12s %s\n", $$1, $$2 }'
@@ -40,6 +40,13 @@ types: ## Run strict mypy alone
 	@find build/types/censmix -maxdepth 1 -type l -delete
 	@for path in censmix/* models inference validation; do ln -sfn "../../../$$path" build/types/censmix/; done
 	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p censmix
+
+# The source is the whole checkout, so that a relative link means the same on the site as on a git host.
+# The build starts afresh, because an incremental one does not look again at links from unchanged pages.
+docs: install ## Build the manual into build/docs, failing on any warning or broken link
+	@rm -rf build/docs build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees $(ARGS) . build/docs
+	@echo "Open build/docs/index.html"
 
 notebooks: install ## Open JupyterLab on notebooks/
 	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter-lab $(ARGS) notebooks

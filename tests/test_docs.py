@@ -9,7 +9,8 @@ import pytest
 from checkout import ROOT
 
 PAGES = {
-    path.relative_to(ROOT).as_posix(): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    path.relative_to(ROOT).as_posix(): path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("notebooks/*.md"))]
 }
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
@@ -31,6 +32,12 @@ def test_examples_run(name, tmp_path, monkeypatch):
         exec(compile(source, PAGES[name], "exec"), vars(page))
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_no_example_escapes_under_another_label(name):
+    fences = re.findall(r"^[ >]*((?:```|~~~).*)", PAGES[name].read_text("utf-8"), re.MULTILINE)
+    assert {fence for fence in fences if re.search(r"py|code-", fence, re.IGNORECASE)} <= {"```python"}
 
 
 @pytest.mark.parametrize("name", PAGES)
