@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import pairwise
 
 import nbformat
 import pytest
@@ -18,6 +19,7 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 SOLUTION = re.compile(r"<details>\s*<summary>Solution</summary>\n\n(.*?)</details>", re.DOTALL)
 PYTHON = re.compile(r"```python\n(.*?)```", re.DOTALL)
+HEADING = re.compile(r"^(#+) (.+)$", re.MULTILINE)
 MACHINE_PATH = re.compile(r"(?<![\w.])/(?:home|Users|root|tmp|work|usr|opt|var)/|\b[A-Z]:\\\w|site-packages")
 WITHOUT_EXTRAS = """
 import sys
@@ -61,9 +63,22 @@ def noise(found):
     ]
 
 
+def prose(notebook):
+    return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+
+
+def headings(text):
+    """Each heading's level and title. A comment in a block of code is not one."""
+    return [(len(marks), title) for marks, title in HEADING.findall(PYTHON.sub("", text))]
+
+
+def anchors(path):
+    titles = [title for _, title in headings(path.read_text("utf-8"))]
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 def exercises(notebook):
-    text = "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    return text.partition("## Exercises\n")[2]
+    return prose(notebook).partition("## Exercises\n")[2]
 
 
 def solutions(notebook):
@@ -86,7 +101,7 @@ def run(notebook, folder):
 def test_the_index_lists_the_whole_course():
     listed = re.findall(r"\]\((\S+\.ipynb)\)", (FOLDER / "README.md").read_text("utf-8"))
     assert listed == [path.name for path in NOTEBOOKS]
-    assert [int(name[:2]) for name in listed] == list(range(1, 9))
+    assert [int(name[:2]) for name in listed] == list(range(1, 11))
 
 
 @each_notebook
@@ -124,9 +139,29 @@ def test_it_opens_with_a_question_and_ends_with_folded_solutions(path):
 
 @each_notebook
 def test_its_links_lead_to_files(path):
-    text = "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
-    links = re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))[#)]", text)
+    links = re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))[#)]", prose(read(path)))
     assert [link for link in links if not (FOLDER / link).exists()] == []
+
+
+@each_notebook
+def test_it_links_terms_that_the_glossary_has(path):
+    terms = set(re.findall(r"\]\(\.\./docs/glossary\.md#([^)]+)\)", prose(read(path))))
+    assert terms
+    assert terms - anchors(ROOT / "docs" / "glossary.md") == set()
+
+
+@each_notebook
+def test_it_has_one_title_and_skips_no_level_of_heading(path):
+    levels = [level for level, _ in headings(prose(read(path)))]
+    assert levels.count(1) == 1
+    assert all(after <= before + 1 for before, after in pairwise(levels))
+
+
+@each_notebook
+def test_it_stores_no_blank_output(path):
+    """A progress bar that has closed leaves one behind."""
+    shown = [output.data for output in outputs(read(path)) if "data" in output]
+    assert all("image/png" in data or data.get("text/plain", "").strip() for data in shown)
 
 
 @pytest.mark.slow
