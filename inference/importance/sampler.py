@@ -10,9 +10,10 @@ from scipy import special
 
 from censmix.inference.importance.proposal import Proposal
 from censmix.inference.integration.weighted_sample import LEAST_LOG_WEIGHT, WeightedSample
-from censmix.inference.search.modes import Mode, find_modes, shares
+from censmix.inference.search.modes import Mode, find_modes, plateaus, shares
 from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
+from censmix.inference.search.starts import starts
 from censmix.models.errors import ModelError
 from censmix.models.likelihood.row_likelihood import width
 from censmix.models.numerics.backend import Array, quiet
@@ -60,15 +61,15 @@ def importance_sample(
     """
     space, rng, problems = shortened(space), np.random.default_rng([seed, 12]), []
     if start is None:
-        modes = find_modes(space)
+        allocations = starts(space)
+        modes = find_modes(space, allocations)
         if (left_out := shares(modes)[MOST_MODES:].sum()) > 1e-3:
             problems.append(
                 f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "
                 f"{100 * left_out:.2g}% of it. Use fewer components, or priors that tell them apart."
             )
-        start = Proposal(
-            [replace(mode, log_mass=mode.log_mass - modes[0].log_mass) for mode in modes[:MOST_MODES]]
-        )
+        modes = [*modes[:MOST_MODES], *plateaus(space, modes, allocations)]
+        start = Proposal([replace(mode, log_mass=mode.log_mass - modes[0].log_mass) for mode in modes])
     proposal = _adapted(space, start, emphasis or _tails_of(space, start.fitted[0]), rng)
     size, sample = FEWEST_POINTS, _drawn(space, proposal, FEWEST_POINTS, rng)
     affordable = min(MOST_POINTS, MOST_WORK / SETS / width(space.observations.terms))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,9 @@ from censmix.inference.nuts.combination import REMEDY, Combined, combine
 from censmix.inference.nuts.evidence import least_draws
 from censmix.inference.nuts.run_settings import Chains, NutsSettings
 from censmix.inference.runtime import progress as bars
-from censmix.inference.search.modes import Mode, find_modes, nearest, shares
+from censmix.inference.search.modes import Mode, find_modes, nearest, plateaus, shares
 from censmix.inference.search.space import Space, overflows
+from censmix.inference.search.starts import starts
 from censmix.inference.search.ties import refuse_narrow_spikes, spike_on_ties
 from censmix.models.errors import ModelError, counted, probability, whole
 from censmix.models.likelihood.observations import Observations
@@ -69,7 +71,8 @@ def sample(
     """Sample the posterior, which must be proper.
 
     Unless ``tune`` or ``target_accept`` is given, a run that fails its checks is repeated with more care. A few
-    divergences that remain are let off if the draws agree with the ``reference``, an independent sample.
+    divergences that remain are let off if the draws agree with the ``reference``, an independent sample. Where the
+    posterior has a plateau, they must agree with it in any case.
     """
     space, rng = Space(observations), np.random.default_rng(whole(seed, "seed", 0))
     settings = NutsSettings(
@@ -85,13 +88,16 @@ def sample(
             f"{settings.steps} draws, tuning included, would fill the memory. Take at most "
             f"{MOST_VALUES / (space.size + 30):.0f} over all chains."
         )
-    modes = find_modes(space)
+    allocations = starts(space)
+    modes = find_modes(space, allocations)
+    plateau = bool(plateaus(space, modes, allocations))
     refuse_narrow_spikes(space, np.array([mode.centre for mode in modes]))
     # With fewer draws than this, the effective sample size would fail however well the chains mixed.
     may_repeat = tune is None and target_accept is None and settings.draws >= 2 * ESS_PER_CHAIN
 
     def until_converged(run: Callable[..., Chains], modes: Sequence[Mode], settings: NutsSettings) -> Sample:
-        result, last = _attempt(run, space, modes, settings, rng, progress)
+        attempt = partial(_attempt, run, space, rng, progress, reference, plateau)
+        result, last = attempt(modes, settings)
         for longer, careful, thin in RETRIES if may_repeat else ():
             if not result.problems or overflows(result.draws) or spike_on_ties(observations, result.draws):
                 break
@@ -104,7 +110,7 @@ def sample(
                 f"The first run failed its checks, so it was repeated with tune={longer} and "
                 f"target_accept={careful}, keeping one draw in {thin}."
             )
-            result, last = _attempt(run, space, modes, settings, rng, progress, note, reference)
+            result, last = attempt(modes, settings, note)
         return replace(result, automatic=may_repeat)
 
     try:
@@ -129,7 +135,7 @@ def _refitted_modes(space: Space, chains: Chains) -> list[Mode]:
     """The modes again, with any that the chains came upon, each in the shape of its draws."""
     points = chains.points.reshape(-1, space.size)
     extremes = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
-    modes = find_modes(space, np.concatenate([points[:: len(points) // 16], points[extremes]]))
+    modes = find_modes(space, np.concatenate([starts(space), points[:: len(points) // 16], points[extremes]]))
     region = nearest(modes, points)
     for k, mode in enumerate(modes):
         if len(np.unique(points[region == k, 0])) >= 4 * least_draws(space):
@@ -140,12 +146,13 @@ def _refitted_modes(space: Space, chains: Chains) -> list[Mode]:
 def _attempt(
     run: Callable[..., Chains],
     space: Space,
-    modes: Sequence[Mode],
-    settings: NutsSettings,
     rng: np.random.Generator,
     progress: bool | None,
+    reference: Callable[[], WeightedSample | None],
+    plateau: bool,
+    modes: Sequence[Mode],
+    settings: NutsSettings,
     repeat: str = "",
-    reference: Callable[[], WeightedSample | None] = lambda: None,
 ) -> tuple[Sample, Chains]:
     left_out, modes = shares(modes)[MOST_MODES:].sum(), modes[:MOST_MODES]
     title = "Sampling" + " again" * bool(repeat) + f" {len(modes)} modes" * (len(modes) > 1)
@@ -172,6 +179,14 @@ def _attempt(
         combined = combined._replace(divergences=0)
     values = space.values(combined.chains.points)
     problems = [*combined.problems, *_problems(combined, diagnose(values), settings), *overflows(values)]
+    if plateau and not problems and not _agrees(space, combined.chains.points, other := reference()):
+        doubt = "The chains may have missed part of a long, level stretch of the posterior"
+        if other is None:
+            notes.append(f'{doubt}. Give more informative priors, or use method="exact" where it applies.')
+        else:
+            problems.append(
+                f'{doubt}, since importance sampling disagrees with them. Use method="importance".'
+            )
     if left_out > 1e-3:
         problems.append(
             f"The posterior has more than {MOST_MODES} modes, and those that were not sampled hold about "

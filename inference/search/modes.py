@@ -100,12 +100,12 @@ def remoteness(mode: Mode, main: Mode) -> float:
     return float(np.clip((np.expm1(np.abs(mode.centre - main.centre)) / spread).max(), 1, 1e3))
 
 
-def find_modes(space: Space, also: Array | None = None) -> list[Mode]:
+def find_modes(space: Space, points: Array | None = None) -> list[Mode]:
     """The modes that could change an answer, heaviest first, with their masses by Laplace's method.
 
-    Mirror images that differ only by relabelling count once. ``also`` holds more points to search from.
+    Mirror images that differ only by relabelling count once. The search is from ``points``, or else from `starts`.
     """
-    points = starts(space) if also is None else np.concatenate([starts(space), also])
+    points = starts(space) if points is None else points
     peaks = maximise(space.log_posterior, space.ordered(points), shared=True, tolerance=1e-4)
     tops = space.ordered(peaks.points)
     if not np.array_equal(tops, peaks.points):
@@ -130,6 +130,22 @@ def find_modes(space: Space, also: Array | None = None) -> list[Mode]:
         for mode, share in zip(modes, shares(modes), strict=True)
         if share * remoteness(mode, modes[0]) ** 2 > NEGLIGIBLE
     ]
+
+
+@quiet
+def plateaus(space: Space, modes: Sequence[Mode], points: Array) -> list[Mode]:
+    """Light components at those points that are as probable as a draw often is, yet lie far from every mode.
+
+    Each is on a long, nearly level stretch with no peak of its own, which a sampler may seldom enter.
+    """
+    found, points = list[Mode](), space.ordered(points)
+    far = points[np.min([mode.distance(points) for mode in modes], axis=0) > 8**2]
+    if far.size:
+        top, *heights = space.log_posterior(np.vstack([modes[0].centre, far]))
+        for point in far[np.array(heights) > top - space.size / 2 - 5]:
+            if len(found) < 4 and all(other.distance(point) > 4 for other in found):
+                found.append(Mode(point, 2 * modes[0].factor, modes[0].log_mass - 3))
+    return found
 
 
 @quiet

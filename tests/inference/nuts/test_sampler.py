@@ -305,3 +305,21 @@ def test_impossible_data_are_a_model_error():
     model = cm.Mixture({"a": cm.Weibull(50, 1e-30), "b": cm.Weibull()})
     with pytest.raises(cm.ModelError, match="time unit"):
         sample(Observations(model, cm.LifeTest.from_failures({"a": [1, 2], "b": [3]})), seed=1)
+
+
+@pytest.mark.parametrize(
+    "seed", [1, pytest.param(4, marks=pytest.mark.slow), pytest.param(19, marks=pytest.mark.slow)]
+)
+def test_a_plateau_with_no_peak_is_not_missed(seed):
+    """With a chance of 2% the leaks own the survivors. At these seeds a first run passes its own checks without that."""
+    failures = {"leak": [45, 110, 110, 190, 190, 190], "wear": [640] * 2 + [780] * 3 + [940] * 5}
+    data, model = (
+        cm.LifeTest.from_failures(failures, 30, 1000),
+        cm.Mixture(dict.fromkeys(failures, cm.Weibull())),
+    )
+    exact, found = (
+        cm.fit(model, data, method, seed).estimate(cm.losses.SquaredLog()).loc["scale[leak]"]
+        for method in ("exact", "nuts")
+    )
+    assert found.estimate == pytest.approx(exact.estimate, abs=4 * found.error)
+    assert found.risk == pytest.approx(exact.risk, abs=4 * found.risk_error)
