@@ -546,7 +546,7 @@ class LifeTest(Displayed):
             ``lower`` and ``upper`` stand in for ``time`` if any failure time is an interval. ``entry`` is
             added for late entry, and ``survivor_causes`` if some survivors' subpopulations are known.
             Failures from a summary have no time, and carry ``sum`` or ``sum_squares``. The covariates come last;
-            one whose name is taken has `` (covariate)`` after it.
+            one whose name is taken has ``(covariate)`` after it.
 
         Examples
         --------

@@ -169,7 +169,7 @@ def compare(
     outcome: Outcome
     if not math.isfinite(exact.value):
         outcome = "none exists" if trouble or claim.is_limit(value) else "invented"
-        note = exact.note
+        note = exact.note.split(". ")[0]  # The remedies that follow are for someone who is fitting data.
     elif trouble:
         outcome, note = "no number", trouble
     elif not exact.error < math.inf:

@@ -9,7 +9,7 @@ import numpy as np
 
 from censmix.inference.fitting import fit
 from censmix.inference.results.posterior import Posterior
-from censmix.models.errors import ModelError, counted
+from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.priors import Dirichlet, Flat, Jeffreys
 from censmix.models.structures.mixture import Mixture
 from censmix.validation.formula_checks.claims import (
@@ -35,6 +35,7 @@ _INVERSES: dict[str, Callable[[float], float]] = {
     "the reciprocal of the exact value": lambda value: 1 / (value or math.nan),
     "one minus the exact value": lambda value: 1 - value,
 }
+_END = "at which time ends the test"
 _ENOUGH = 3
 """Fewer life tests than this show no pattern."""
 
@@ -56,7 +57,13 @@ class TrialResults:
     def hints(self) -> list[str]:
         """The first pattern that fits, from the most telling to the least."""
         if len(self.having("differs", "no number")) == 0:
-            return []
+            return [
+                "The formula is right wherever a value exists, but lacks the condition for that. "
+                "Make it return NaN where the condition fails."
+            ] * bool(self.having("agrees"))
+        if not self.having("agrees", "differs") and all("raised" in c.note for c in self.having("no number")):
+            causes = quoted(self.model.causes)
+            return [f"The function never returned, so the fault is in its code. The causes are {causes}."]
         patterns = (self._transformed, self._another_claim, self._rounding, self._where, self._large_sample)
         for pattern in patterns:
             # Two claims can be one formula, as a flat prior's mean is Jeffreys' under DeGroot's loss.
@@ -145,10 +152,9 @@ class TrialResults:
         also_right = [c for c in right if c.trial.data.survivors >= survivors]
         if survivors and len(also_right) <= len(wrong) / 4:
             if survivors == 1 or not any(c.trial.data.survivors for c in right):
-                yield (
-                    "The formula is right only without censoring. Look at the survivors' term, or pass "
-                    'designs="complete" if it is meant for complete samples.'
-                )
+                asked = any(c.trial.scheme == "complete" for c in self.comparisons)
+                more = 'pass designs="complete" if it is meant for complete samples' if asked else _END
+                yield f"The formula is right only without censoring. Look at the survivors' term, or {more}."
             yield f"The formula goes wrong from {survivors} survivors. Look at the coefficients of the sum over them."
         most = max(comparison.trial.fewest for comparison in wrong)
         right_with_more = any(comparison.trial.fewest > most for comparison in right)
@@ -157,16 +163,21 @@ class TrialResults:
             yield f"The formula goes wrong only when some cause has {few}."
         schemes = {comparison.trial.scheme for comparison in wrong}
         if schemes in ({"type I"}, {"type II"}):
-            yield f"The formula goes wrong only under {schemes.pop()} censoring. Look at which time ends the test."
+            yield f"The formula goes wrong only under {schemes.pop()} censoring. Look {_END}."
 
     def _large_sample(self) -> Iterator[str]:
-        wrong = [c for c in self.having("differs") if not c.trial.data.survivors] or self.having("differs")
+        differing = self.having("differs")
+        complete = [c for c in differing if not c.trial.data.survivors]
+        wrong = complete if len(complete) >= 2 * _ENOUGH else differing
         if len(wrong) < 2 * _ENOUGH or self.having("agrees")[len(wrong) :]:
             return
-        failures = np.log([c.trial.data.n - c.trial.data.survivors + 1 for c in wrong])
+        by_cause = np.array([list(c.trial.data.failures.values()) for c in wrong])
         errors = np.log([comparison.discrepancy for comparison in wrong])
-        steep = np.ptp(failures) > 1 and np.polyfit(failures, errors, 1)[0] < -0.6
-        if steep and np.corrcoef(failures, errors)[0, 1] < -0.6:
+        # The failures that count may be those of one cause.
+        if any(
+            np.ptp(x) > 1 and np.polyfit(x, errors, 1)[0] < -0.6 and np.corrcoef(x, errors)[0, 1] < -0.6
+            for x in np.log1p([by_cause.sum(axis=1), *by_cause.T])
+        ):
             yield (
                 "The discrepancy fades as failures grow. Look for a count or an exponent that is off by a "
                 "constant, or a term of the prior."

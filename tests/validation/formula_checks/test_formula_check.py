@@ -278,3 +278,31 @@ def test_a_formula_for_a_threshold():
     model = cm.Mixture({"a": cm.Shifted(cm.Exponential(3), cm.priors.Flat())})
     check = cm.check_formula(threshold, model, estimate="threshold[a]", designs="complete", trials=5)
     assert check, check
+
+
+@pytest.mark.parametrize(
+    ("formula", "hint"),
+    [
+        (lambda data: (9 + total_time(data)) / (data.failures["a"] + 1.4), "fades as failures grow"),
+        (lambda data: data.failures["1"], 'fault is in its code. The causes are "a"'),
+    ],
+)
+def test_hints_for_type_one_tests_alone(formula, hint):
+    model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(3, 9))})
+    assert hint in cm.check_formula(formula, model, estimate="scale[a]", designs="type I").hints[0]
+
+
+def test_a_formula_that_lacks_only_its_condition_is_told_so():
+    """E[scale³] is b³ / ((a - 1)(a - 2)(a - 3)) if a > 3."""
+
+    def formula(data):
+        a = data.failures["a"] + 1.5
+        return (9 + total_time(data)) / abs((a - 1) * (a - 2) * (a - 3)) ** (1 / 3)
+
+    model = cm.Mixture({"a": cm.Exponential(cm.priors.InverseGamma(1.5, 9))})
+    check = cm.check_formula(formula, model, estimate="scale[a]", loss=cm.losses.GeneralEntropy(-3))
+    assert "lacks the condition" in check.hints[0]
+
+
+def total_time(data):
+    return data.sums["a"] + data.survivors * (data.stop or 0)
