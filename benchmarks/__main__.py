@@ -6,7 +6,27 @@ import platform
 import time
 from importlib.metadata import version
 
-from benchmarks.rows import MEASUREMENTS, cpu_time
+from benchmarks import first_use, large_data, warm
+from benchmarks.timing import cpu_time
+
+MEASUREMENTS = {
+    each.__name__.replace("_", "-"): each
+    for each in (
+        first_use.first_answer,
+        first_use.imports,
+        warm.refits,
+        warm.importance,
+        warm.exact,
+        warm.study_cell,
+        warm.workers,
+        warm.steadiness,
+        large_data.reading,
+        large_data.million,
+        large_data.exact_bands,
+        large_data.maximum_likelihood,
+        large_data.scaling,
+    )
+}
 
 
 def main() -> None:

@@ -33,21 +33,42 @@ def shifted_gompertz(units: Units):
     return each, pt.log1mexp(pt.log1mexp(-rate * units.stop) - shape * pt.exp(-rate * units.stop))
 
 
+def regression(units: Units):
+    shape, failures = pm.Gamma("shape", 2, 1, shape=2), units.time.size
+    intercept, slope = pm.Normal("intercept", 0, 1, shape=2), pm.Normal("slope", 0, 1, shape=2)
+    own = pt.exp(intercept[units.cause] + slope[units.cause] * units.stress[:failures])
+    each = pm.logp(pm.Weibull.dist(shape[units.cause], own), units.time)
+    return each, -((units.stop / pt.exp(intercept + slope * units.stress[failures:, None])) ** shape)
+
+
 FAMILIES = {
     "rayleigh": rayleigh,
     "weibull": weibull,
     "field_weibull": weibull,
     "shifted_gompertz": shifted_gompertz,
+    "regression": regression,
 }
+
+
+def mixture(family: str, units: Units) -> None:
+    log_weight = pt.log(pm.Dirichlet("weight", np.ones(units.cause.max() + 1)))
+    log_density, log_survival = FAMILIES[family](units)
+    pm.Potential("failures", (log_weight[units.cause] + log_density).sum())
+    in_each_row = units.n - units.time.size if log_survival.ndim == 1 else 1
+    pm.Potential("survivors", in_each_row * pt.logsumexp(log_weight + log_survival, axis=-1).sum())
+
+
+def competing_weibulls(units: Units) -> None:
+    shape, scale = pm.Gamma("shape", 2, 1, shape=2), pm.Gamma("scale", 2, 1, shape=2)
+    k, s = shape[units.cause], scale[units.cause]
+    log_hazard = pt.log(k / s) + (k - 1) * pt.log(units.time / s)
+    pm.Potential("failures", log_hazard.sum() - ((units.time[:, None] / scale) ** shape).sum())
+    pm.Potential("survivors", -(units.n - units.time.size) * ((units.stop / scale) ** shape).sum())
 
 
 def fit(family: str, units: Units, seed: int):
     """The posterior draws, as a Dataset."""
     with pm.Model():
-        log_weight = pt.log(pm.Dirichlet("weight", np.ones(units.cause.max() + 1)))
-        log_density, log_survival = FAMILIES[family](units)
-        pm.Potential("failures", (log_weight[units.cause] + log_density).sum())
-        at_each_age = (units.n - units.time.size) // np.size(units.stop)
-        pm.Potential("survivors", at_each_age * pt.logsumexp(log_weight + log_survival, axis=-1).sum())
+        competing_weibulls(units) if family == "competing" else mixture(family, units)
         tree = pm.sample(1000, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
     return tree.posterior.dataset.drop_vars("log_scale", errors="ignore")

@@ -1,6 +1,7 @@
 """Jobs that must start in a new process. Each imports only what a user's script would."""
 
 import contextlib
+import gc
 import io
 import sys
 from pathlib import Path
@@ -18,6 +19,29 @@ def nuts():
     from benchmarks.subject import fit
 
     return fit("rayleigh", simulate("rayleigh", 1340, 0), 0).estimate()
+
+
+def importance():
+    from benchmarks.subject import fit
+
+    return fit("rayleigh", simulate("rayleigh", 1340, 0), 0, "importance").estimate()
+
+
+def refit(seed: int):
+    from benchmarks.subject import fit
+
+    return fit("rayleigh", simulate("rayleigh", 1340, seed), seed).draws["scale[a]"]
+
+
+def thousand_refits() -> str:
+    """The memory in use after 50 refits and after a thousand more, and its peak."""
+    found = []
+    for count in 50, 1000:
+        for seed in range(count):
+            refit(seed)
+        gc.collect()
+        found.append(megabytes("VmRSS"))
+    return " ".join(map(str, [*found, megabytes("VmHWM")]))
 
 
 def many_survivors():
@@ -52,4 +76,5 @@ def heavy_imports():
 
 
 if __name__ == "__main__":
-    print({job.__name__: job for job in (baseline, nuts, peak_memory, heavy_imports)}[sys.argv[1]]())
+    jobs = baseline, nuts, importance, thousand_refits, peak_memory, heavy_imports
+    print({job.__name__: job for job in jobs}[sys.argv[1]]())

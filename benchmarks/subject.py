@@ -14,14 +14,19 @@ MODELS = {
     "half_normal": cm.Mixture(dict.fromkeys("ab", cm.HalfNormal(cm.priors.Jeffreys()))),
 }
 MODELS["field_weibull"] = MODELS["weibull"]
+MODELS["competing"] = cm.CompetingRisks(MODELS["weibull"].components)
+_SCALE = cm.Regression("stress", dict.fromkeys(["Intercept", "stress"], cm.priors.Normal(0, 1)))
+MODELS["regression"] = cm.Mixture(dict.fromkeys("ab", cm.Weibull(Gamma(2, 1), _SCALE)))
 
 
 def life_test(family: str, units: Units) -> cm.LifeTest:
-    if np.ndim(units.stop):
-        alive = np.size(units.stop)
-        lower, upper = np.append(units.time, units.stop), np.append(units.time, np.full(alive, np.inf))
+    if np.ndim(units.stop) or units.stress is not None:
+        alive = units.n - units.time.size
+        lower = np.append(units.time, np.broadcast_to(np.ravel(units.stop), alive))
+        upper = np.append(units.time, np.full(alive, np.inf))
         causes = [MODELS[family].causes[j] for j in units.cause] + [None] * alive
-        return cm.LifeTest.from_intervals(lower, upper, cause=causes)
+        covariates = None if units.stress is None else {"stress": units.stress}
+        return cm.LifeTest.from_intervals(lower, upper, cause=causes, covariates=covariates)
     failures = {cause: units.time[units.cause == j] for j, cause in enumerate(MODELS[family].causes)}
     return cm.LifeTest.from_failures(failures, units.n, units.stop)
 

@@ -15,6 +15,8 @@ class Units(NamedTuple):
     cause: np.ndarray
     n: int
     stop: float | np.ndarray
+    stress: np.ndarray | None = None
+    """A covariate: of each failure, and then of each survivor."""
 
 
 def simulate(family: str, n: int, seed: int, stop: float | None = None) -> Units:
@@ -29,6 +31,15 @@ def simulate(family: str, n: int, seed: int, stop: float | None = None) -> Units
         ages = rng.uniform(0.7, 2.8, n)
         failed = life <= ages
         return Units(life[failed], cause[failed], n, ages[~failed, None])
+    elif family == "regression":
+        stress = rng.normal(size=n)
+        life = rng.weibull(np.array([1.5, 3])[cause]) * np.array([1, 2])[cause]
+        life *= np.exp(np.array([-0.5, -0.2])[cause] * stress)
+        failed = life <= 2.4
+        return Units(life[failed], cause[failed], n, 2.4, np.append(stress[failed], stress[~failed]))
+    elif family == "competing":
+        lives = rng.weibull([1.5, 3], (n, 2)) * [2, 2]
+        life, cause, end = lives.min(axis=1), lives.argmin(axis=1), 2.1
     elif family == "weibull":
         life, end = rng.weibull(np.array([1.5, 3])[cause]) * np.array([1, 2])[cause], 2.4
     elif family == "half_normal":

@@ -170,7 +170,7 @@ def integrated_circuits() -> LifeTest:
     --------
     >>> import censmix as cm
     >>> cm.datasets.integrated_circuits()
-    LifeTest: 4156 units, 28 failures (defective 28), 4128 survivors at 1370
+    LifeTest: 4156 units, 28 failures (defective 28), 4128 survivors at 1370 hours
     """
     return _shipped("integrated_circuits.csv", "hours")
 

@@ -69,7 +69,7 @@ def read(
     --------
     >>> import io
     >>> read(io.StringIO("Pump trial\\n\\nHours;Status;Qty\\n3,5;F;2\\n15;S;8\\n"))
-    LifeTest: 10 units, 2 failures (cause unknown 2), 8 survivors at 15
+    LifeTest: 10 units, 2 failures (cause unknown 2), 8 survivors at 15 hours
     Cells are separated by semicolons.
     The header is row 3; what stands above it is skipped.
     Columns: time from "Hours", status from "Status", count from "Qty".

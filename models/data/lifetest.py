@@ -322,7 +322,7 @@ class LifeTest(Displayed):
         Examples
         --------
         >>> LifeTest.from_frame({"Hours": [3, 7, 15], "Mode": ["seal", "shaft", None], "Qty": [1, 2, 7]})
-        LifeTest: 10 units, 3 failures (seal 1, shaft 2), 7 survivors at 15
+        LifeTest: 10 units, 3 failures (seal 1, shaft 2), 7 survivors at 15 hours
         Columns: time from "Hours", cause from "Mode", count from "Qty".
         A row whose "Mode" is empty is a survivor: 3 failures, 7 survivors.
         """

@@ -1,70 +1,18 @@
-"""The measurements. Each yields rows of the table."""
+"""Work in a process that has fitted before: refits, exact answers and studies."""
 
-import gc
-import os
-import subprocess
-import sys
-import tempfile
 import time
-import tracemalloc
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 import arviz as az
 import numpy as np
 
 import censmix as cm
 from benchmarks import baseline, fresh, subject
+from benchmarks.timing import Clock, Row, in_new_process, seconds, time_row, timed, typical
 from benchmarks.units import simulate
-
-
-class Row(NamedTuple):
-    work: str
-    measured: str
-    against: str
-    result: str
-    target: str
-    met: bool
-
-
-def cpu_time() -> float:
-    """Seconds of CPU used by this process and its finished children."""
-    return time.process_time() + os.times().children_user + os.times().children_system
-
-
-def timed(clock, job):
-    start = clock()
-    result = job()
-    return clock() - start, result
-
-
-def typical(clock, job, repeats=5) -> float:
-    """The median time, after one run that warms up."""
-    job()
-    return median(timed(clock, job)[0] for _ in range(repeats))
-
-
-def seconds(value: float) -> str:
-    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
-
-
-def time_row(work, ours, theirs, most, of="") -> Row:
-    def times(ratio):
-        return f"1/{1 / ratio:.3g}" if ratio < 0.25 else f"{ratio:.3g} ×"
-
-    against = f"{seconds(theirs)} {of}".strip()
-    return Row(work, seconds(ours), against, times(ours / theirs), f"≤ {times(most)}", ours <= most * theirs)
-
-
-def in_new_process(job: str, **variables: str) -> str:
-    command, root = [sys.executable, "-m", "benchmarks.fresh", job], Path(__file__).parent.parent
-    done = subprocess.run(
-        command, cwd=root, env=os.environ | variables, stdout=subprocess.PIPE, text=True, check=True
-    )
-    return done.stdout.strip()
 
 
 @cache
@@ -79,11 +27,13 @@ def refit_figures(clock, side, family: str, n: int) -> tuple[float, float]:
     return median(times[1:]), median(rates[1:])
 
 
-def refits(clock):
+def refits(clock: Clock) -> Iterator[Row]:
     for work, family, n, least in [
         ("three Rayleighs, n = 1,340", "rayleigh", 1340, 20),
         ("two shifted Gompertz, all unknown, n = 200", "shifted_gompertz", 200, 5),
         ("two Weibulls, n = 200", "weibull", 200, 5),
+        ("a regression mixture of two Weibulls, n = 1,000", "regression", 1000, 10),
+        ("two competing Weibulls, n = 1,000", "competing", 1000, 10),
     ]:
         ours, theirs = (refit_figures(clock, side, family, n) for side in (subject, baseline))
         texts = [f"{rate:,.0f} ESS/s in {seconds(spent)}" for spent, rate in (ours, theirs)]
@@ -91,7 +41,7 @@ def refits(clock):
         yield Row(f"NUTS refit, {work}", *texts, f"{ratio:.3g} ×", f"≥ {least} ×", ratio >= least)
 
 
-def importance(clock):
+def importance(clock: Clock) -> Iterator[Row]:
     def answer(family, units, seed):
         posterior = subject.fit(family, units, seed, "importance")
         posterior.estimate()
@@ -109,24 +59,12 @@ def importance(clock):
         yield row._replace(met=row.met and all(converged))
 
 
-def first_answer(clock):
-    spent = {}
-    for job in "nuts", "baseline":
-        with tempfile.TemporaryDirectory() as folder:
-            caches = {"PYTENSOR_FLAGS": f"base_compiledir={folder}", "NUMBA_CACHE_DIR": folder}
-            spent[job] = [timed(clock, partial(in_new_process, job, **caches))[0] for _ in range(3)]
-    (cold, *warm), (their_cold, *their_warm) = spent.values()
-    yield time_row("First NUTS answer in a new process, caches cold", cold, their_cold, 1)
-    row = time_row("First NUTS answer in a new process, caches warm", min(warm), min(their_warm), 1)
-    yield row._replace(target=f"{row.target}, aim 0.5 ×")
-
-
 def against_a_refit(clock, work, job, most, repeats=5) -> Row:
     refit, _ = refit_figures(clock, baseline, "rayleigh", 1340)
     return time_row(work, typical(clock, job, repeats), refit, most, "(Rayleigh refit)")
 
 
-def exact(clock):
+def exact(clock: Clock) -> Iterator[Row]:
     def radar_tubes():
         data = cm.datasets.radar_tubes()
         model = cm.Mixture(dict.fromkeys(data.causes, cm.Rayleigh(cm.priors.Jeffreys())))
@@ -154,7 +92,7 @@ def rayleigh_study(n, replicates, **options):
     return cm.study(truth, design, model, replicates=replicates, seed=1, progress=False, **options)
 
 
-def study_cell(clock):
+def study_cell(clock: Clock) -> Iterator[Row]:
     losses = [cm.losses.SquaredError(), cm.losses.Precautionary(), cm.losses.DeGroot()]
     job = partial(rayleigh_study, 30, 5000, losses=losses, workers=1)
     yield against_a_refit(
@@ -162,50 +100,7 @@ def study_cell(clock):
     )
 
 
-def million(clock):
-    def refit(n):
-        data = subject.life_test("rayleigh", simulate("rayleigh", n, 0))
-        return typical(clock, partial(cm.fit, subject.MODELS["rayleigh"], data, seed=1, progress=False), 9)
-
-    work = "NUTS on a million units with sufficient statistics, after reading"
-    yield time_row(work, refit(10**6), refit(1000), 1.5, "(a thousand)")
-
-
-def tenfold(clock, work, jobs):
-    """Time, and the peak of what Python and NumPy allocate, for a job and one with ten times the rows."""
-    small, large = (typical(clock, job, 3) for job in jobs)
-    yield time_row(f"{work}: time", large, small, 12, "(a tenth of the rows)")
-    peaks = []
-    for job in jobs:
-        tracemalloc.start()
-        job()
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
-    ratio = peaks[1] / peaks[0]
-    yield Row(
-        f"{work}: memory", f"{peaks[1]:.3g} MB", f"{peaks[0]:.3g} MB", f"{ratio:.3g} ×", "≤ 12 ×", ratio <= 12
-    )
-
-
-def scaling(clock):
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {n: Path(folder, f"{n}.csv") for n in (10**5, 10**6)}
-        for n, path in paths.items():
-            subject.life_test("rayleigh", simulate("rayleigh", n, 0)).to_frame().to_csv(path, index=False)
-        yield from tenfold(
-            clock, "Reading a million rows", [partial(cm.read, path) for path in paths.values()]
-        )
-    fits = [partial(subject.fit, "weibull", simulate("weibull", n, 0), 1) for n in (500, 5000)]
-    yield from tenfold(clock, "NUTS, two Weibulls, n = 5,000", fits)
-
-
-def imports(clock):
-    found = in_new_process("heavy_imports")
-    work = "`import censmix`, an exact fit and `censmix --help` import"
-    yield Row(work, found or "neither", "", "", "neither PyMC nor PyTensor", not found)
-
-
-def workers(clock):
+def workers(clock: Clock) -> Iterator[Row]:
     def spent(count, replicates=300):
         # CPU time cannot show what a second core gains.
         return timed(
@@ -220,38 +115,13 @@ def workers(clock):
         yield Row(f"NUTS study of 300 replicates on two workers, {work}", *texts, "≥ 1.6 ×", one >= 1.6 * two)
 
 
-def steadiness(clock):
-    def draws(seed):
-        return subject.fit("rayleigh", simulate("rayleigh", 1340, seed), seed).draws["scale[a]"]
-
-    def memory_after(seeds):
-        for seed in seeds:
-            draws(seed)
-        gc.collect()
-        return fresh.megabytes("VmRSS")
-
-    before, after = memory_after(range(50)), memory_after(range(1000))
+def steadiness(clock: Clock) -> Iterator[Row]:
+    before, after, peak = map(float, in_new_process("thousand_refits").split())
     texts = f"{after:.0f} MB", f"{before:.0f} MB (before)", f"{after - before:+.0f} MB"
     yield Row("Memory after a thousand refits", *texts, "within 5%", after < 1.05 * before)
+    yield Row("The same: peak memory of its process", f"{peak:.0f} MB", "", "", "≤ 600 MB", peak <= 600)
     with ThreadPoolExecutor(4) as pool:
-        same = sum(map(np.array_equal, list(pool.map(draws, range(16))), map(draws, range(16))))
+        same = sum(map(np.array_equal, list(pool.map(fresh.refit, range(16))), map(fresh.refit, range(16))))
     yield Row(
         "Fits on four threads that equal the same fits in turn", f"{same} of 16", "", "", "all", same == 16
     )
-
-
-MEASUREMENTS = {
-    each.__name__.replace("_", "-"): each
-    for each in (
-        refits,
-        importance,
-        first_answer,
-        exact,
-        study_cell,
-        million,
-        scaling,
-        imports,
-        workers,
-        steadiness,
-    )
-}
