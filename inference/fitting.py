@@ -17,6 +17,7 @@ from censmix.inference.results.fit_notes import notes_on
 from censmix.inference.results.posterior import Posterior
 from censmix.inference.runtime.seeds import as_seed
 from censmix.inference.search.modes import find_modes
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space, overflows
 from censmix.inference.search.ties import (
     possible_spikes,
@@ -144,11 +145,18 @@ def by_importance(observations: Observations, seed: int, chains: int, draws: int
 
     existence, space = existence_of(observations), Space(observations)
     existence.require_proper()
-    if possible_spikes(observations):
-        refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(space)]))
+    _refuse_narrow_spikes(observations)
     found = importance_sample(space, seed)
     problems = (*found.problems, *overflows(found.sample.thinned(4000).draws))
     return _sampled(Weighted(observations, seed, found.sample, chains, draws), existence, problems)
+
+
+def _refuse_narrow_spikes(observations: Observations) -> bool:
+    """Returns whether there are ties on which a component could form a spike."""
+    if tied := bool(possible_spikes(observations)):
+        space = Space(observations)
+        refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(shortened(space))]))
+    return tied
 
 
 def _sampled(
@@ -168,9 +176,7 @@ def _sampled(
 def exactly(observations: Observations, seed: int, chains: int, draws: int) -> Posterior:
     source, existence = Exact(observations, seed, chains, draws), existence_of(observations)
     existence.require_proper()
-    if tied := possible_spikes(observations):
-        space = Space(observations)
-        refuse_narrow_spikes(space, np.array([mode.centre for mode in find_modes(space)]))
+    tied = _refuse_narrow_spikes(observations)
     solution, problems = source.solution, []
     # The draws cost time, so they are made only if there are ties to look at.
     if tied and (spike := spike_on_ties(observations, source.draws)):

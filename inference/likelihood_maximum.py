@@ -11,6 +11,7 @@ from scipy import special
 
 from censmix.inference.results.likelihood_estimates import MaximumLikelihood
 from censmix.inference.search.newton import Peaks, maximise
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
 from censmix.inference.search.starts import starts
 from censmix.inference.search.ties import OFFER
@@ -72,7 +73,7 @@ def mle(model: Model, data: LifeTest, *, level: float = 0.95) -> MaximumLikeliho
         Observations(_without_priors(model) if isinstance(model, Model) else model, data), priors=False
     )
     points = starts(space, priors=False) if space.size else np.empty((1, 0))
-    points = _along_bounds(space, points)
+    points = _along_bounds(space, _nearer(space, points))
     peaks = maximise(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
     if space.observations.exchangeable:
         peaks = maximise(space.log_likelihood, space.ordered(peaks.points), shared=True, iterations=20)
@@ -123,6 +124,14 @@ def _without_priors(model: Model) -> Model:
 
     families = [replace(x, **{name: flat(getattr(x, name)) for name in x.unknown}) for x in model.families]
     return model._replace(families, flat(model.weights))
+
+
+def _nearer(space: Space, points: Array) -> Array:
+    """On long data, most of the way to the peaks is gone on a short rule. Starts that meet there count once."""
+    if (short := shortened(space)) is space:
+        return points
+    ends = maximise(short.log_likelihood, space.ordered(points), shared=True, iterations=200).points
+    return ends[np.sort(np.unique(ends.round(4), axis=0, return_index=True)[1])]
 
 
 def _bounds(space: Space) -> list[tuple[int, float, float]]:

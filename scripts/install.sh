@@ -59,4 +59,6 @@ fi
 
 echo "Installing censmix and its tools. To watch: tail -f $log" >&2
 quietly .venv/bin/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+# pip compiles what it installs, but not an editable project.
+.venv/bin/python -m compileall -qq censmix models inference validation benchmarks || true
 printf '%s\n' "$requirements" "$(location)" >"$stamp"

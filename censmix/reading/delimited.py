@@ -12,7 +12,7 @@ from censmix.models.data.frames.layout import shown
 from censmix.models.data.rows import check_size
 from censmix.models.errors import DataError, counted
 from censmix.models.numerics.backend import Array
-from censmix.reading import spacing
+from censmix.reading import plain_rows, spacing
 from censmix.reading.faulty_cells import without_faults
 from censmix.reading.headers import LOOK_AHEAD, Record, Search, filled
 from censmix.reading.tables import (
@@ -30,6 +30,8 @@ _MARKS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "vertical bars"}
 _NAMES = _MARKS | {spacing.WIDE: "two or more spaces", spacing.ANY: "spaces"}
 _SPELLED = {"tab": "\t", "\\t": "\t", "whitespace": spacing.ANY, "space": spacing.ANY, " ": spacing.ANY}
 _ONE_COLUMN = "\0"
+_FIRST = 3 * LOOK_AHEAD
+_FIRST_LINES = re.compile(rf"(?:.*+\n){{{_FIRST}}}")
 _MARKUP = re.compile(r'\s*(<[?!]?[a-z]+[\s>]|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
 _ARFF = re.compile(r"(?:\s*+%.*+)*+\s*@(relation|attribute)\s", re.IGNORECASE)
 
@@ -39,6 +41,51 @@ def text_table(
 ) -> tuple[pd.DataFrame, str]:
     """The table in a text, and its separator."""
     _check_cells(text, separator, search)
+    frame, separator = (
+        _mostly_plain(text, separator, search, notes) or _row_by_row(text, separator, search, notes)[:2]
+    )
+    faulty = "#" in text or ("E" in text and "Err:" in text)
+    return without_faults(frame, search.layout, notes) if faulty else frame, separator
+
+
+def _mostly_plain(
+    text: str, separator: str | None, search: Search, notes: list[str]
+) -> tuple[pd.DataFrame, str] | None:
+    """A long table whose start is read row by row, and the rest at once. ``None`` if the rest is not plain."""
+    first = _FIRST_LINES.match(text)
+    if not first or len(text) < 2 * first.end():
+        return None
+    found: list[str] = []
+    try:
+        start, separator, header = _row_by_row(first[0], separator, search, found)
+    except DataError:
+        return None
+    # The start must be as plain as the rest: from its first row of data on, each line is a full row.
+    if (
+        len(start) < LOOK_AHEAD
+        or separator not in _MARKS
+        or not filled(header[-1])
+        or not 1 < len(header) == start.shape[1]
+    ):
+        return None
+    lines = first[0].split("\n")[start.index[0] - 1 : -1]
+    if (
+        len(lines) != len(start)
+        or start.index[-1] != _FIRST
+        or any(x.count(separator) != len(header) - 1 for x in lines)
+    ):
+        return None
+    frame = plain_rows.extended(start, header, text[first.end() :], separator)
+    if frame is None:
+        return None
+    notes += found
+    return frame, separator
+
+
+def _row_by_row(
+    text: str, separator: str | None, search: Search, notes: list[str]
+) -> tuple[pd.DataFrame, str, Sequence[str]]:
+    """The table, its separator and the cells of its header."""
     lines, separator = _lines(text, separator, search, notes)
     header, body = split(_records(lines, separator), search, notes)
     if separator in (spacing.ANY, spacing.WIDE):
@@ -49,8 +96,7 @@ def text_table(
         header, body = spacing.without_runs(header, body, lines, notes)
     if separator == "," and not filled(header.cells[-1]):
         body = _unshifted(header, body)
-    frame = frame_of(header, _whole(header, body, len(lines)), notes)
-    return without_faults(frame, search.layout, notes) if "#" in text or "Err:" in text else frame, separator
+    return frame_of(header, _whole(header, body, len(lines)), notes), separator, header.cells
 
 
 def _lines(text: str, separator: str | None, search: Search, notes: list[str]) -> tuple[list[str], str]:
@@ -98,7 +144,7 @@ def _check_cells(text: str, separator: str | None, search: Search) -> None:
     if breaks.size * MAX_COLUMNS <= MAX_CELLS:
         return
     try:
-        head = codes[: breaks[min(3 * LOOK_AHEAD, breaks.size - 1)]].tobytes().decode()
+        head = codes[: breaks[min(_FIRST, breaks.size - 1)]].tobytes().decode()
         lines, separator = _lines(head, separator, search, [])
         header, body = split(_records(lines, separator), search, [])
         first = next(body).row

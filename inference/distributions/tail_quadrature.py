@@ -14,6 +14,7 @@ import numpy as np
 from censmix.inference.integration.moments import Moments
 from censmix.inference.integration.weighted_sample import WeightedSample
 from censmix.inference.search.newton import maximise
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
 from censmix.models.likelihood.observations import Observations
 from censmix.models.numerics.backend import Array, log_sum, quiet
@@ -34,7 +35,7 @@ class TailNodes(NamedTuple):
 @quiet
 def follow_tails(observations: Observations, sample: WeightedSample) -> TailNodes | None:
     """Follow every parameter's ridge both ways; ``None`` if nothing lies beyond the draws."""
-    space = Space(observations)
+    space = shortened(Space(observations))
     weighted, draws = (
         space.free({label: values.ravel() for label, values in each.draws.items()})
         for each in (sample, sample.thinned(sample.size))

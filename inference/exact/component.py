@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from censmix.inference.exact.conjugate import GammaScale
-from censmix.models.data.condensing import condense
+from censmix.models.data.condensing import gauss_rule
 from censmix.models.families import Family
 from censmix.models.families.conjugacy import conjugate_kernel
 from censmix.models.families.intervals import log_between
@@ -30,7 +30,7 @@ class Component:
         self.typical_time = observations.data.typical_time()
         self._known = model.population(dict.fromkeys(model.labels, 1.0)).families[index]
         self._condensed = [
-            replace(term, group=condense(term.group, panels=48, nodes=5))
+            replace(term, group=gauss_rule(term.group, panels=48))
             if term.statistics is None and term.group.count.size > CONDENSE_ABOVE
             else term
             for term in self.terms

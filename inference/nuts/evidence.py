@@ -8,6 +8,7 @@ from scipy import special
 
 from censmix.inference.integration.diagnostics import effective_size
 from censmix.inference.search.modes import Mode, find_modes, nearest, shares
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
@@ -85,7 +86,7 @@ def log_evidence(observations: Observations, draws: Mapping[str, Array], seed: i
         raise ModelError(
             f"there is no evidence under the improper prior of {quoted(improper)}. Use a proper one."
         )
-    space = Space(observations)
+    space = shortened(Space(observations))
     if not space.size:
         return float(space.log_likelihood(np.empty(0))), 0.0
     points = space.free(draws)

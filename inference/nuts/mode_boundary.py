@@ -33,7 +33,7 @@ def boundary_data(own: Mode, others: Sequence[Mode]) -> Array:
 @lru_cache(maxsize=8)
 def confined(density: CompiledDensity) -> Any:
     """The compiled density with the penalty. The extra numbers in its array are ``boundary_data``."""
-    inner, size, slot = density.function, density.size, density.extra
+    inner, size, slot = density.function, density.layout.size, density.layout.extra
     power, stride = (FREEDOM + size) / 2, 1 + size * (size + 1)
 
     @numba.njit  # type: ignore[untyped-decorator]

@@ -27,7 +27,7 @@ def run(
 ) -> Chains:
     """Sample in coordinates in which the mode is a standard normal, with the ``others`` suppressed."""
     compiled = density(observations)
-    size = compiled.size
+    size = compiled.layout.size
     model = CompiledPyMCModel(
         dims={},
         compiled_logp_func=confined(compiled) if others else compiled.function,
@@ -35,7 +35,7 @@ def run(
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
         shared_data={},
         shared_var_keys={},
-        user_data=compiled.packed(observations, mode.centre, mode.factor, boundary_data(mode, others)),
+        user_data=compiled.layout.packed(observations, mode.centre, mode.factor, boundary_data(mode, others)),
         n_expanded=size,
         shape_info=(["z"], [slice(size)], [(size,)]),
         logp_func=None,

@@ -16,6 +16,7 @@ from censmix.inference.nuts.evidence import least_draws
 from censmix.inference.nuts.run_settings import Chains, NutsSettings
 from censmix.inference.runtime import progress as bars
 from censmix.inference.search.modes import Mode, find_modes, nearest, plateaus, shares
+from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space, overflows
 from censmix.inference.search.starts import starts
 from censmix.inference.search.ties import refuse_narrow_spikes, spike_on_ties
@@ -88,6 +89,7 @@ def sample(
             f"{settings.steps} draws, tuning included, would fill the memory. Take at most "
             f"{MOST_VALUES / (space.size + 30):.0f} over all chains."
         )
+    space = shortened(space)
     allocations = starts(space)
     modes = find_modes(space, allocations)
     plateau = bool(plateaus(space, modes, allocations))
@@ -103,7 +105,13 @@ def sample(
                 break
             modes = _refitted_modes(space, last)
             settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
-            work = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes) * width(observations.terms)
+            work = (
+                2
+                * last.stats["n_steps"].mean()
+                * settings.steps
+                * len(modes)
+                * width(space.observations.terms)
+            )
             if work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
                 break
             note = (
@@ -118,7 +126,7 @@ def sample(
         from censmix.inference.nuts import compiled, nutpie_chains
 
         with bars.progress("Compiling the model", None, progress):
-            compiled.density(observations)
+            compiled.density(space.observations, modes[0])
         return until_converged(nutpie_chains.run, modes, settings)
     except (ImportError, AttributeError, KeyError, TypeError, NotImplementedError, NumbaError) as problem:
         reason = f"{type(problem).__name__}: {problem}".splitlines()[0]

@@ -32,7 +32,7 @@ _CALLS = {
     name: f"math.{name.lower()}" for name in ("Exp", "Expm1", "Log", "Log1p", "Sqrt", "Erf", "Erfc", "Tanh")
 }
 _CALLS |= {"Neg": "-", "Abs": "abs", "Maximum": "max", "Minimum": "min", "GammaLn": "math.lgamma"}
-_CALLS |= {"Switch": "select"}
+_CALLS |= {"Switch": "select", "Reciprocal": "1.0 / ", "IsInf": "math.isinf", "IsNan": "math.isnan"}
 _ZERO, _ONE = "0.0", "1.0"
 
 # These only move numbers about, so running them on the scalars' indices shows where each one goes.

@@ -1,42 +1,48 @@
 """A posterior over long data, replaced by one over a few hundred rows that is checked to be the same."""
 
-import copy
-from dataclasses import replace
+from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from censmix.inference.search.modes import find_modes
+from censmix.inference.search.modes import Mode, find_modes
 from censmix.inference.search.space import Space
-from censmix.models.data.condensing import condense
-from censmix.models.numerics.backend import quiet
+from censmix.models.errors import ModelError
+from censmix.models.likelihood.observations import Observations, Term
+from censmix.models.likelihood.row_likelihood import gauss_rules
+from censmix.models.numerics.backend import Array, quiet
 
-LONG = 1500
-"""Terms with more distinct rows than this are condensed."""
 TOLERANCE = 1e-4
-"""The most by which the log likelihood may change, at each mode and five standard deviations from it."""
+"""The most by which the log likelihood may change, at the modes and at the posterior's edges."""
+DEPTH = 12.0
+"""The edge is where the log posterior has fallen by this much: about five standard deviations out."""
+
+_TERMS: WeakKeyDictionary[Observations, tuple[Term, ...]] = WeakKeyDictionary()
+
+
+def shortened(space: Space) -> Space:
+    """The same space with Gauss's rule in place of each long sum, or with the sums if no rule is close enough."""
+    observations = space.observations
+    if observations not in _TERMS:
+        rules = (space.with_terms(terms) for terms in gauss_rules(observations.terms) if space.size)
+        _TERMS[observations] = next((x for x in rules if _agrees(x, space)), space).observations.terms
+    return space if _TERMS[observations] is observations.terms else space.with_terms(_TERMS[observations])
 
 
 @quiet
-def shortened(space: Space) -> Space:
-    """The same space with Gauss's rule in place of each long sum, or this one if that is not close enough."""
-    terms = space.observations.terms
-    long = [
-        x.statistics is None and x.group.count.size > LONG and x.kind != "interval" and not x.group.design
-        for x in terms
-    ]
-    for panels in (32, 128) if any(long) else ():
-        observations = copy.copy(space.observations)
-        vars(observations).pop("shared", None)
-        observations.terms = tuple(
-            replace(term, group=condense(term.group, panels, 5)) if is_long else term
-            for term, is_long in zip(terms, long, strict=True)
+def _agrees(short: Space, full: Space) -> bool:
+    with suppress(ModelError):  # The route will say so if the data are impossible.
+        points = np.vstack([_edges(short, mode) for mode in find_modes(short)[:3]])
+        return all(
+            np.isclose(short.log_likelihood(x), full.log_likelihood(x), rtol=1e-13, atol=TOLERANCE)
+            for x in points
         )
-        short, steps = Space(observations), 5 * np.concatenate([np.eye(space.size), -np.eye(space.size)])
-        points = np.vstack(
-            [[mode.centre, *(mode.centre + steps @ mode.factor.T)] for mode in find_modes(short)[:3]]
-        )
-        if np.allclose(
-            short.log_likelihood(points), space.log_likelihood(points), rtol=1e-13, atol=TOLERANCE
-        ):
-            return short
-    return space
+    return False
+
+
+def _edges(space: Space, mode: Mode) -> Array:
+    """The mode, and the posterior's edge on either side of it in each of its coordinates' directions."""
+    ways = np.concatenate([mode.factor.T, -mode.factor.T])
+    rays = mode.centre + ways[:, None] * (2 * 1.25 ** np.arange(14))[:, None]
+    within = space.log_posterior(rays) > space.log_posterior(mode.centre) - DEPTH
+    return np.vstack([mode.centre, rays[np.arange(len(rays)), np.maximum(within.sum(axis=1) - 1, 0)]])

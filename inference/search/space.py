@@ -1,13 +1,15 @@
 """A model's unknowns as a point in unbounded space, in coordinates in which 1 is a long step."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from censmix.models.errors import quoted
-from censmix.models.likelihood.observations import Observations
+from censmix.models.likelihood.observations import Observations, Term
 from censmix.models.likelihood.pymc_model import variables
 from censmix.models.likelihood.row_likelihood import CHUNK, log_likelihood, width
 from censmix.models.numerics.backend import LOG_2, NUMPY, Array, Tensor, quiet
@@ -38,7 +40,12 @@ class Space:
         self._coefficients = (
             _whitening(observations, self.parameters, self.size) if observations.design else None
         )
-        self._chunk = max(CHUNK // max(width(observations.terms), 1), 1)
+
+    def with_terms(self, terms: Iterable[Term]) -> Self:
+        """The same coordinates, with other terms standing for the data in the likelihood."""
+        other = copy.copy(self)
+        other.observations = self.observations.with_terms(terms)
+        return other
 
     @quiet
     def log_weights(self, u: Array) -> Array:
@@ -116,8 +123,9 @@ class Space:
         """The log likelihood; -inf where it cannot be computed."""
         flat = u.reshape(math.prod(u.shape[:-1]), self.size)
         found = np.empty((len(flat), 1))
-        for start in range(0, len(flat), self._chunk):
-            part = slice(start, start + self._chunk)
+        step = max(CHUNK // max(width(self.observations.terms), 1), 1)
+        for start in range(0, len(flat), step):
+            part = slice(start, start + step)
             found[part] = log_likelihood(self.population(flat[part]), self.observations.terms)
         return np.where(np.isfinite(found), found, -np.inf).reshape(u.shape[:-1])
 

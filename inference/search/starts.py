@@ -20,7 +20,10 @@ from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.structures.unknowns import WEIGHT, Coefficient, Unknown
 
 PANELS = 193
-"""Longer terms are condensed to 200 rows with their extremes, which is close enough for a start."""
+"""Longer terms are condensed to 200 rows with their extremes, which is close enough for a start.
+
+Terms with covariates keep five times as many.
+"""
 
 SPLITS = 40
 """The most ways in which failures of unknown cause are split by age."""
@@ -118,7 +121,12 @@ def _guess(space: Space, terms: list[Term], shares: Responsibilities) -> Array:
 def starts(space: Space, *, priors: bool = True) -> Array:
     """Points ``(n, space.size)`` from which Newton's method reaches the peaks of the posterior, or of the likelihood."""
     terms = [term for term in space.observations.terms if term.group.size and term.kind != "entry"]
-    terms = [replace(t, group=condense(t.group, PANELS)) if t.statistics is None else t for t in terms]
+    terms = [
+        replace(t, group=condense(t.group, PANELS * (5 if t.group.design else 1)))
+        if t.statistics is None
+        else t
+        for t in terms
+    ]
     shared = [term for term in terms if len(term.owners) > 1]
     ways = _allocations(space, shared)
     guesses = np.array([_guess(space, terms, shares) for shares in ways])

@@ -1,15 +1,18 @@
 """Many observations replaced by a few weighted ones that have nearly the same likelihood.
 
-The rows of a group are cut into panels, and each panel gives way to Gauss's rule for its log times. The
+The rows of a group are cut into panels, and each panel gives way to its mean or to Gauss's rule. The
 first and last few rows are panels of their own, since the tails of a likelihood depend on the extremes.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from censmix.models.data.rows import Group
 from censmix.models.numerics.backend import Array, quiet
+
+NODES = 5
 
 
 def _panel_starts(size: int, panels: int, extremes: int) -> Array:
@@ -18,25 +21,19 @@ def _panel_starts(size: int, panels: int, extremes: int) -> Array:
 
 
 @quiet
-def condense(group: Group, panels: int, nodes: int = 1) -> Group:
-    """The group with ``nodes`` rows for each panel, and the same count, extremes and sum of log times.
+def condense(group: Group, panels: int) -> Group:
+    """The group with a row for each panel, at its geometric mean. The count, extremes and sum of log times stay.
 
-    One node is the panel's geometric mean. More are exact for polynomials of degree ``2·nodes - 1`` in
-    log time, and leave intervals as they are. All counts are positive, so a sum of logs cannot change sign.
+    Rows with covariates have no mean, so the middle row of each panel stands for it.
     """
     size, kind = group.count.size, group.kind
-    if size <= panels + 7 or group.design or (nodes > 1 and kind == "interval"):
+    if size <= panels + 7:
         return group
     starts = _panel_starts(size, panels, 3)
-    if nodes > 1:
-        times, count = _gauss_rules(
-            group.upper if kind == "left" else group.lower, group.count, starts, nodes
-        )
-        lower, upper = (
-            np.zeros(times.size) if kind == "left" else times,
-            times + (0 if group.failed else np.inf),
-        )
-        return Group(kind, group.causes, lower, upper, count)
+    if group.design:
+        rows, count = starts + np.diff(starts, append=size) // 2, np.add.reduceat(group.count, starts)
+        design = {name: column[rows] for name, column in group.design.items()}
+        return Group(kind, group.causes, group.lower[rows], group.upper[rows], count, design=design)
     first = group.upper.argmin()  # The interval that ends first is an extreme too.
     starts = np.union1d(starts, [first, min(first + 1, size - 1)])
     count, single = np.add.reduceat(group.count, starts), np.diff(starts, append=size) == 1
@@ -70,14 +67,42 @@ def condense_with_entry(groups: Sequence[Group], panels: int) -> list[Group]:
     return [rounded(group) for group in groups]
 
 
-def _gauss_rules(times: Array, counts: Array, starts: Array, nodes: int) -> tuple[Array, Array]:
+@quiet
+def gauss_rule(group: Group, panels: int) -> Group:
+    """The group with five rows for each panel, which are exact for polynomials of degree 9 in log time.
+
+    Units with the same covariates get a rule of their own, and intervals are left as they are. All counts are
+    positive, so a sum of logs cannot change sign.
+    """
+    kind, size = group.kind, group.count.size
+    if kind == "interval":
+        return group
+    times, cell = group.upper if kind == "left" else group.lower, np.zeros(size, dtype=np.intp)
+    for column in group.design.values():
+        cell = pd.factorize(cell * size + pd.factorize(column)[0])[0]
+    if size < 2 * NODES * panels * (cell.max() + 1):
+        return group
+    cells = [np.flatnonzero(cell == k) for k in range(cell.max() + 1)]
+    rules = [_composite_gauss(times[rows], group.count[rows], panels) for rows in cells]
+    nodes, count = map(np.concatenate, zip(*rules, strict=True))
+    like = np.repeat([rows[0] for rows in cells], [rule[0].size for rule in rules])
+    lower, upper = (
+        np.zeros(nodes.size) if kind == "left" else nodes,
+        nodes + (np.inf if kind == "right" else 0),
+    )
+    return Group(
+        kind, group.causes, lower, upper, count, design={k: x[like] for k, x in group.design.items()}
+    )
+
+
+def _composite_gauss(times: Array, counts: Array, panels: int) -> tuple[Array, Array]:
+    if times.size <= panels + 7:
+        return times, counts
     # Where times are sparse, panels of equal counts are too wide for a polynomial, so they are cut again.
-    x = np.log(times)
-    cuts = np.union1d(starts, np.searchsorted(x, np.linspace(x[1], x[-1], starts.size - 6, endpoint=False)))[
-        1:
-    ]
+    even = np.searchsorted(times, np.geomspace(times[1], times[-1], panels, endpoint=False))
+    cuts = np.union1d(_panel_starts(times.size, panels, 3), even)[1:]
     rules = [
-        _gauss(np.log(panel), mass, nodes) if panel.size > 4 * nodes else (panel, mass)
+        _gauss(np.log(panel), mass, NODES) if panel.size > 2 * NODES else (panel, mass)
         for panel, mass in zip(np.split(times, cuts), np.split(counts, cuts), strict=True)
     ]
     return np.concatenate([rule[0] for rule in rules]), np.concatenate([rule[1] for rule in rules])

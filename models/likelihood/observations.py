@@ -1,5 +1,7 @@
 """A model matched with its data: which components could have given each observation."""
 
+import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -100,6 +102,13 @@ class Observations:
             for j, (cause, family) in enumerate(self.model.components.items())
         }
         self.model = self.model._replace(list(components.values()))
+
+    def with_terms(self, terms: Iterable[Term]) -> "Observations":
+        """The same model and data, with other terms standing for them in the likelihood."""
+        other = copy.copy(self)
+        vars(other).pop("shared", None)
+        other.terms = tuple(terms)
+        return other
 
     @cached_property
     def time(self) -> float:

@@ -5,10 +5,13 @@ Its term is a sum over the causes that it may have, divided by the survival to i
 supplies each of those. Sufficient statistics are a shortcut for the same sum.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from censmix.models.data.condensing import gauss_rule
 from censmix.models.data.rows import Group, Kind
 from censmix.models.likelihood.observations import JUST_AFTER_ZERO, Observations, Term
 from censmix.models.numerics.backend import NUMPY, Array, Backend, Tensor, quiet
@@ -45,6 +48,19 @@ def term_log_likelihood(
 def width(terms: Iterable[Term]) -> int:
     """How many values one evaluation of these terms takes."""
     return sum(len(term.owners) * (term.group.count.size if term.statistics is None else 1) for term in terms)
+
+
+def gauss_rules(terms: Sequence[Term]) -> Iterator[list[Term]]:
+    """Ever finer stand-ins for the terms, with Gauss's rule for each long sum. The caller checks how close they are."""
+    for fineness in (1, 4, 16):
+        found = []
+        for term in terms:
+            panels = fineness * math.ceil(term.group.count.size**0.25)
+            long = term.statistics is None and term.group.count.size > 40 * panels
+            found.append(replace(term, group=gauss_rule(term.group, panels)) if long else term)
+        if width(found) > 0.8 * width(terms):
+            return
+        yield found
 
 
 @quiet

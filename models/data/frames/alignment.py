@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from censmix.models.data.frames import names
 from censmix.models.data.frames.layout import shown
@@ -76,7 +77,6 @@ def _without_arrow(column: Any) -> Any:
     backed = isinstance(getattr(column, "dtype", None), pd.ArrowDtype)
     if not backed and not (type(column).__module__.startswith("pyarrow") and hasattr(column, "to_pandas")):
         return column
-    import pyarrow as pa
 
     values = (pa.array(column) if backed else column).to_pandas()
     return values.set_axis(column.index) if isinstance(column, pd.Series) else values.array

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from censmix.models.data.frames.layout import option, shown
 from censmix.models.errors import DataError
@@ -75,15 +76,23 @@ class Column:
         return len(self.distinct) <= most
 
     @cached_property
-    def _joined(self) -> str | None:
-        try:
-            return "\n".join(self.values.to_numpy()) + "\n"
-        except TypeError:
+    def strings(self) -> pa.Array | None:
+        """The cells as one Arrow array, if every one is text."""
+        if self.values.dtype.kind != "O" or not all(isinstance(x, str) for x in self.values.iloc[:1]):
             return None
+        try:
+            cells = pa.array(self.values, pa.large_string())
+        except (pa.ArrowException, TypeError, ValueError):
+            return None
+        return None if cells.null_count else pa.concat_arrays(getattr(cells, "chunks", [cells]))
+
+    @cached_property
+    def _joined(self) -> bytes | None:
+        return None if self.strings is None else bytes(self.strings.buffers()[2] or b"")
 
     def lacks(self, *marks: str) -> bool:
-        """Whether every cell is text without these marks. Quick, even where no two cells are alike."""
-        return self._joined is not None and not any(mark in self._joined for mark in marks)
+        """Whether every cell is text without these characters. Quick, even where no two cells are alike."""
+        return self._joined is not None and not any(mark.encode() in self._joined for mark in marks)
 
     @cached_property
     def keys(self) -> list[str]:

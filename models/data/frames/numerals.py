@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from censmix.models.data.frames import names
 from censmix.models.data.frames.cells import MISSING, Column, key
@@ -93,10 +95,11 @@ def numbers_in(column: Column, decimal: str) -> Array:
     """The column as floats, with NaN where a cell is missing."""
     if column.values.dtype.kind in "iuf":
         return column.values.to_numpy(dtype=float, na_value=np.nan)
-    if column.lacks("_", "," if decimal == "." else "."):
-        with contextlib.suppress(ValueError):
-            cells = (cell.replace(",", ".") or "nan" for cell in column.values.to_numpy())
-            return np.fromiter(map(float, cells), dtype=float, count=len(column.values))
+    if column.lacks("(", "," if decimal == "." else "."):  # Arrow takes "nan(anything)" for a number.
+        cells = column.strings if decimal == "." else pc.replace_substring(column.strings, ",", ".")
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells = pc.if_else(pc.equal(cells, ""), None, pc.ascii_trim_whitespace(cells))
+            return np.array(cells.cast(pa.float64()))
     values = [_value(cell, decimal) for cell in column.distinct]
     if None in values:
         label = values.index(None)

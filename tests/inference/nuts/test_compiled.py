@@ -47,7 +47,9 @@ def agrees_with_numpy(model, data=EVERY_KIND):
     observations = Observations(model, data)
     space, density = Space(observations), compiled.density(observations)
     for u in np.random.default_rng(0).normal(0.3, 0.5, (5, space.size)):
-        logp, gradient = evaluate(density.function, density.packed(observations, 0 * u, np.eye(u.size)), u)
+        logp, gradient = evaluate(
+            density.function, density.layout.packed(observations, 0 * u, np.eye(u.size)), u
+        )
         steps = 1e-5 * np.eye(space.size)
         assert logp == pytest.approx(space.log_posterior(u), rel=1e-10)
         differences = (space.log_posterior(u + steps) - space.log_posterior(u - steps)) / 2e-5
@@ -97,7 +99,7 @@ def test_a_mode_boundary_lowers_the_density_only_outside_its_region():
     )
     space, density = Space(observations), compiled.density(observations)
     modes = own, *others = [Mode.fitted(rng.normal(k / 4, 0.4, (9, 3)), -k / 2) for k in range(3)]
-    data = density.packed(observations, own.centre, own.factor, boundary_data(own, others))
+    data = density.layout.packed(observations, own.centre, own.factor, boundary_data(own, others))
 
     def drop(z):
         heights = [mode.log_mass + mode.log_density(own.centre + z @ own.factor.T) for mode in modes]

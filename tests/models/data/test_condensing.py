@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from censmix.models.data.condensing import condense, condense_with_entry
+from censmix.models.data.condensing import condense, condense_with_entry, gauss_rule
 from censmix.models.data.rows import Group
 
 LAW = stats.weibull_min(3, scale=5)
@@ -17,7 +17,7 @@ def group_of(kind, times):
 @pytest.mark.parametrize(("kind", "log"), [("exact", LAW.logpdf), ("right", LAW.logsf), ("left", LAW.logcdf)])
 def test_five_nodes_keep_the_log_likelihood(kind, log):
     full = group_of(kind, LAW.rvs(50_000, random_state=1))
-    short, end = condense(full, panels=48, nodes=5), "upper" if kind == "left" else "lower"
+    short, end = gauss_rule(full, panels=48), "upper" if kind == "left" else "lower"
     assert short.count.size < 700
     assert (short.count > 0).all()
     assert log(getattr(short, end)) @ short.count == pytest.approx(
@@ -35,10 +35,10 @@ def test_one_node_keeps_the_count_the_extremes_and_the_sum_of_logs(kind):
     assert np.log(after) @ short.count == pytest.approx(np.log(before) @ full.count, rel=1e-12)
 
 
-@pytest.mark.parametrize("nodes", [1, 5])
-def test_a_failure_at_zero_stays_there(nodes):
+@pytest.mark.parametrize("rule", [condense, gauss_rule])
+def test_a_failure_at_zero_stays_there(rule):
     full = group_of("exact", np.linspace(0, 9, 5000))
-    short = condense(full, 48, nodes)
+    short = rule(full, 48)
     assert (short.lower == 0).tolist() == [True] + [False] * (short.count.size - 1)
     assert short.size == pytest.approx(full.size, rel=1e-13)
 
