@@ -146,25 +146,3 @@ def log_marginals(factors: Sequence[Array], survivors: int) -> list[Array]:
     """For each component, the log probability of each ``k``."""
     joint = [a + cavity for a, cavity in zip(factors, cavities(factors, survivors), strict=True)]
     return [a - log_sum(a)[..., None] for a in joint]
-
-
-def places(values: Array) -> list[Array]:
-    """The positions of each distinct value."""
-    order = np.argsort(values, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
-
-
-def draw(factors: Sequence[Array], survivors: int, uniforms: Array) -> Array:
-    """An allocation for each row of ``uniforms``, which has a column for each component but the first."""
-    left = np.full(len(uniforms), survivors)
-    k = np.empty((len(uniforms), len(factors)), dtype=np.intp)
-    before = partial_sums(factors[:-1], survivors)
-    for j in range(len(factors) - 1, 0, -1):
-        for rows in places(left):
-            terms = factors[j][: left[rows[0]] + 1]
-            terms = terms + before[j - 1][left[rows[0]] :: -1][: terms.size]
-            total = np.cumsum(np.exp(terms - terms.max()))
-            k[rows, j] = np.searchsorted(total, uniforms[rows, j - 1] * total[-1])
-        left = left - k[:, j]
-    k[:, 0] = left
-    return k

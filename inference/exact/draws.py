@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from censmix.inference.exact import allocation
+from censmix.inference.exact.allocation_draws import draw, locate
 from censmix.inference.exact.solution import LOG_OWN, LOG_SURVIVAL, Solution
 from censmix.inference.integration.lattice import Lattice
 from censmix.models.numerics.backend import Array, quiet
@@ -22,7 +22,7 @@ def transform(solution: Solution, uniforms: Array) -> dict[str, Array]:
     # An order that follows the data, so that listing the components differently gives the same draws.
     shares = [float(np.exp(log_p[0]) @ k) for log_p, k in zip(law.log_p, law.k, strict=True)]
     order = sorted(range(count), key=lambda j: (solution.observations.own_units[j], round(shares[j], 6)))
-    drawn = allocation.draw([law.factors[j][0] for j in order], law.spare, uniforms[:, : count - 1])
+    drawn = draw([law.factors[j][0] for j in order], law.spare, uniforms[:, : count - 1])
     k = {j: drawn[:, place] + law.k[j][0] for place, j in enumerate(order)}
     columns = iter(uniforms[:, count - 1 :].T)
     values: dict[str, Array] = {}
@@ -65,7 +65,7 @@ def _from_lattice(lattice: Lattice, k: Array, uniforms: Array) -> Array:
     sides = [(lattice.neighbours(axis, -1), lattice.neighbours(axis, 1)) for axis in range(lattice.size)]
     edges = np.append(lattice.rows, base.size)
     z = np.empty(uniforms.shape)
-    for draws in allocation.places(k):
+    for draws in _places(k):
         heights = base + k[draws[0]] * log_survival
         # A missing neighbour has the position -1, where a node of no mass is put.
         heights = np.append(np.maximum(heights - heights.max(), -600.0), -600.0)
@@ -74,11 +74,11 @@ def _from_lattice(lattice: Lattice, k: Array, uniforms: Array) -> Array:
         for before, after in sides:
             mass += (density[before] + density[after]) / 24
         total = np.concatenate([[0.0], np.cumsum(mass)])
-        row, first = _locate(total[edges], uniforms[draws, 0] * total[-1])
+        row, first = locate(total[edges], uniforms[draws, 0] * total[-1])
         node, within = edges[row], [first]
         if lattice.size == 2:
             start, end = total[edges[row]], total[edges[row + 1]]
-            node, second = _locate(total, start + uniforms[draws, 1] * (end - start))
+            node, second = locate(total, start + uniforms[draws, 1] * (end - start))
             within.append(second)
         for axis, ((before, after), u) in enumerate(zip(sides, within, strict=True)):
             slope = np.clip((heights[after[node]] - heights[before[node]]) / 2, -4, 4) + 1e-100
@@ -88,7 +88,7 @@ def _from_lattice(lattice: Lattice, k: Array, uniforms: Array) -> Array:
     return lattice.frame.points(z)
 
 
-def _locate(total: Array, target: Array) -> tuple[Array, Array]:
-    """The step of a running total in which each target falls, and how far along it."""
-    i = np.clip(np.searchsorted(total, target) - 1, 0, total.size - 2)
-    return i, np.clip(np.nan_to_num((target - total[i]) / (total[i + 1] - total[i]), nan=0.5), 0, 1)
+def _places(values: Array) -> list[Array]:
+    """The positions of each distinct value."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
