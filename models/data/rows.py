@@ -90,10 +90,12 @@ class Group:
     def with_design(
         cls, kind: Kind, lower: Array, upper: Array, count: Array, design: Mapping[str, Array]
     ) -> Self:
-        rows, place = np.unique(
-            np.column_stack([lower, upper, *design.values()]), axis=0, return_inverse=True
-        )
-        (lower, upper, *columns), count = rows.T.copy(), np.bincount(place.ravel(), count).astype(float)
+        table, order = np.stack([lower, upper, *design.values()]), np.argsort(lower)
+        if (np.diff(lower[order]) == 0).any():
+            order = np.lexsort(table[::-1])
+        table = table[:, order]
+        first = np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0)))[: order.size]
+        (lower, upper, *columns), count = np.take(table, first, axis=1), np.add.reduceat(count[order], first)
         failures = Failures.at(lower, count) if kind == "exact" else None
         return cls(kind, (), lower, upper, count, failures, dict(zip(design, columns, strict=True)))
 

@@ -47,12 +47,14 @@ def groups_without_failures(model: Model, data: LifeTest) -> list[str]:
         for name in (
             sorted({name for design in formulas for name in design.variables}) if family.fails else ()
         ):
+            if data.covariates[name].nunique() > MOST_LEVELS:
+                continue
             counts = pd.Series(failed).groupby(data.covariates[name], observed=True).sum()
             if (
                 len(counts) > 2 and data.covariates[name].dtype.kind in "iuf"
             ):  # A few units on a scale are no group.
                 counts = counts[pd.Series(rows.count).groupby(data.covariates[name]).sum() >= 5]
-            if data.covariates[name].nunique() <= MOST_LEVELS and (empty := counts.index[counts == 0]).size:
+            if (empty := counts.index[counts == 0]).size:
                 notes.append(
                     f'There is no failure of "{cause}" among the units whose "{name}" is {quoted(map(str, empty))}. '
                     "What the fit says of them rests on the formula and the priors."

@@ -1,5 +1,6 @@
 """The formulas of competing risks at given parameter values: a unit fails at the first of independent times."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -25,31 +26,9 @@ def _gauss(nodes: int) -> list[tuple[float, float]]:
 
 _ACROSS_AN_INTERVAL, _ACROSS_A_PANEL = _gauss(20), _gauss(6)
 _MISSED = 1e-5
-_HAZARDS = np.array(
-    [
-        1e-30,
-        1e-22,
-        1e-17,
-        1e-13,
-        1e-10,
-        1e-8,
-        1e-6,
-        1e-4,
-        1e-3,
-        0.01,
-        0.06,
-        0.25,
-        0.8,
-        2,
-        4,
-        8,
-        14,
-        23,
-        36,
-        60,
-        120,
-        300,
-    ]
+_HAZARDS = np.append(
+    10.0 ** -np.array([30, 22, 17, 13, 10, 8, 6, 4, 3, 2]),
+    [0.06, 0.25, 0.8, 2, 4, 8, 14, 23, 36, 60, 120, 300],
 )
 """Each mode's cumulative hazard at the edges of the panels over which the whole lifetime is integrated."""
 
@@ -153,11 +132,18 @@ class SeriesSystem(Population):
         edges = np.clip(
             np.clip(np.sort([*times, np.maximum(low, np.min(times, axis=0))], axis=0), low, high), -700, 700
         )
+        starts, widths = edges[:-1], np.diff(edges, axis=0)
+        # In a short range most panels are empty, though not the same ones at every value of the parameters.
+        used = np.argsort(~(widths > 0), axis=0, kind="stable")[: (widths > 0).sum(axis=0).max(initial=0)]
         total = np.full(low.shape, -np.inf)
-        for start, width in zip(edges[:-1], np.diff(edges, axis=0), strict=True):
-            for x, weight in _ACROSS_A_PANEL if (width > 0).any() else ():
-                term = log_f(np.exp(start + x * width)) + start + x * width + np.log(weight * width)
-                total = np.logaddexp(total, np.fmax(term, -np.inf))
+        for start, width in zip(
+            *(np.take_along_axis(x, used, axis=0) for x in (starts, widths)), strict=True
+        ):
+            nodes = [(start + x * width, math.log(weight)) for x, weight in _ACROSS_A_PANEL]
+            terms = [np.fmax(log_f(np.exp(u)) + (u + log_weight), -np.inf) for u, log_weight in nodes]
+            top = np.clip(reduce(np.maximum, terms), -1e308, 1e308)
+            panel = top + np.log(width * sum(np.exp(term - top) for term in terms))
+            total = NUMPY.logsumexp([total, np.fmax(panel, -np.inf)])
         return total
 
     def log_incidence(self, t: Tensor, k: int) -> Tensor:
