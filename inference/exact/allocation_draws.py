@@ -13,7 +13,7 @@ TOLERANCE = 0.005
 """How far an interpolated quantile may lie from the true one, as a difference of normal scores."""
 FEW_TERMS = 2_000_000
 """So many terms are summed outright, without interpolation."""
-_SCORES = np.linspace(-5.5, 5.5, 221)
+_SCORES = np.arange(-5.5, 5.5, TOLERANCE / 2)
 
 
 def draw(factors: Sequence[Array], survivors: int, uniforms: Array) -> Array:

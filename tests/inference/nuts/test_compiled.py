@@ -132,6 +132,7 @@ def test_new_data_reuse_the_code_and_old_structures_are_dropped(monkeypatch):
 def test_single_precision_settings_give_the_same_fit(monkeypatch):
     model = cm.Mixture({"a": cm.LogNormal(), "b": cm.Cured()})
     double = cm.fit(model, EVERY_KIND, seed=1)
+    monkeypatch.setattr(compiled.code_cache, "recall", lambda key: None)
     monkeypatch.setattr(compiled, "_compiled", type(compiled._compiled)())
     with pytensor.config.change_flags(floatX="float32"):
         agrees_with_numpy(model)
