@@ -256,6 +256,7 @@ def _results(fit: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
     add("--save", type=_path, metavar="FILE", help="save the posterior as NetCDF")
     add("--report", type=_path, metavar="FILE", help="write a self-contained HTML page")
+    add("--title", metavar="TEXT", help="the heading of that page")
 
 
 def _reading(fit: argparse.ArgumentParser) -> None:

@@ -58,7 +58,7 @@ def _candidates(options: Namespace, data: LifeTest) -> dict[str, Model]:
     for name in options.family or DEFAULT_CANDIDATES:
         flags = vars(options) | {"family": [name], "prior": [], "competing_risks": False}
         try:
-            models[name] = model_from(Namespace(**flags), data)
+            models[name + ", mixture" * options.competing_risks] = model_from(Namespace(**flags), data)
             if options.competing_risks:
                 flags |= {"competing_risks": True, "cured": False}
                 models[f"{name}, competing"] = model_from(Namespace(**flags), data)

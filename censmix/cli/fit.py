@@ -12,6 +12,7 @@ from censmix.cli.model_flags import loss_from, model_from, model_in_file
 from censmix.cli.output import check_targets, show, show_json, tell
 from censmix.cli.results import result_sections
 from censmix.inference.results.posterior import Posterior
+from censmix.models.data.frames.cells import key
 from censmix.models.errors import ModelError, quoted
 from censmix.models.likelihood.observations import Observations
 from censmix.models.output.display import Code, Page
@@ -21,6 +22,11 @@ from censmix.validation.cross_checks.references import fitted_how
 from censmix.validation.cross_checks.verdict import side_by_side
 from censmix.validation.model_checks.prior_sensitivity import deciding_defaults
 from censmix.validation.model_checks.verdicts import Verdicts, reason, verdicts
+
+_A_MIXTURE = (
+    "This is a mixture: each unit is taken to be of one kind, which can fail of only one cause. If every unit can "
+    "fail of any cause, add --competing-risks. The lives of a single cause differ greatly between the two."
+)
 
 
 def run(options: Namespace) -> int:
@@ -38,6 +44,8 @@ def run(options: Namespace) -> int:
     model = model_from(options, data) if from_file is None else from_file
     observations = Observations(model, data)
     where = where_from(options, observations)
+    spelled = {key(cause): cause for cause in model.causes}
+    options.mode = [mode if mode in model.causes else spelled.get(key(mode), mode) for mode in options.mode]
     if odd := [mode for mode in options.mode if mode not in model.causes]:
         raise ModelError(
             f"--mode names {quoted(odd)}, but the causes are {quoted(model.causes)}. Name one of those."
@@ -55,6 +63,8 @@ def run(options: Namespace) -> int:
     check, notes = None, list(asked.notes)
     if lacking := model._covariates and not where:
         notes.append(unanswered(model))
+    if from_file is None and not options.competing_risks and len(data.causes) > 1:
+        notes.append(_A_MIXTURE)
     if options.crosscheck and options.method == "exact":
         check = side_by_side(posterior, nuts())
     elif options.method != "exact" and options.crosscheck is not False:
@@ -120,7 +130,7 @@ def _write(posterior: Posterior, asked: Posterior, check: Check | None, options:
             asked,
             options.report,
             check=False if options.crosscheck is False else check,
-            title="Life test report" + f": {options.file.name}" * (str(options.file) != "-"),
+            title=options.title or "Life test report" + f": {options.file.name}" * (str(options.file) != "-"),
             loss=loss_from(options.loss),
             level=options.level,
             times=options.at or None,

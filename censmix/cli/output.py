@@ -12,14 +12,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censmix.inference.existence import remedies
 from censmix.models.errors import DataError
 from censmix.models.output.display import Page, visible
 from censmix.validation.check import Check
 
+_WITH_FLAGS = {
+    remedies.SUMMARY: "the median and its interval",
+    remedies.LEVEL: "the interval",
+    remedies.PREDICTION: "the median and the interval",
+    remedies.RESTRICTED: "--mean-until T for the mean life up to a time T",
+    remedies.RELIABILITY: "--at T for the fraction still working",
+    remedies.GEOMETRIC: "--loss squared-log for the geometric mean",
+}
+
 
 def show(*pages: Page) -> None:
+    """Print each page, with the command's own remedies in its tables' notes in place of Python's."""
     for page in pages:
-        print(page.text(), end="\n\n", flush=True)
+        parts = [
+            x.assign(note=x["note"].map(_with_flags)) if isinstance(x, pd.DataFrame) and "note" in x else x
+            for x in page.parts
+        ]
+        print(Page(page.title, parts).text(), end="\n\n", flush=True)
+
+
+def _with_flags(note: Any) -> Any:
+    for call, flag in _WITH_FLAGS.items():
+        note = note.replace(call, flag) if isinstance(note, str) else note
+    return note
 
 
 def tell(message: str) -> None:

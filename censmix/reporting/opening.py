@@ -39,9 +39,15 @@ type _Row = tuple[str, str, str, str]
 def opening(asked: Questions, judged: Verdicts) -> str:
     posterior = asked.posterior
     data, model = posterior.data, posterior.model
-    kind = "competing risk" if isinstance(model, CompetingRisks) else "component"
+    families = ", ".join(dict.fromkeys(type(family).__name__ for family in model.families))
+    if len(model.causes) == 1:
+        kind = f"One {families} population"
+    elif isinstance(model, CompetingRisks):
+        kind = f"{len(model.causes)} competing risks ({families}), of which any can fail any unit"
+    else:
+        kind = f"A mixture of {len(model.causes)} kinds of unit ({families})"
     about = (
-        f"{counted(len(model.causes), kind)}, fitted {fitted_how(posterior)} to {counted(data.n, 'unit')} with "
+        f"{kind}, fitted {fitted_how(posterior)} to {counted(data.n, 'unit')} with "
         f"{counted(data.n - data.survivors, 'failure')}."
     )
     if model._given:
@@ -142,7 +148,7 @@ def _leading_cause(asked: Questions) -> list[_Row]:
         return []
     table = pd.concat([posterior.incidence(end, level=asked.level, cause=cause) for cause in causes])
     table = table.set_axis(causes).sort_values("estimate", ascending=False)
-    name = f"Leading cause: {table.index[0]}. Failed from it by {asked.time(end)}"
+    name = f"Failed by {asked.time(end)} from the leading cause, {table.index[0]}"
     ((name, estimate, interval, note),) = _rows([name], table.iloc[:1], percentage)
     if table["upper"].iloc[1] >= table["lower"].iloc[0]:
         second = f"{table.index[1]} is next, at {percentage(table['estimate'].iloc[1])}, and the intervals overlap."

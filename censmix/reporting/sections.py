@@ -160,15 +160,30 @@ def estimates(posterior: Posterior, asked: Questions) -> str:
     names = [in_unit(name, unit) for name in names]
     html += tag("h3", "Life: the age by which a percentage has failed, and the mean") + which
     html += _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
-    if isinstance(posterior.model, CompetingRisks) and len(causes := posterior.model.causes) > 1:
-        end, share = asked.age(1), table.index[0]
+    return html + _by_cause(posterior, asked, which)
+
+
+def _by_cause(posterior: Posterior, asked: Questions, which: str) -> str:
+    model, unit, end = posterior.model, posterior.data.unit, asked.age(1)
+    causes = [cause for cause, family in model.components.items() if family.fails]
+    if len(model.causes) < 2:
+        return ""
+    html, heading = "", "Each subpopulation alone"
+    if isinstance(model, CompetingRisks):
+        heading = "Each mode alone, as if the others were removed"
         html += tag("h3", f"Incidence: the share that fails from each mode by {asked.time(end)}") + which
-        found = [posterior.incidence(end, loss, level, cause=cause) for cause in causes]
+        found = [posterior.incidence(end, asked.loss, asked.level, cause=cause) for cause in causes]
         html += _estimates(pd.concat(found), [f"failed from {cause}" for cause in causes])
-        html += tag("h3", f"Each mode alone: the {names[0]} if the others were removed") + which
-        found = [posterior.life_quantile(share, loss, level, cause=cause) for cause in causes]
-        html += _estimates(pd.concat(found), [f"{cause} alone" for cause in causes])
-    return html
+    tables, names = [], []
+    for cause in causes:
+        lives = posterior.life_quantile(asked.shares, asked.loss, asked.level, cause=cause)
+        tables += [lives, posterior.mean_life(asked.loss, asked.level, cause=cause)]
+        own = [in_unit(name, unit) for name in (*(f"B{100 * q:.10g} life" for q in lives.index), "mean life")]
+        if asked.asked_times is not None:
+            tables.append(posterior.reliability(asked.times, asked.loss, asked.level, cause=cause))
+            own += [f"R({asked.time(time)})" for time in tables[-1].index]
+        names += [f"{cause} alone: {name}" for name in own]
+    return html + tag("h3", heading) + which + _estimates(pd.concat(tables), names)
 
 
 def crosscheck(check: Check | str) -> str:

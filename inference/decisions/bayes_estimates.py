@@ -58,7 +58,7 @@ class Decision(NamedTuple):
         if risk.missing:
             notes.append(f"No risk is given. {risk.doubt}")
         elif risk.doubt:
-            notes.append("So is the risk." if estimate.doubt else f"The risk is {risk.doubt}")
+            notes.append("The risk is unreliable too." if estimate.doubt else f"The risk is {risk.doubt}")
         return " ".join(notes)
 
 

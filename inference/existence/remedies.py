@@ -16,6 +16,7 @@ LEVEL = "level=0.95 for an interval"
 PREDICTION = "the prediction's quantile(0.5) or interval()"
 RESTRICTED = "mean_life(until=t) for the mean life up to a time t"
 RELIABILITY = "posterior.reliability(times) for the fraction still working"
+GEOMETRIC = "loss=censmix.losses.SquaredLog() for the geometric mean"
 
 
 class Question(NamedTuple):
@@ -36,7 +37,7 @@ def advice(question: Question, tails: MixtureTails, reason: Reason, tail: Tail) 
     if question.restricted and tail.side > 0:
         options.append(RESTRICTED)
     if tail.level != "log" and not any(question.reason(tails, Tail(side, "log", 2)) for side in (1, -1)):
-        options.append("loss=censmix.losses.SquaredLog() for the geometric mean")
+        options.append(GEOMETRIC)
     text = f"Use {', or '.join(options)}."
     if reason.divergence is None:
         return f"{text} With weights=Dirichlet({math.floor(tail.c) + 1}) it exists."

@@ -25,7 +25,7 @@ def _gauss(nodes: int) -> list[tuple[float, float]]:
 
 
 _ACROSS_AN_INTERVAL, _ACROSS_A_PANEL = _gauss(20), _gauss(6)
-_MISSED = 1e-5
+_MISSED = 1e-8
 _HAZARDS = np.append(
     10.0 ** -np.array([30, 22, 17, 13, 10, 8, 6, 4, 3, 2]),
     [0.06, 0.25, 0.8, 2, 4, 8, 14, 23, 36, 60, 120, 300],
@@ -60,16 +60,18 @@ class SeriesSystem(Population):
         x, weights = np.reshape(np.transpose(_ACROSS_AN_INTERVAL), (2, -1, *[1] * total.ndim))
         # x maps to the depth below log(upper) by a Möbius function, which is linear in a narrow interval.
         inverse_span = 0.0 if lower is None else 1 / xp.maximum(xp.log(upper) - xp.log(lower), 1e-100)
-        divisor = (1 - x) / 2 + x * inverse_span
+        divisor = (1 - x) / 2 + inverse_span
         depth = xp.minimum(x / divisor, 200.0)
-        t, log_weights = upper * xp.exp(-depth), xp.log(weights * upper / divisor**2) - depth - total
+        stretch = (0.5 + inverse_span) / divisor / divisor
+        t, log_weights = upper * xp.exp(-depth), xp.log(weights * stretch) + xp.log(upper) - depth - total
         shares = [
             xp.exp(self.log_failing_at(t, k, xp) + log_weights).sum(axis=0) + 1e-300
             for k in range(len(self.families))
         ]
-        found = total + xp.log(sum(shares[k] for k in candidates) / sum(shares))
+        own = sum(shares[k] for k in candidates)
+        found = total + xp.log(own / sum(shares))
         # The shares should add up to 1. Where they do not, the rule has missed a peak or a threshold.
-        if xp is NUMPY and (missed := (np.abs(sum(shares) - 1) > _MISSED) & np.isfinite(total)).any():
+        if xp is NUMPY and (missed := ~(np.abs(sum(shares) - 1) < _MISSED * own) & np.isfinite(total)).any():
             some, found = self._only(missed), np.array(found)
             ends = [
                 np.broadcast_to(end, missed.shape)[missed] for end in (0.0 if lower is None else lower, upper)

@@ -98,7 +98,7 @@ def test_compare_ranks_mixtures_and_competing_risks_with_their_aic(answer):
     mixture = sum(r * (math.log(r / 7) - math.log(total / r) - 1) for r, total in [(4, 20), (3, 60)])
     competing = sum(r * (math.log(r / 80) - 1) for r in (4, 3))
     table = found["table"]
-    assert table["exponential"]["aic"] == pytest.approx(6 - 2 * mixture)
+    assert table["exponential, mixture"]["aic"] == pytest.approx(6 - 2 * mixture)
     assert table["exponential, competing"]["aic"] == pytest.approx(4 - 2 * competing)
     assert found["best"] == max(table, key=lambda name: table[name]["elpd"])
 

@@ -123,3 +123,14 @@ def test_a_sharp_peak_or_a_threshold_inside_a_wide_interval_is_not_missed():
         with np.errstate(all="ignore"):
             inside = system.log_failing_in(np.array([10.0]), np.array([500.0]), 0, NUMPY)
         assert np.exp(inside) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("lower", [0.999, 0.95, 0.7, 0.4])
+def test_the_fixed_rule_alone_serves_a_narrow_interval(lower, monkeypatch):
+    """It is all that the PyMC model has."""
+    system = cm.CompetingRisks({"a": cm.Weibull(0.7, 2), "b": cm.Weibull(4, 1.2)}).formulas()
+    monkeypatch.delattr(type(system), "log_integral")
+    first, second = stats.weibull_min(0.7, scale=2), stats.weibull_min(4, scale=1.2)
+    expected, _ = integrate.quad(lambda t: first.pdf(t) * second.sf(t), lower, 1, epsabs=0, epsrel=1e-12)
+    found = system.log_failing_in(np.array([lower]), np.array([1.0]), 0, NUMPY)
+    assert np.exp(found) == pytest.approx(expected, rel=1e-10)

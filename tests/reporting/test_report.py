@@ -126,7 +126,7 @@ def test_the_first_screen_answers_in_the_unit_of_the_data(tmp_path):
     page = Document(cm.report(posterior, tmp_path / "r.html", times=[50]))
     weight = np.array([31 / 42, *stats.beta(31, 11).interval(0.95)])
     estimate, lower, upper = weight * (1 - np.exp(-4))
-    cause = page.answer("Leading cause: b. Failed from it by 200 <u>h")
+    cause = page.answer("Failed by 200 <u>h from the leading cause, b")
     assert cause == (f"{estimate:.1%}", f"{lower:.1%} to {upper:.1%}")
     estimate, upper, lower = weight * np.exp(-1) + (1 - weight) * np.exp(-0.5)
     assert page.answer("Still working at 50 <u>h") == (f"{estimate:.1%}", f"{lower:.1%} to {upper:.1%}")
@@ -265,7 +265,7 @@ def test_competing_risks_have_modes_and_no_weights(tmp_path):
     assert "weight" not in page.text["model"]
     estimate, *_, error = page.row("estimates", "failed from a", 5)
     assert estimate == pytest.approx(3 / 5 * (1 - (28 / 36) ** 5), abs=4 * error)
-    estimate, *_, error = page.row("estimates", "a alone", 5)
+    estimate, *_, error = page.row("estimates", "a alone: B10 life", 5)
     assert estimate == pytest.approx(-14 * np.log(0.9), abs=4 * error)
 
 

@@ -228,7 +228,7 @@ def _judged(
     elif failed:
         verdict = (
             f"FAILED: {failed} of {z.size} numbers differ by more than {threshold:.1f} errors. "
-            f"The worst is {z.idxmax()}, at {z.max():.1f}."
+            f"The worst is {z.idxmax()}, at {z.max():.1f} errors."
         )
     else:
         verdict = "FAILED: no difference was found, but the errors cannot be trusted."

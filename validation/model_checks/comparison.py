@@ -301,10 +301,15 @@ def _verdict(table: pd.DataFrame, results: Mapping[str, _Result]) -> str:
     else:
         close = others.index[-others["elpd_diff"] < np.maximum(2 * others["diff_se"], CLOSE)]
         lead, rule = "predicts best", f"two standard errors and {CLOSE:g} in elpd"
-    verdict = f'"{best}" {lead}, ' + (
-        f"but is not clearly ahead of {quoted(close)}: that takes {rule}."
-        if close.size
-        else f"and leads every other ranked candidate by more than {rule}."
+    rivals = quoted(close) if close.size <= 4 else f"{close.size} others"
+    verdict = (
+        "There is no clear winner. " * (close.size > 4)
+        + f'"{best}" {lead}, '
+        + (
+            f"but is not clearly ahead of {rivals}: that takes {rule}."
+            if close.size
+            else f"and leads every other ranked candidate by more than {rule}."
+        )
     )
     if doubtful := [name for name in ranked.index if (found := results[name].left_out) and found.doubtful]:
         verdict += f" The elpd of {quoted(doubtful)} is unreliable."
