@@ -63,8 +63,6 @@ def run(options: Namespace) -> int:
     check, notes = None, list(asked.notes)
     if lacking := model._covariates and not where:
         notes.append(unanswered(model))
-    if from_file is None and not options.competing_risks and len(data.causes) > 1:
-        notes.append(_A_MIXTURE)
     if options.crosscheck and options.method == "exact":
         check = side_by_side(posterior, nuts())
     elif options.method != "exact" and options.crosscheck is not False:
@@ -90,7 +88,10 @@ def run(options: Namespace) -> int:
             )
         else:
             how = fitted_how(posterior) + f" with seed {posterior.seed}" * (posterior.method != "exact")
-            show(Page(f"Model, fitted {how}", [Code(repr(observations.model)), *notes]))
+            assumed = [_A_MIXTURE] * (
+                from_file is None and not options.competing_risks and len(data.causes) > 1
+            )
+            show(Page(f"Model, fitted {how}", [Code(repr(observations.model)), *assumed, *notes]))
             show(Page("Verdicts", judged.parts()), *(section.page for section in sections))
             if check is not None:
                 brief = check.status != "failed" and not options.crosscheck

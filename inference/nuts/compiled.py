@@ -18,7 +18,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from censmix import models
 from censmix.inference.nuts import code_cache
 from censmix.inference.nuts.data_layout import DataLayout
 from censmix.inference.search.modes import Mode
@@ -85,7 +84,7 @@ def _compile(observations: Observations, key: str | None) -> CompiledDensity:
 @cache
 def _release() -> str:
     """All the code that has a part in a density."""
-    folders = Path(models.__file__).parent, Path(__file__).parent
+    folders = Path(pymc_model.__file__).parents[1], Path(__file__).parent
     sources = [path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))]
     return code_cache.digest(repr([*sources, version("pymc"), version("pytensor")]))
 
@@ -95,7 +94,7 @@ def _key_on_disk(observations: Observations, structure: Hashable) -> str | None:
     model = observations.model
     families = [x.family if isinstance(x, Shifted) else x for x in model.families]
     parts = [*model.families, *families, *(unrestricted(x.prior) for x in model.unknowns if not x.is_weight)]
-    if any(isinstance(x, PreliZ) or not type(x).__module__.startswith(models.__name__) for x in parts):
+    if any(isinstance(x, PreliZ) or not type(x).__module__.startswith("censmix.models.") for x in parts):
         return None
     return repr([_release(), structure])
 

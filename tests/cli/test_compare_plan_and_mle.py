@@ -149,3 +149,13 @@ def test_further_questions_have_their_closed_forms(answer, run, tmp_path):
     found = answer(f"{EXACT} --membership survivors")["membership"]
     assert found["rows"] == [{"time": 9}]
     assert found["chances"]["seal"] == pytest.approx([0.5])
+
+
+def test_the_text_says_what_a_mixture_assumes_and_gives_remedies_as_flags(run):
+    text = " ".join(run("fit pumps.csv --method exact --mode SEAL")[1].split())
+    assert "add --competing-risks" in text
+    assert "--mean-until T for the mean life" in text
+    assert "--loss squared-log for" in text
+    assert "censmix.losses" not in text
+    assert run(f"{EXACT} --loss squared-log --mean-until 5")[0] == 0
+    assert "--competing-risks" not in run(f"{EXACT} --ignore-causes")[1]
