@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from censmix.inference.results.likelihood_estimates import MaximumLikelihood
+from censmix.inference.search.data_bounds import along_bounds, onto_bounds
 from censmix.inference.search.newton import Peaks, maximise
 from censmix.inference.search.shortening import shortened
 from censmix.inference.search.space import Space
@@ -73,7 +74,7 @@ def mle(model: Model, data: LifeTest, *, level: float = 0.95) -> MaximumLikeliho
         Observations(_without_priors(model) if isinstance(model, Model) else model, data), priors=False
     )
     points = starts(space, priors=False) if space.size else np.empty((1, 0))
-    points = _along_bounds(space, _nearer(space, points))
+    points = along_bounds(space, _nearer(space, points))
     peaks = maximise(space.log_likelihood, space.ordered(points), shared=True, iterations=200)
     if space.observations.exchangeable:
         peaks = maximise(space.log_likelihood, space.ordered(peaks.points), shared=True, iterations=20)
@@ -82,7 +83,7 @@ def mle(model: Model, data: LifeTest, *, level: float = 0.95) -> MaximumLikeliho
             "the data are impossible under this model at every value tried. Check that known parameters are in "
             "the data's time unit, and the formulas of any family of your own with check_family."
         )
-    peaks, held, endless = _onto_bounds(space, peaks)
+    peaks, held, endless = onto_bounds(space, peaks)
     best, loose, loglik, problems, notes = _choose(space, peaks, endless)
     at_bound = [x for x, is_held in zip(space.parameters, held[best], strict=False) if is_held]
     fixed = np.array([unknown in at_bound for unknown in space.model.unknowns], dtype=bool) & ~loose
@@ -132,66 +133,6 @@ def _nearer(space: Space, points: Array) -> Array:
         return points
     ends = maximise(short.log_likelihood, space.ordered(points), shared=True, iterations=200).points
     return ends[np.sort(np.unique(ends.round(4), axis=0, return_index=True)[1])]
-
-
-def _bounds(space: Space) -> list[tuple[int, float, float]]:
-    """Each limit that the data put on a parameter: its coordinate, the limit, and the direction away from it."""
-    return [
-        (i, end, inwards)
-        for i, (unknown, axis) in enumerate(zip(space.parameters, space.axes, strict=True))
-        for end, own, inwards in (
-            (axis.lower, unknown.support.lower, 1),
-            (axis.upper, unknown.support.upper, -1),
-        )
-        if end != own
-    ]
-
-
-def _profile(space: Space, points: Array, held: Array) -> Peaks:
-    """Maximise over the coordinates that are not held. The held ones come back with a precision of 1."""
-
-    def height(u: Array) -> Array:
-        value = space.log_likelihood(np.where(held[:, None], points[:, None], u))
-        return np.asarray(value - (held[:, None] * u**2).sum(axis=-1) / 2)
-
-    peaks = maximise(height, np.where(held, 0.0, points))
-    return peaks._replace(points=np.where(held, points, peaks.points))
-
-
-def _along_bounds(space: Space, points: Array) -> Array:
-    """More starts, at several distances from the data's bounds: a search can step over a peak that lies near one."""
-    held = np.isin(np.arange(space.size), [i for i, _, _ in _bounds(space)])
-    if not held.any():
-        return points
-    more = np.concatenate([np.where(held, u, points[:3]) for u in (-4, -1, 1, 3, 5)])
-    return np.concatenate([points, _profile(space, more, np.broadcast_to(held, more.shape)).points])
-
-
-@quiet
-def _onto_bounds(space: Space, peaks: Peaks) -> tuple[Peaks, Array, Array]:
-    """Finish the searches that ran up to one of the data's bounds.
-
-    Returns the peaks, the coordinates of each that are held on a bound, and those at whose bound the likelihood
-    grows without limit, as it does for a shifted Weibull whose shape is below 1.
-    """
-    held, endless = np.zeros((2, *peaks.points.shape), dtype=bool)
-    points = peaks.points.copy()
-    for i, end, inwards in _bounds(space):
-        axis, column = space.axes[i], np.arange(space.size) == i
-        close, closer, closest = (
-            space.log_likelihood(np.where(column, axis.free(end + inwards * gap * abs(end)), peaks.points))
-            for gap in (1e-10, 1e-12, 1e-14)
-        )
-        near = np.abs(axis.value(points[:, i]) - end) < 1e-6 * abs(end)
-        # Towards a finite limit each rise is a hundredth of the last one, and towards a pole they are equal.
-        rising = near & (closest - closer > np.maximum((closer - close) / 2, 1e-3))
-        level = near & (closest > peaks.values - 1e-3)
-        endless[rising, i], held[level & ~rising, i] = True, True
-        points[level & ~rising, i] = np.clip(axis.free(np.float64(end)), -800, 800)
-    if (rows := held.any(axis=1)).any():
-        for whole, part in zip(peaks, _profile(space, points[rows], held[rows]), strict=True):
-            whole[rows] = part
-    return peaks, held, endless
 
 
 @quiet

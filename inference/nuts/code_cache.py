@@ -79,8 +79,7 @@ def machine_code(source: str, signature: Any, helpers: Mapping[str, Any]) -> Any
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*Cannot cache", numba.NumbaWarning)
         if kept:
-            with suppress(
-                RuntimeError, OSError, EOFError, pickle.UnpicklingError
-            ):  # A read-only or damaged cache.
+            # Numba's cache may be read-only or damaged.
+            with suppress(RuntimeError, OSError, EOFError, pickle.UnpicklingError):
                 return numba.cfunc(signature, cache=True, error_model="numpy")(names[name])
         return numba.cfunc(signature, error_model="numpy")(names[name])

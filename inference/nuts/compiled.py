@@ -113,11 +113,8 @@ def _matches(compiled: CompiledDensity, space: Space, mode: Mode) -> bool:
     """Whether the code gives NumPy's log posterior, up to a constant, at some points around the mode."""
     own = mode.mapped(space.to_pymc)
     data = compiled.layout.packed(space.observations, own.centre, own.factor)
-    z, gradient, found = (
-        np.random.default_rng(0).normal(size=(6, space.size)),
-        np.empty(space.size),
-        np.empty((6, 1)),
-    )
+    z = np.random.default_rng(0).normal(size=(6, space.size))
+    gradient, found = np.empty(space.size), np.empty((6, 1))
     for point, logp in zip(z, found, strict=True):
         arrays = (x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (point, gradient, logp, data))
         compiled.function.ctypes(space.size, *arrays)

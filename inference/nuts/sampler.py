@@ -105,14 +105,11 @@ def sample(
                 break
             modes = _refitted_modes(space, last)
             settings = settings._replace(tune=longer, target_accept=careful, thin=thin)
-            work = (
-                2
-                * last.stats["n_steps"].mean()
-                * settings.steps
-                * len(modes)
-                * width(space.observations.terms)
-            )
-            if work > RETRY_WORK or settings.steps * (space.size + 30) > MOST_VALUES:
+            gradients = 2 * last.stats["n_steps"].mean() * settings.steps * len(modes)
+            if (
+                gradients * width(space.observations.terms) > RETRY_WORK
+                or settings.steps * (space.size + 30) > MOST_VALUES
+            ):
                 break
             note = (
                 f"The first run failed its checks, so it was repeated with tune={longer} and "

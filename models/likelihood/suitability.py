@@ -50,9 +50,8 @@ def groups_without_failures(model: Model, data: LifeTest) -> list[str]:
             if data.covariates[name].nunique() > MOST_LEVELS:
                 continue
             counts = pd.Series(failed).groupby(data.covariates[name], observed=True).sum()
-            if (
-                len(counts) > 2 and data.covariates[name].dtype.kind in "iuf"
-            ):  # A few units on a scale are no group.
+            # A few units on a scale are no group.
+            if len(counts) > 2 and data.covariates[name].dtype.kind in "iuf":
                 counts = counts[pd.Series(rows.count).groupby(data.covariates[name]).sum() >= 5]
             if (empty := counts.index[counts == 0]).size:
                 notes.append(
