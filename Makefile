@@ -17,10 +17,10 @@ install: ## Install censmix and its pinned development tools into .venv
 demo: install ## Fit the radar tubes by NUTS and check them against the closed forms
 	@$(BIN)/censmix demo
 
-test: install ## Run the tests, the doctests and the examples in the docs
+test: install ## Run the quick tests and the doctests
 	$(PYTEST) $(ARGS)
 
-test-slow: install ## Run the long statistical tests, the notebooks and the wheel
+test-slow: install ## Run the long tests, the examples in the docs, the notebooks and the wheel
 	$(PYTEST) -m slow $(ARGS)
 
 test-lowest: BIN := build/lowest/bin

@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -74,7 +75,8 @@ def reading(clock: Clock) -> Iterator[Row]:
             subject.life_test("field_weibull", simulate("field_weibull", n, 0)).to_frame().to_csv(
                 path, index=False
             )
-        ours, theirs = (typical(clock, partial(read, paths[10**6])) for read in (cm.read, pd.read_csv))
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            ours, theirs = (typical(clock, partial(read, paths[10**6])) for read in (cm.read, pd.read_csv))
         yield time_row("Reading a CSV file of a million rows", ours, theirs, 4, "(`pandas.read_csv`)")
         yield from tenfold(clock, "The same", [partial(cm.read, path) for path in paths.values()])
 
@@ -101,13 +103,11 @@ def maximum_likelihood(clock: Clock) -> Iterator[Row]:
     def fit() -> float:
         data = cm.LifeTest.from_frame(frame, covariates=["x", "y", "z"])
         return cm.mle(
-            cm.Mixture(
-                {"failure": cm.Weibull(scale=cm.Regression("x + y + z"))}
-            ),
+            cm.Mixture({"failure": cm.Weibull(scale=cm.Regression("x + y + z"))}),
             data,
         ).loglik
 
-    ours = typical(clock, fit, 3)
+    ours = typical(clock, fit)
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "units.csv"), index=False)
         try:

@@ -8,7 +8,7 @@ import lifelines
 import pandas as pd
 
 frame, times = pd.read_csv(sys.argv[1]), []
-for _ in range(4):
+for _ in range(6):
     start = time.perf_counter()
     fitted = lifelines.WeibullAFTFitter().fit(frame, "time", "failed")
     times.append(time.perf_counter() - start)

@@ -48,7 +48,7 @@ def seconds(value: float) -> str:
 
 def time_row(work: str, ours: float, theirs: float, most: float, of: str = "") -> Row:
     def times(ratio: float) -> str:
-        return f"1/{1 / ratio:.3g}" if ratio < 0.25 else f"{ratio:.3g} ×"
+        return f"1/{1 / ratio:,.0f}" if ratio < 0.1 else f"{ratio:.3g} ×"
 
     against = f"{seconds(theirs)} {of}".strip()
     return Row(work, seconds(ours), against, times(ours / theirs), f"≤ {times(most)}", ours <= most * theirs)

@@ -16,7 +16,12 @@ BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, path in PAGES.items() if "```python" in path.read_text("utf-8")]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name != "README.md"))
+        for name, path in PAGES.items()
+        if "```python" in path.read_text("utf-8")
+    ],
 )
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

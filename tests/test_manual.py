@@ -70,6 +70,7 @@ def build(folder, changes):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_links_written_for_a_git_host_work_on_the_site(tmp_path):
     result = build(tmp_path, {})
     assert result.returncode == 0, result.stderr

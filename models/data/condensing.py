@@ -78,9 +78,12 @@ def gauss_rule(group: Group, panels: int) -> Group:
     if kind == "interval":
         return group
     times, cell = group.upper if kind == "left" else group.lower, np.zeros(size, dtype=np.intp)
+    most = size // (2 * NODES * panels)  # With more cells than this, the rules would save too little.
+    if any(np.unique(column[: 2 * most]).size > most for column in group.design.values()):
+        return group
     for column in group.design.values():
         cell = pd.factorize(cell * size + pd.factorize(column)[0])[0]
-    if size < 2 * NODES * panels * (cell.max() + 1):
+    if cell.max() >= most:
         return group
     cells = [np.flatnonzero(cell == k) for k in range(cell.max() + 1)]
     rules = [_composite_gauss(times[rows], group.count[rows], panels) for rows in cells]

@@ -36,9 +36,9 @@ class Weibull(Family):
         return self.shape * (xp.log(t) - xp.log(self.scale))
 
     def log_density(self, t: Tensor, xp: Backend) -> Tensor:
-        z = self._log_cumulative_hazard(t, xp)
         log_scale = xp.log(self.scale)
-        return xp.log(self.shape) - log_scale + (self.shape - 1) * (xp.log(t) - log_scale) - xp.exp(z)
+        x = xp.log(t) - log_scale
+        return xp.log(self.shape) - log_scale + (self.shape - 1) * x - xp.exp(self.shape * x)
 
     def log_survival(self, t: Tensor, xp: Backend) -> Tensor:
         return -xp.exp(self._log_cumulative_hazard(t, xp))

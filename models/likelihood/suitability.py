@@ -47,7 +47,7 @@ def groups_without_failures(model: Model, data: LifeTest) -> list[str]:
         for name in (
             sorted({name for design in formulas for name in design.variables}) if family.fails else ()
         ):
-            if data.covariates[name].nunique() > MOST_LEVELS:
+            if any(data.covariates[name].iloc[:end].nunique() > MOST_LEVELS for end in (1000, None)):
                 continue
             counts = pd.Series(failed).groupby(data.covariates[name], observed=True).sum()
             # A few units on a scale are no group.

@@ -71,9 +71,9 @@ class DesignMatrix:
         """Refuse collinear terms, by name."""
         centred = x - np.array(self.means) * (np.array(self.terms) != INTERCEPT) * (INTERCEPT in self.terms)
         sizes = np.maximum(np.abs(centred).max(axis=0), 1e-9 * np.abs(x).max(axis=0) + 1e-300)
-        padded = np.vstack([centred / sizes, np.zeros((len(self.terms),) * 2)])
-        _, singular, axes = np.linalg.svd(padded, full_matrices=False)
-        if (null := axes[singular < 1e-6 * singular[0]]).size:
+        scaled = centred / sizes
+        squares, axes = np.linalg.eigh(scaled.T @ scaled)
+        if (null := axes.T[squares <= 1e-12 * squares[-1]]).size:
             names = [
                 term for term, used in zip(self.terms, (np.abs(null) > 1e-4).any(axis=0), strict=True) if used
             ]

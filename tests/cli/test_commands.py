@@ -200,6 +200,7 @@ def test_bad_input_gets_status_two_and_a_message(run, tmp_path, line, message):
     assert (tmp_path / "pumps.csv").read_text() == PUMPS
 
 
+@pytest.mark.slow
 def test_save_and_report(run, tmp_path):
     assert run(f"fit pumps.csv {EXACT} --save fit.nc --report fit.html")[0] == 0
     assert cm.load(tmp_path / "fit.nc").estimate().estimate["scale[seal]"] == pytest.approx(20 / 3)
@@ -236,6 +237,7 @@ def test_a_witness_that_has_not_converged_is_not_held_against_the_exact_fit(run)
     assert result["verdicts"]["computation"]["passed"]
 
 
+@pytest.mark.slow
 def test_doubts_about_the_file_open_the_report(run, tmp_path):
     (tmp_path / "odd.csv").write_text(
         "Hours,Mode,Span\n2,seal,2.5\n3,seal,4\n7,seal,7.2\n8,seal,8.9\n9,seal,11\n"
@@ -288,6 +290,7 @@ def test_an_interruption(run, monkeypatch):
     assert run("fit pumps.csv --json --quiet") == (130, "", "censmix: interrupted\n")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_silent(tmp_path):
     (tmp_path / "pumps.csv").write_text(PUMPS)
     reader, writer = os.pipe()
@@ -298,6 +301,7 @@ def test_a_closed_pipe_is_silent(tmp_path):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 def test_an_exact_fit_imports_no_sampler_and_suits_an_ascii_terminal(tmp_path):
     (tmp_path / "pumps.csv").write_text(PUMPS.replace("seal", "轴承"), "utf-8")
     command = [sys.executable, "-X", "importtime", "-m", "censmix", "fit", "pumps.csv", *EXACT.split()]
@@ -316,6 +320,7 @@ def test_the_manuals_model_file_fits(run, tmp_path):
     assert estimates["weight[sound]"]["estimate"] == pytest.approx(8 / (7 + 10))
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder_in_every_path(run, tmp_path, monkeypatch):
     home = tmp_path / "home"
     home.mkdir()

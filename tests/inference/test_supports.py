@@ -111,6 +111,7 @@ def test_data_that_a_support_rules_out_are_refused_by_name():
 
 
 @pytest.mark.filterwarnings("ignore:The effect of Potentials", "ignore:Numba will use object mode")
+@pytest.mark.slow
 def test_pymc_draws_from_priors_that_it_lacks():
     import preliz
     import pymc as pm

@@ -17,6 +17,7 @@ def drawn_labels(axis):
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(0.25, 1e4), (1.0, 3e5), (3.0, 2e-4), (40.0, 123456.0)])
+@pytest.mark.slow
 def test_labels_have_room_and_name_the_unit(shape, scale):
     times = scale * (-np.log1p(-np.linspace(0.02, 0.98, 25))) ** (1 / shape)
     data = cm.LifeTest.from_failures({"a": times}, unit="$h$")

@@ -81,7 +81,7 @@ ODD += ["1_0,F,a", "nan(1),F,a", "0x10,F,a", "５,F,a", "5 ,F,a", "+5,F,a", "5,F
 
 
 @pytest.mark.parametrize("row", ODD)
-@pytest.mark.parametrize("place", [898, 2500])
+@pytest.mark.parametrize("place", [pytest.param(898, marks=pytest.mark.slow), 2500])
 def test_an_odd_row_is_treated_alike(row, place, monkeypatch):
     both_ways("\n".join([HEADER, *ROWS[:place], row, *ROWS[place:], ""]), monkeypatch)
 

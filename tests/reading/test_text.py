@@ -196,6 +196,7 @@ def long_file(size):
     return ("time,cause,failed\n" + "".join(rows)).encode(), expected
 
 
+@pytest.mark.slow
 def test_a_million_rows_to_the_last_digit():
     content, expected = long_file(1_000_000)
     assert read(content) == expected
@@ -217,6 +218,7 @@ def test_memory_grows_with_the_rows():
     ("cell", "mark", "end", "width"),
     [("1", ",", "\n", 11), ('"a"', ";", "\r\n", 100), ("1", " ", "\n", 2000)],
 )
+@pytest.mark.slow
 def test_too_many_cells_are_refused_quickly(cell, mark, end, width):
     header = mark.join(["time", *(f"c{j}" for j in range(1, width))]) + end
     content = (header + (mark.join(["1"] * (width - 1) + [cell]) + end) * (50_000_000 // width + 1)).encode()

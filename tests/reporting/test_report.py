@@ -188,6 +188,7 @@ def test_a_prior_that_decides_is_named_at_the_top(simple, tmp_path):
     assert "B10, by the prior of scale[a]" in page.text["model"]
 
 
+@pytest.mark.slow
 def test_a_summary_says_why_it_has_no_kaplan_meier(tmp_path):
     data = cm.datasets.guinea_pigs()
     posterior = cm.fit(cm.Mixture({cause: cm.HalfNormal() for cause in data.causes}), data, "exact")
@@ -198,6 +199,7 @@ def test_a_summary_says_why_it_has_no_kaplan_meier(tmp_path):
     assert "plot of the hazard" in page.pictures
 
 
+@pytest.mark.slow
 def test_cured_units_and_overlapping_intervals(tmp_path):
     data = cm.LifeTest.from_intervals(
         [0, 1, 2, 9], [2, 3, 5, np.inf], cause=["a", "b", "a", None], count=[3, 2, 2, 30]
@@ -279,6 +281,7 @@ def test_wrong_arguments_are_refused(simple, tmp_path):
         cm.report(simple, tmp_path / "r.html", check=True)
 
 
+@pytest.mark.slow
 def test_the_command_line_passes_on_its_questions(tmp_path):
     (tmp_path / "pumps.csv").write_text("time,cause\n2,a\n3,a\n7,a\n8,\n8,\n")
     options = "--family exponential --prior jeffreys --method exact --loss degroot --at 4 --report out.html"

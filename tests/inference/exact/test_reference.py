@@ -154,6 +154,7 @@ def test_one_component_takes_any_kind_of_observation():
     assert posterior.log_evidence == pytest.approx(np.log(total), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_exact_route_imports_neither_pymc_nor_pytensor():
     program = (
         "import sys, censmix as cm; data = cm.datasets.guinea_pigs();"

@@ -87,7 +87,9 @@ def answers(found, unit):
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(x, marks=[pytest.mark.slow] * (x not in range(10, 20))) for x in range(30)]
+)
 def test_the_time_unit_changes_nothing_and_higher_moments_fail_first(seed):
     def generated(unit):
         rng = np.random.default_rng(seed)

@@ -40,6 +40,7 @@ def test_the_general_references(name):
     assert posterior.log_evidence == pytest.approx(expected["log_evidence"][0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_it_needs_neither_pymc_nor_pytensor(tmp_path):
     code = """
 import sys, censmix as cm

@@ -84,6 +84,7 @@ def test_unlike_priors_and_components_keep_their_places():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_preliz_priors_with_bounds_and_known_weights():
     preliz = pytest.importorskip("preliz")
     first = cm.Weibull(preliz.Uniform(0.5, 4), preliz.Normal(3, 2))

@@ -45,6 +45,7 @@ def falls_back(model, reason):
     assert row.estimate == pytest.approx(POSTERIOR.mean(), abs=4 * row.error)
 
 
+@pytest.mark.slow
 def test_a_formula_that_cannot_be_unrolled_even_in_single_precision():
     with pytensor.config.change_flags(floatX="float32"):
         falls_back(cm.Mixture({"a": Roundabout(PRIOR)}), "cannot be unrolled")
@@ -62,6 +63,7 @@ def test_a_nutpie_whose_private_class_has_other_arguments(monkeypatch):
     falls_back(MODEL, "TypeError")
 
 
+@pytest.mark.slow
 def test_other_modes_are_suppressed_as_in_the_compiled_density():
     observations = Observations(MODEL, DATA)
     modes = [Mode(np.array([1.3]), np.array([[0.3]])), Mode(np.array([1.8]), np.array([[0.2]]), 0.5)]

@@ -65,6 +65,7 @@ def test_the_reference_posteriors_are_met(name):
         assert value == pytest.approx(expected["log_evidence"], abs=4 * error)
 
 
+@pytest.mark.slow
 def test_every_seed_gets_two_modes_right():
     observations = Observations(*build(CASES["two_modes"]))
     for seed in range(40):
@@ -78,6 +79,7 @@ def test_every_seed_gets_two_modes_right():
 @pytest.mark.parametrize(
     ("squares", "stop"), [(102, 2.3), (102, 2.7), (102, 3), (102, 3.5), (112, 6), (90, 4)]
 )
+@pytest.mark.slow
 def test_errors_are_honest_however_far_apart_the_modes_are(squares, stop):
     observations, means = two_rayleighs((100, squares), stop)
     runs = [sample(observations, seed=seed) for seed in range(8)]

@@ -47,6 +47,7 @@ def run(workers):
     )
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_may_hold_its_own_family_and_loss(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
@@ -55,6 +56,7 @@ def test_a_script_needs_no_guard_and_may_hold_its_own_family_and_loss(tmp_path):
     assert done.stdout.split() == ["started", "12"], done.stderr
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed")
     local = {

@@ -77,6 +77,7 @@ def test_the_log_posterior_is_scipys_unit_by_unit(kind):
     assert built.logp(jacobian=False).eval(point, mode=PYTHON) == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_single_precision_settings_leave_the_model_in_double():
     data = life_test(KINDS["all at once"])
     double = MODEL.to_pymc(data)

@@ -43,6 +43,7 @@ def test_p_values_of_uniform_ranks_are_uniform():
 
 
 @pytest.mark.parametrize("method", ["exact", "nuts", "importance", conjugate])
+@pytest.mark.slow
 def test_right_methods_pass(method):
     check = run(method, 100, draws=600, chains=2)
     assert check, check
@@ -128,6 +129,7 @@ def test_failed_replicates_are_counted_and_too_many_fail_the_check():
     assert "must return a posterior" in none.notes[0]
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_ranks():
     pd.testing.assert_frame_equal(run("exact", 30, workers=2).ranks, run("exact", 30).ranks)
 

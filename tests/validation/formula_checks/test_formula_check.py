@@ -108,6 +108,7 @@ def test_a_right_formula_passes_on_every_edge_case():
     assert repr(check).startswith("PASSED")
 
 
+@pytest.mark.slow
 def test_risks_reliabilities_and_bounds_can_be_claimed():
     def reliability(data):
         shape, rate = shape_and_rate(data)

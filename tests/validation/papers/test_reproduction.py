@@ -58,6 +58,7 @@ def test_every_printed_number_has_one_name_and_most_can_be_compared():
     assert sizes == {(True, 5000), (False, 1000)}
 
 
+@pytest.mark.slow
 def test_the_files_hold_every_table_and_verdicts_that_a_reader_can_check(quick, folder):
     cells = pd.read_csv(folder / "cells.csv", dtype={"published": str})
     assert list(cells) == ["paper", "table", "cell", "published", "reproduced", "error", "verdict"]
@@ -75,6 +76,7 @@ def test_the_files_hold_every_table_and_verdicts_that_a_reader_can_check(quick, 
     assert "quick run" in repr(quick)
 
 
+@pytest.mark.slow
 def test_saving_expands_home_and_a_failed_save_keeps_the_old_files(quick, folder, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(folder.parent))
@@ -90,6 +92,7 @@ def test_saving_expands_home_and_a_failed_save_keeps_the_old_files(quick, folder
     assert saved == first
 
 
+@pytest.mark.slow
 def test_tahirs_tables_agree(quick):
     assert set(pick(quick, "tahir", range(7, 17)).verdict) == {"agrees"}
     radar = pick(quick, "tahir", [15, 16])
@@ -112,6 +115,7 @@ def test_tahirs_table_15_is_right_to_a_unit_in_its_last_digit_if_the_second_sum_
         assert value == pytest.approx(float(cell.row["published"]), abs=cell.unit)
 
 
+@pytest.mark.slow
 def test_haqs_weights_follow_a_concentration_of_zero(quick):
     assert set(pick(quick, "haq", [1], r"stop=6.*SquaredError; weight\[1\]; estimate$").verdict) == {
         "differs"
@@ -120,6 +124,7 @@ def test_haqs_weights_follow_a_concentration_of_zero(quick):
         assert (pick(quick, "haq", range(1, 5), pattern).verdict == "agrees").mean() > 0.99
 
 
+@pytest.mark.slow
 def test_what_rests_on_a_lost_setting_gets_no_verdict(quick):
     for paper, tables, pattern in [
         ("haq", [5], ""),
@@ -130,6 +135,7 @@ def test_what_rests_on_a_lost_setting_gets_no_verdict(quick):
         assert set(pick(quick, paper, tables, pattern).verdict) == {"not comparable"}
 
 
+@pytest.mark.slow
 def test_known_misprints_are_found(quick):
     means = pick(quick, "sindhu-shifted-gompertz", [1], "mean")
     assert means[means.verdict == "differs"].published.tolist() == [1.60492]
@@ -140,6 +146,7 @@ def test_known_misprints_are_found(quick):
     assert set(pigs.verdict) == {"differs"}
 
 
+@pytest.mark.slow
 def test_a_paper_alone_gives_the_same_cells_and_another_seed_others(quick):
     together = pick(quick, "haq", range(1, 6)).reset_index(drop=True)
     assert cm.papers.reproduce("Haq", quick=True, workers=1).cells.equals(together)
@@ -214,6 +221,7 @@ def test_a_full_run_is_the_same_on_two_workers_and_finds_what_the_manual_says():
     }
 
 
+@pytest.mark.slow
 def test_a_shifted_gompertz_shape_has_no_quadratic_estimate_under_a_flat_prior(quick):
     # At shape 0 the law is exponential, so the likelihood stays positive there and E[1/shape] diverges.
     assert cm.ShiftedGompertz(1e-12, 2).pdf(1) == pytest.approx(stats.expon.pdf(1, scale=0.5))

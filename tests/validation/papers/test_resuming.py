@@ -20,6 +20,7 @@ main("reproduce tahir --quick --workers 1 --out tables".split())
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_files_and_refuses_other_settings(tmp_path, monkeypatch):
     assert subprocess.run([sys.executable, "-c", KILLED], cwd=tmp_path, check=False).returncode == 9
     usual = {"paper": "tahir", "out": tmp_path / "tables", "quick": True, "workers": 1}

@@ -188,6 +188,7 @@ def test_the_inner_state_of_an_installed_library_is_not_read(tmp_path, monkeypat
     del sys.modules["a_library"]
 
 
+@pytest.mark.slow
 def test_a_fingerprint_is_the_same_in_another_process_and_after_use():
     source = (
         FAMILY.replace("NUMBER", "1")
@@ -262,6 +263,7 @@ def test_a_failed_write_leaves_no_draft(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.iterdir()] == ["study.json"]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_says_how_to_resume(tmp_path):
     caller = os.getpid()
 
