@@ -9,7 +9,7 @@ from censmix.models.errors import ModelError, counted, quoted
 from censmix.models.families import Family
 from censmix.models.numerics.backend import quiet
 from censmix.validation.check import Check
-from censmix.validation.model_checks.family_contract import CONTRACT, Requirement, Trial
+from censmix.validation.model_checks.family_contract import CONTRACT, FamilyTrial, Requirement
 
 
 @quiet
@@ -53,7 +53,7 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
         raise ModelError(f"{type(family).__name__} never fails, so it has no density to check.")
     if reference is not None and not (hasattr(reference, "logpdf") and hasattr(reference, "cdf")):
         raise ModelError(f"reference must be a SciPy distribution such as expon(scale=5), not {reference!r}.")
-    trial = Trial(family, reference)
+    trial = FamilyTrial(family, reference)
     rows, notes = {}, []
     for name, requirement in CONTRACT.items():
         if (worst := _worst(requirement, trial)) is None:
@@ -70,7 +70,7 @@ def check_family(family: Family, *, reference: Any = None) -> Check:
     return Check(not failed, f"{family!r} {outcome}.", table.rename_axis("check"), tuple(notes))
 
 
-def _worst(requirement: Requirement, trial: Trial) -> tuple[float, str] | None:
+def _worst(requirement: Requirement, trial: FamilyTrial) -> tuple[float, str] | None:
     try:
         found = [
             (float(np.max(np.where(np.isnan(errors), np.inf, errors), initial=0)), f"see {place}")

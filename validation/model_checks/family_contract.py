@@ -35,7 +35,7 @@ def _log_error(got: Tensor, expected: Tensor) -> Tensor:
     return np.where(got == expected, 0.0, np.abs(got - expected) / np.maximum(1, np.abs(expected)))
 
 
-class Trial:
+class FamilyTrial:
     """A family with the times at which to try it, which come from its log survival alone."""
 
     def __init__(self, family: Family, reference: Any) -> None:
@@ -124,7 +124,7 @@ def _interpret(outputs: list[Tensor], given: dict[Tensor, Tensor]) -> list[Array
     return list(function(*given.values()))
 
 
-def _range(trial: Trial) -> Errors:
+def _range(trial: FamilyTrial) -> Errors:
     axis, lower, upper = trial.axis, trial.axis.lower, trial.axis.upper
     log_sf = trial.value(
         "log_survival", axis.value(axis.free(trial.median) + np.linspace(-1, 1, 201) * np.log(FAR))
@@ -147,7 +147,7 @@ def _range(trial: Trial) -> Errors:
         yield "log_density at 0, which fails_at_zero says is finite", np.abs(at_zero - just_after)
 
 
-def _density(trial: Trial) -> Errors:
+def _density(trial: FamilyTrial) -> Errors:
     def integrand(u: float) -> float:
         return float(np.exp(trial.log_density_along(u)))
 
@@ -161,12 +161,12 @@ def _density(trial: Trial) -> Errors:
         yield place, abs(area / expected - 1)
 
 
-def _complement(trial: Trial) -> Errors:
+def _complement(trial: FamilyTrial) -> Errors:
     log_cdf, log_sf = (trial.value(formula, trial.body) for formula in ("log_cumulative", "log_survival"))
     yield "log_cumulative", np.abs(log_cdf / NUMPY.log1mexp(log_sf) - 1)
 
 
-def _tail(trial: Trial, formula: str, times: Array) -> Errors:
+def _tail(trial: FamilyTrial, formula: str, times: Array) -> Errors:
     """Whether the tail shrinks by the density's integral. Both are taken relative to it, so neither underflows."""
     nodes, weights = special.roots_sh_legendre(24)
     for t in times:
@@ -177,7 +177,7 @@ def _tail(trial: Trial, formula: str, times: Array) -> Errors:
         yield f"{formula} near t = {t:.4g}", np.abs(area / lost - 1)
 
 
-def _arrays(trial: Trial) -> Errors:
+def _arrays(trial: FamilyTrial) -> Errors:
     questions: dict[str, Callable[[Family], Tensor]] = {
         "log_density": lambda law: law.log_density(trial.body, NUMPY),
         "log_survival": lambda law: law.log_survival(trial.body, NUMPY),
@@ -193,12 +193,12 @@ def _arrays(trial: Trial) -> Errors:
             yield f"{formula} for several values of {name}", _log_error(at_once, one_by_one)
 
 
-def _pytensor(trial: Trial) -> Errors:
+def _pytensor(trial: FamilyTrial) -> Errors:
     for formula, (value, *_) in trial.symbolic_values.items():
         yield formula, _log_error(value, trial.value(formula, trial.times))
 
 
-def _gradients(trial: Trial) -> Errors:
+def _gradients(trial: FamilyTrial) -> Errors:
     # A short step suffers from rounding and a long one from curvature. A right slope agrees with one of them.
     steps = np.array([[1e-9], [1e-6], [1e-3]])
     for formula, (value, *slopes) in trial.symbolic_values.items():
@@ -214,12 +214,12 @@ def _gradients(trial: Trial) -> Errors:
             yield f"the slope of {formula} in {name} at t = {trial.times[np.argmax(errors)]:.4g}", errors
 
 
-def _quantiles(trial: Trial) -> Errors:
+def _quantiles(trial: FamilyTrial) -> Errors:
     times = np.concatenate([trial.body, trial.late])
     yield "time_at", np.abs(np.log(trial.law.time_at(-trial.value("log_survival", times)) / times))
 
 
-def _moments(trial: Trial) -> Errors:
+def _moments(trial: FamilyTrial) -> Errors:
     reach = np.arcsinh(400 / trial.spread)
     x, step = np.linspace(-reach, reach, 40_001, retstep=True)
     u = trial.axis.free(trial.median) + trial.spread * np.sinh(x)
@@ -240,13 +240,13 @@ def _moments(trial: Trial) -> Errors:
         yield f"log_moment({order})", _log_error(trial.law.log_moment(order), expected)
 
 
-def _sampling(trial: Trial) -> Errors:
+def _sampling(trial: FamilyTrial) -> Errors:
     draws = Population([trial.law], [0.0]).lifetimes(np.zeros(DRAWS, dtype=int), np.random.default_rng(0))
     observed = np.searchsorted(np.sort(draws), trial.body) / DRAWS
     yield "simulated lifetimes", np.abs(observed + np.expm1(trial.value("log_survival", trial.body)))
 
 
-def _statistics(trial: Trial) -> Errors:
+def _statistics(trial: FamilyTrial) -> Errors:
     import pytensor.tensor as pt
 
     law, times = trial.law, trial.body[10:19:2]
@@ -269,7 +269,7 @@ def _statistics(trial: Trial) -> Errors:
             yield f"{place} in PyTensor", _log_error(_interpret([total], {vector: statistics})[0], expected)
 
 
-def _time_unit(trial: Trial) -> Errors:
+def _time_unit(trial: FamilyTrial) -> Errors:
     law = trial.law
     if type(law).time_powers is Family.time_powers and find_time_powers(type(law)) is None:
         return
@@ -285,7 +285,7 @@ def _time_unit(trial: Trial) -> Errors:
             yield f"{formula} with times × {factor:g}", _log_error(got, trial.value(formula, trial.body))
 
 
-def _reference(trial: Trial) -> Errors:
+def _reference(trial: FamilyTrial) -> Errors:
     if trial.reference is not None:
         yield (
             "the density",
@@ -296,7 +296,7 @@ def _reference(trial: Trial) -> Errors:
 
 
 class Requirement(NamedTuple):
-    errors: Callable[[Trial], Errors]
+    errors: Callable[[FamilyTrial], Errors]
     tolerance: float
     remedy: str
 

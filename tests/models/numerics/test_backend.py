@@ -38,7 +38,8 @@ def test_gamma_tails_keep_their_digits(expected):
     np.testing.assert_allclose(got, expected[:, 0], rtol=1e-10, atol=1e-300)
 
 
-@pytest.mark.parametrize("mode", ["interpreted", pytest.param("NUMBA", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["interpreted", "NUMBA"])
 def test_gamma_tails_have_right_gradients(expected, mode):
     import pytensor
     import pytensor.tensor as pt

@@ -66,7 +66,9 @@ CELLS = {
 }
 
 
-@pytest.mark.parametrize("name", CELLS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (i >= 4)) for i, x in enumerate(CELLS)]
+)
 def test_a_batch_equals_single_fits(name):
     cell = CELLS[name]
     assert batch_fits.block_size(cell)
