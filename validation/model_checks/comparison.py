@@ -301,9 +301,9 @@ def _verdict(table: pd.DataFrame, results: Mapping[str, _Result]) -> str:
     else:
         close = others.index[-others["elpd_diff"] < np.maximum(2 * others["diff_se"], CLOSE)]
         lead, rule = "predicts best", f"two standard errors and {CLOSE:g} in elpd"
-    rivals = quoted(close) if close.size <= 4 else f"{close.size} others"
+    rivals = quoted(close) if len(close) <= 4 else f"{len(close)} others"
     verdict = (
-        "There is no clear winner. " * (close.size > 4)
+        "There is no clear winner. " * (len(close) > 4)
         + f'"{best}" {lead}, '
         + (
             f"but is not clearly ahead of {rivals}: that takes {rule}."

@@ -56,3 +56,31 @@ def test_nuts_on_long_data_gives_the_closed_form():
     assert row.estimate == pytest.approx(
         frame.failed.sum() / special.log1p(frame.time**1.8).sum(), abs=4 * row.error
     )
+
+
+@pytest.mark.parametrize("question", [{"within": 0.5}, {"until": 1.5}, {"within": 1e6}])
+def test_a_forecast_over_many_ages_is_the_sum_over_them_all(question):
+    # The rate's posterior is a gamma law, over which Gauss and Hermite's rule averages.
+    frame = units(30_000)[["time", "failed"]]
+    model = cm.Mixture({"failure": cm.Exponential(cm.priors.Jeffreys())})
+    row = cm.fit(model, cm.LifeTest.from_frame(frame), "importance", seed=1).forecast(**question).iloc[0]
+    ages = frame.time[~frame.failed].to_numpy()
+    spans = (
+        np.full(ages.size, question["within"])
+        if "within" in question
+        else np.maximum(question["until"] - ages, 0)
+    )
+    rate = stats.gamma(frame.failed.sum(), scale=1 / frame.time.sum())
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    chances = -np.expm1(-rate.ppf(stats.norm.cdf(nodes))[:, None] * spans)
+    mean = np.average(chances.sum(axis=1), weights=weights)
+    sd = (
+        np.average((chances * (1 - chances)).sum(axis=1) + (chances.sum(axis=1) - mean) ** 2, weights=weights)
+        ** 0.5
+    )
+    assert row["mean"] == pytest.approx(mean, abs=4 * row["error"] + 0.001 * sd + 1e-6)
+    assert row["sd"] == pytest.approx(sd, rel=0.01, abs=1e-3)
+    # Such a count is nearly normal. A quantile of 16,000 simulations has an error of 0.02 sd, and is whole.
+    assert [row["lower"], row["upper"]] == pytest.approx(
+        [mean - 1.96 * sd, mean + 1.96 * sd], abs=0.08 * sd + 1
+    )
