@@ -26,7 +26,7 @@ test-slow: install ## Run the long tests, the examples in the docs, the notebook
 test-lowest: BIN := build/lowest/bin
 test-lowest: ## Run the tests with every direct dependency at its declared lower bound, in build/lowest
 	@sh scripts/install-lowest.sh
-	$(PYTEST) $(ARGS)
+	$(PYTEST) --ignore tests/test_notebooks.py $(ARGS)
 
 lint: install ## Check style, formatting and types
 	$(BIN)/ruff check .

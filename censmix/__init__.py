@@ -18,4 +18,5 @@ _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> object:
-    return import_module("importlib.metadata").version("censmix") if name == "__version__" else _load(name)
+    found = import_module("importlib.metadata").version("censmix") if name == "__version__" else _load(name)
+    return globals().setdefault(name, found)
