@@ -220,6 +220,7 @@ def test_nuts_is_cross_checked(run, flags):
 
 
 @pytest.mark.parametrize("methods", [["nuts", "importance"], ["importance", "nuts"]])
+@pytest.mark.slow
 def test_field_data_are_cross_checked(run, tmp_path, methods):
     (tmp_path / "field.csv").write_text(
         "time,failed\n" + "".join(f"{t},{int(t % 3 > 0)}\n" for t in range(1, 31))
@@ -260,6 +261,7 @@ def test_a_run_that_has_not_converged_says_so(run):
     assert "warning" in err
 
 
+@pytest.mark.slow
 def test_the_demo_prints_the_published_values_and_its_status_is_the_verdict(run, monkeypatch):
     status, out, _ = run("demo")
     assert status == 0

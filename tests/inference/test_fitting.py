@@ -36,6 +36,7 @@ def answers(components, frame):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_labels_counts_and_units_change_nothing_else(seed):
     components, frame = generated(seed)
     posterior, table = answers(components, frame)

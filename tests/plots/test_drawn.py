@@ -140,6 +140,7 @@ def test_a_thinned_timeline_gives_survivors_their_share_of_the_lines(n, share):
     assert ax.lines[-1].get_window_extent().y1 < ax.get_legend().get_window_extent().y0
 
 
+@pytest.mark.slow
 def test_a_million_units_draw_few_points_and_keep_a_rare_cause():
     times = np.random.default_rng(1).exponential(size=10**6)
     data = cm.LifeTest.from_failures({"common": times[times < 2], "rare": [0.5]}, n=10**6, stop=2)

@@ -16,6 +16,7 @@ def circuits():
 
 
 @pytest.mark.parametrize("part", range(20))
+@pytest.mark.slow
 def test_draws_that_miss_the_ridge_are_right_or_marked(circuits, part):
     draws = {label: values[:, 1000 * part : 1000 * (part + 1)] for label, values in circuits.draws.items()}
     posterior = Posterior(Nuts(circuits.observations, 0, draws, {}))

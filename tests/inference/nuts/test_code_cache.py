@@ -30,6 +30,7 @@ def refit(tmp_path, monkeypatch):
     return fit
 
 
+@pytest.mark.slow
 def test_code_on_disk_is_used_unless_it_is_damaged_or_wrong(refit, tmp_path):
     assert refit()
     assert not refit()

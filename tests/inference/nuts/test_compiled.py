@@ -57,12 +57,10 @@ def agrees_with_numpy(model, data=EVERY_KIND):
 
 
 SLOW = [cm.BurrXII, cm.GeneralizedExponential, cm.Gompertz, cm.HalfNormal, cm.InverseWeibull, cm.Rayleigh]
-SLOW += [cm.Exponential, cm.ShiftedGompertz, cm.Weibull]
+SLOW += [cm.Exponential, cm.ShiftedGompertz, cm.Weibull, Gamma]
 
 
-@pytest.mark.parametrize(
-    "family", [cm.LogNormal, Gamma, *(pytest.param(x, marks=pytest.mark.slow) for x in SLOW)]
-)
+@pytest.mark.parametrize("family", [cm.LogNormal, *(pytest.param(x, marks=pytest.mark.slow) for x in SLOW)])
 def test_every_kind_of_observation_compiles_to_numpys_density(family):
     agrees_with_numpy(cm.Mixture({"a": family(), "b": cm.Cured()}))
 

@@ -51,6 +51,7 @@ def test_a_formula_that_cannot_be_unrolled_even_in_single_precision():
         falls_back(cm.Mixture({"a": Roundabout(PRIOR)}), "cannot be unrolled")
 
 
+@pytest.mark.slow
 def test_a_nutpie_without_the_private_class(monkeypatch):
     monkeypatch.delattr(nutpie.compile_pymc, "CompiledPyMCModel")
     monkeypatch.delattr(nuts, "nutpie_chains")
@@ -58,6 +59,7 @@ def test_a_nutpie_without_the_private_class(monkeypatch):
     falls_back(MODEL, "ImportError")
 
 
+@pytest.mark.slow
 def test_a_nutpie_whose_private_class_has_other_arguments(monkeypatch):
     monkeypatch.setattr(nutpie_chains, "CompiledPyMCModel", lambda renamed: None)
     falls_back(MODEL, "TypeError")

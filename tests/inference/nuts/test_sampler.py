@@ -150,6 +150,7 @@ def test_importance_sampling_confirms_draws_but_not_draws_that_lack_a_tail():
     assert not sampler._agrees(space, clipped[None], reference)
 
 
+@pytest.mark.slow
 def test_a_cause_without_failures_follows_its_prior():
     data = cm.LifeTest.from_failures({"a": [1, 2, 2.2, 3], "b": []}, 10, 4)
     model = cm.Mixture({"a": cm.Weibull(), "b": cm.Weibull()})

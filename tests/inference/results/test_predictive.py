@@ -9,6 +9,7 @@ from censmix import losses
 
 
 @pytest.mark.parametrize(("order", "size"), [(1, 1), (1, 6), (3, 5), (4, 4)])
+@pytest.mark.slow
 def test_bounds_hold_their_probability(either, grid, order, size):
     future = either.predictive(order, size)
 

@@ -48,6 +48,7 @@ def replicates(data, size=2000, model=MODEL, values=VALUES):
 
 
 @pytest.mark.parametrize("name", TESTS)
+@pytest.mark.slow
 def test_the_likelihood_holds_for_the_replicates(name):
     """The score has mean zero at the truth only if censoring and masking can be ignored."""
     scheme, rng = ObservationScheme(Observations(MODEL, TESTS[name])), np.random.default_rng(2)

@@ -33,6 +33,7 @@ def test_five_failures_at_one_time_are_warned_of_and_the_offer_works(method):
 
 @pytest.mark.parametrize("family", [cm.Weibull, cm.LogNormal, cm.InverseWeibull])
 @pytest.mark.parametrize(("count", "time"), [(3, 1e-6), (3, 123456.789)])
+@pytest.mark.slow
 def test_any_family_of_unknown_shape_and_any_unit(family, count, time):
     model = cm.Mixture({"a": family()})
     with pytest.warns(cm.ConvergenceWarning, match=OFFER):

@@ -109,6 +109,7 @@ def slipped(base, **members):
     ],
     ids=lambda value: repr(value) if isinstance(value, cm.Family) else "",
 )
+@pytest.mark.slow
 def test_right_families_pass(family, reference):
     check = cm.check_family(family, reference=reference)
     assert check, check.notes

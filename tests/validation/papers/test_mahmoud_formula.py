@@ -56,6 +56,7 @@ def test_precision_rises_with_the_survivors():
     ],
     ids=["first", "middle", "censored", "sixty survivors"],
 )
+@pytest.mark.slow
 def test_it_witnesses_the_exact_posterior(data, order, size):
     model = cm.papers.mahmoud(causes=data.causes)
     bounds = cm.fit(model, data, method="exact", seed=1).predictive(order, size).interval(0.9)
