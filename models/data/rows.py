@@ -78,26 +78,29 @@ class Group:
     """Under a regression, each row's values of the design's columns. Rows then merge only if these are equal too."""
 
     @classmethod
-    def merged(cls, kind: Kind, causes: tuple[str, ...], lower: Array, upper: Array, count: Array) -> Self:
-        order = np.lexsort((upper, lower)) if kind in ("left", "interval") else np.argsort(lower)
-        lower, upper, count = lower[order], upper[order], count[order]
-        if lower.size:
-            first = np.flatnonzero(np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])))
-            lower, upper, count = lower[first], upper[first], np.add.reduceat(count, first)
-        return cls(kind, causes, lower, upper, count, Failures.at(lower, count) if kind == "exact" else None)
-
-    @classmethod
-    def with_design(
-        cls, kind: Kind, lower: Array, upper: Array, count: Array, design: Mapping[str, Array]
+    def merged(
+        cls,
+        kind: Kind,
+        causes: tuple[str, ...],
+        lower: Array,
+        upper: Array,
+        count: Array,
+        *,
+        design: Mapping[str, Array] | None = None,
     ) -> Self:
-        table, order = np.stack([lower, upper, *design.values()]), np.argsort(lower)
-        if (np.diff(lower[order]) == 0).any():
-            order = np.lexsort(table[::-1])
-        table = table[:, order]
-        first = np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0)))[: order.size]
-        (lower, upper, *columns), count = np.take(table, first, axis=1), np.add.reduceat(count[order], first)
+        """These rows in order, with equal ones merged."""
+        design = design or {}
+        columns, order = [lower, upper, *design.values()], np.argsort(lower)
+        # Sorting on every column is slow, and matters only where the others can break a tie.
+        if (design or kind in ("left", "interval")) and (np.diff(lower[order]) == 0).any():
+            order = np.lexsort(columns[::-1])
+        columns, count = [column[order] for column in columns], count[order]
+        if order.size:
+            first = np.flatnonzero(np.append(True, np.any([x[1:] != x[:-1] for x in columns], axis=0)))
+            columns, count = [column[first] for column in columns], np.add.reduceat(count, first)
+        lower, upper, *others = columns
         failures = Failures.at(lower, count) if kind == "exact" else None
-        return cls(kind, (), lower, upper, count, failures, dict(zip(design, columns, strict=True)))
+        return cls(kind, causes, lower, upper, count, failures, dict(zip(design, others, strict=True)))
 
     @property
     def failed(self) -> bool:

@@ -178,7 +178,7 @@ class Observations:
         )
         lower = np.maximum(lower, JUST_AFTER_ZERO) if kind == "right" else lower
         design = {name: column[places] for name, column in self.design.items()}
-        return Term(owners, Group.with_design(kind, lower, upper, rows.count[places], design))
+        return Term(owners, Group.merged(kind, (), lower, upper, rows.count[places], design=design))
 
     def _without_zero(self, owners: tuple[int, ...], group: Group) -> Term:
         """Formulas hold for ``t > 0``. A survivor at 0 says nothing, unless it names its subpopulation."""
