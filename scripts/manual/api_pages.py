@@ -6,9 +6,13 @@ import inspect
 import re
 import shutil
 import typing
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util.nodes import make_refnode
 
 import censmix as cm
@@ -17,11 +21,11 @@ OVERVIEW = "docs/api"
 KINDS = ("Functions", "Classes", "Families", "Errors and warnings", "Constants")
 
 
-def ours(thing):
+def ours(thing: object) -> bool:
     return str(getattr(thing, "__module__", "")).startswith("censmix")
 
 
-def exported():
+def exported() -> dict[str, dict[str, Any]]:
     """Every public module's exports, each by the full name under which a user reaches it."""
     top = {name: getattr(cm, name) for name in cm.__all__}
     modules = [cm, *filter(inspect.ismodule, top.values())]
@@ -35,7 +39,7 @@ def exported():
     }
 
 
-def members(cls):
+def members(cls: type) -> dict[str, type]:
     """The public methods and properties of a class, each with the class that defines it."""
     found = {}
     for owner in filter(ours, reversed(cls.__mro__)):
@@ -45,11 +49,11 @@ def members(cls):
     return dict(sorted(found.items()))
 
 
-def is_property(member):
+def is_property(member: object) -> bool:
     return isinstance(member, property | functools.cached_property)
 
 
-def returned(public):
+def returned(public: dict[str, Any]) -> dict[str, type]:
     """The classes that are not exported, but that a public function or method returns."""
     names = set()
     for thing in public.values():
@@ -64,7 +68,7 @@ def returned(public):
     return {f"{cls.__module__}.{cls.__name__}": cls for cls in sorted(names, key=lambda cls: cls.__name__)}
 
 
-def kind(thing):
+def kind(thing: object) -> str:
     if not inspect.isclass(thing):
         return "Functions" if inspect.isroutine(thing) else "Constants"
     if issubclass(thing, BaseException):
@@ -72,15 +76,15 @@ def kind(thing):
     return "Families" if issubclass(thing, cm.Family) else "Classes"
 
 
-def heading(text, rule):
+def heading(text: str, rule: str) -> list[str]:
     return [text, rule * len(text), ""]
 
 
-def summary(names):
+def summary(names: Iterable[str]) -> list[str]:
     return [".. autosummary::", "   :signatures: none", "", *(f"   ~{name}" for name in names), ""]
 
 
-def class_body(path, cls, paths):
+def class_body(path: str, cls: type, paths: dict[type, str]) -> list[str]:
     """A member that a documented base class describes is linked there, and not repeated."""
     name = path.rpartition(".")[2]
     base = next((each for each in cls.__mro__[1:] if each in paths), None)
@@ -112,7 +116,7 @@ def class_body(path, cls, paths):
     return lines
 
 
-def object_page(path, thing, paths):
+def object_page(path: str, thing: object, paths: dict[type, str]) -> list[str]:
     module, _, name = path.rpartition(".")
     # The module tells the prior Gamma from the family. A result's module is not public.
     title = path.removeprefix("censmix.") if path.count(".") == 2 else name
@@ -124,11 +128,11 @@ def object_page(path, thing, paths):
     return [*lines, f".. py:data:: {name}", f"   :value: {thing!r}"]
 
 
-def toctree(names):
+def toctree(names: Iterable[str]) -> list[str]:
     return [".. toctree::", "   :hidden:", "", *(f"   {name}" for name in names), ""]
 
 
-def module_page(module, things):
+def module_page(module: str, things: dict[str, Any]) -> list[str]:
     lines = [*heading(module, "="), f".. automodule:: {module}", ""]
     ordered = []
     for title in KINDS:
@@ -142,7 +146,7 @@ def module_page(module, things):
     return lines + toctree(ordered)
 
 
-def pages():
+def pages() -> dict[str, list[str]]:
     """The lines of each page, by its name."""
     modules = exported()
     public = {path: thing for things in modules.values() for path, thing in things.items()}
@@ -161,7 +165,7 @@ def pages():
     }
 
 
-def write_pages(app):
+def write_pages(app: Sphinx) -> None:
     folder = Path(app.srcdir, OVERVIEW)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -169,13 +173,13 @@ def write_pages(app):
         (folder / f"{name}.rst").write_text("\n".join(lines) + "\n", "utf-8")
 
 
-def list_modules(app, docname, source):
+def list_modules(app: Sphinx, docname: str, source: list[str]) -> None:
     if docname == OVERVIEW:
         entries = "\n".join(f"api/{name}" for name in [*exported(), "results"])
         source[0] += f"\n\n## Every name, by module\n\n```{{toctree}}\n:maxdepth: 1\n\n{entries}\n```\n"
 
 
-def scopes(literal):
+def scopes(literal: nodes.literal) -> list[str]:
     """In the overview's tables, a name may belong to what the first cell of its row or its table names."""
     found = []
     node = literal
@@ -187,7 +191,7 @@ def scopes(literal):
     return [f"censmix.{name}" for name in found]
 
 
-def link_names(app, doctree, docname):
+def link_names(app: Sphinx, doctree: nodes.document, docname: str) -> None:
     """Link ``cm.fit`` on any page, and a bare ``fit`` in the overview."""
     objects = app.env.get_domain("py").objects
     for literal in list(doctree.findall(nodes.literal)):
@@ -201,7 +205,9 @@ def link_names(app, doctree, docname):
                 literal.parent.replace(literal, link)
 
 
-def resolve_short_name(app, env, node, content):
+def resolve_short_name(
+    app: Sphinx, env: BuildEnvironment, node: nodes.Element, content: nodes.Node
+) -> nodes.reference | None:
     """Docstrings name a type without its module. Link it where only one documented class has that name."""
     if node.get("refdomain") != "py":
         return None
@@ -214,7 +220,15 @@ def resolve_short_name(app, env, node, content):
     return make_refnode(app.builder, node["refdoc"], *entries.pop(), content) if len(entries) == 1 else None
 
 
-def constructor_signature(app, what, name, thing, options, signature, annotation):
+def constructor_signature(
+    app: Sphinx,
+    what: str,
+    name: str,
+    thing: object,
+    options: object,
+    signature: str | None,
+    annotation: str | None,
+) -> tuple[str, None] | None:
     """autodoc prefers ``__new__``, which in a family takes anything. The arguments are those of ``__init__``."""
     if what == "class" and signature == "(*args, **kwargs)" and inspect.isfunction(thing.__init__):
         _, *parameters = inspect.signature(thing.__init__).parameters.values()
@@ -222,7 +236,7 @@ def constructor_signature(app, what, name, thing, options, signature, annotation
     return None
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-signature", constructor_signature, priority=400)
     app.connect("builder-inited", write_pages, priority=100)
     app.connect("source-read", list_modules)

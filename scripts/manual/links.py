@@ -3,17 +3,19 @@
 import html
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from docutils import nodes
 from sphinx import addnodes
+from sphinx.application import Sphinx
 from sphinx.util import logging
 
 logger = logging.getLogger(__name__)
 
 
-def link_folders(app, doctree):
+def link_folders(app: Sphinx, doctree: nodes.document) -> None:
     """A link to a folder leads to its README. A folder without one is followed by its files, to download."""
     here = Path(app.env.doc2path(app.env.docname)).parent
     for link in list(doctree.findall(addnodes.pending_xref)):
@@ -35,7 +37,7 @@ def link_folders(app, doctree):
         link.replace_self(text)
 
 
-def broken_links(site):
+def broken_links(site: Path) -> Iterator[tuple[Path, str]]:
     """Each page and link whose file or anchor is missing. Sphinx does not look at links in raw HTML."""
     pages = {
         path.resolve(): path.read_text("utf-8")
@@ -59,14 +61,14 @@ def broken_links(site):
                 yield path, link
 
 
-def check_links(app, error):
+def check_links(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         for page, link in broken_links(Path(app.outdir)):
             logger.warning("%s has a link that leads nowhere: %s", page, link)
             app.statuscode = 1
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     # Before Sphinx collects the files to download.
     app.connect("doctree-read", link_folders, priority=400)
     app.connect("build-finished", check_links, priority=900)

@@ -2,16 +2,19 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
+
+from sphinx.application import Sphinx
 
 COURSE = "notebooks/README"
 
 
-def toctree(entries, *options):
+def toctree(entries: Iterable[str], *options: str) -> str:
     return "\n".join(["", "", "```{toctree}", ":hidden:", *options, "", *entries, "```", ""])
 
 
-def add_toctrees(app, docname, source):
+def add_toctrees(app: Sphinx, docname: str, source: list[str]) -> None:
     """Each section of the front page is a part of the manual. Its pages are the links that open a list item."""
     if docname == app.config.root_doc:
         _, *sections = re.split(r"^(###?) (.*)", source[0], flags=re.MULTILINE)
@@ -25,7 +28,7 @@ def add_toctrees(app, docname, source):
         source[0] += toctree(["*"], ":glob:")
 
 
-def write_entrance(app, error):
+def write_entrance(app: Sphinx, error: Exception | None) -> None:
     """The site has the checkout's layout, so the front page lies one folder down."""
     if error is None:
         front = app.builder.get_target_uri(app.config.root_doc)
@@ -36,6 +39,6 @@ def write_entrance(app, error):
         )
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("source-read", add_toctrees)
     app.connect("build-finished", write_entrance, priority=400)
