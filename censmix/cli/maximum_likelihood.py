@@ -13,12 +13,12 @@ import censmix
 from censmix.cli.covariate_flags import unanswered
 from censmix.cli.data_flags import about_data
 from censmix.cli.output import show, show_json, tell
-from censmix.cli.results import Section, by_mode, life_name
+from censmix.cli.results import Section, by_mode, note_missing_where
 from censmix.inference.results.likelihood_estimates import MaximumLikelihood
 from censmix.models.data.lifetest import LifeTest
 from censmix.models.errors import ModelError
 from censmix.models.numerics.backend import NUMPY, Tensor, quiet
-from censmix.models.output.display import Alert, Page, in_unit, lives_in
+from censmix.models.output.display import Alert, Page, in_unit, life_name, lives_in
 from censmix.models.structures.description import describe
 from censmix.models.structures.model import Model
 from censmix.models.structures.population import Population
@@ -52,9 +52,7 @@ def run(options: Namespace, model: Model, data: LifeTest, where: dict[str, Any],
     summary = fitted.summary()
     if model._covariates and not where:
         notes.append(unanswered(model))
-        summary.loc[~summary.index.isin(fitted.table.index), "note"] = (
-            "It depends on covariates. Add --where."
-        )
+        note_missing_where(summary, fitted.model)
     title = f"Maximum-likelihood estimates, with their {100 * options.level:.10g}% Wald intervals"
     sections = [Section("summary", summary, Page(title, [lives_in(summary, data.unit)]))]
     if options.at:

@@ -9,7 +9,7 @@ from censmix.inference.approximations import Approximation, approximate
 from censmix.inference.decisions.losses import Loss
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import ModelError
-from censmix.models.output.display import Page, amount, in_unit, lives_in, readable
+from censmix.models.output.display import Page, amount, in_unit, life_name, lives_in, readable
 from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.models.structures.model import Model
 
@@ -26,8 +26,9 @@ class Section(NamedTuple):
         return cls(key, table.reset_index().to_dict("records"), Page(title, [shown]))
 
 
-def life_name(share: float) -> str:
-    return f"B{100 * share:.10g}"
+def note_missing_where(summary: pd.DataFrame, model: Model) -> None:
+    """Say in a regression's summary what its lives need."""
+    summary.loc[~summary.index.isin(model.labels), "note"] = "It depends on covariates. Add --where."
 
 
 def by_mode(model: Model, tables: dict[str, pd.DataFrame], unit: str | None) -> Section:
@@ -45,9 +46,7 @@ def result_sections(posterior: Posterior, loss: Loss, options: Namespace, lives:
 
     summary = posterior.summary(level)
     if not lives:
-        summary.loc[~summary.index.isin(posterior.model.labels), "note"] = (
-            "It depends on covariates. Add --where."
-        )
+        note_missing_where(summary, posterior.model)
     page = Page(
         f"Posterior medians, with their {interval}s",
         [readable(lives_in(summary.drop(columns="error"), unit))],

@@ -14,6 +14,7 @@ from censmix.models.data.rows import Rows, numbers
 from censmix.models.errors import ModelError, probability, quoted
 from censmix.models.likelihood.suitability import extrapolation
 from censmix.models.numerics.backend import Array, quiet
+from censmix.models.output.display import life_name
 from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.structures.unknowns import Coefficient
 from censmix.plots.canvas import BLUE, GREY, INK, Canvas, percent, require_posterior, styled
@@ -123,7 +124,7 @@ def life_stress(
             lower, upper = np.where(np.isinf(bounds[i]), 10 * high, bounds[i])
             band.append(ax.fill_between(x, lower, upper, color=style.colour, alpha=0.18, linewidth=0))
         line = ax.plot(x, median, **style.line(marker="none", linewidth=1.8))
-        canvas.label(f"B{100 * q:.10g} life", *band, *line)
+        canvas.label(f"{life_name(q)} life", *band, *line)
     alike = np.ones(stress.size, dtype=bool)
     for name, value in fixed.items():
         alike &= (frame[name] == value).to_numpy()

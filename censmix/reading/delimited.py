@@ -44,8 +44,7 @@ def text_table(
     frame, separator = (
         _mostly_plain(text, separator, search, notes) or _row_by_row(text, separator, search, notes)[:2]
     )
-    faulty = "#" in text or ("E" in text and "Err:" in text)
-    return without_faults(frame, search.layout, notes) if faulty else frame, separator
+    return without_faults(frame, search.layout, notes) if "#" in text or "Err:" in text else frame, separator
 
 
 def _mostly_plain(

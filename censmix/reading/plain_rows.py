@@ -20,6 +20,7 @@ def extended(start: pd.DataFrame, header: Sequence[str], text: str, separator: s
 
     Returns ``None`` unless each line is one row of data with all its cells, so that there is nothing to note or refuse.
     """
+    # Looking for one character is much quicker than looking for several.
     if any(mark[0] in text and mark in text for mark in _NOT_PLAIN) or "\r" in text.replace("\r\n", ""):
         return None
     columns = _cells(text, separator, len(header))

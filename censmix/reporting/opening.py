@@ -11,7 +11,7 @@ import pandas as pd
 from censmix import plots
 from censmix.inference.results import tables
 from censmix.models.errors import counted
-from censmix.models.output.display import Alert, in_unit
+from censmix.models.output.display import Alert, in_unit, life_name
 from censmix.models.structures.competing_risks import CompetingRisks
 from censmix.plots.canvas import percent
 from censmix.plots.fitted import described
@@ -115,7 +115,7 @@ def _lives(asked: Questions) -> list[_Row]:
     table = asked.summary.iloc[[-2, -1, -3]]
     shares = np.atleast_1d(np.asarray([] if asked.asked_shares is None else asked.asked_shares, dtype=float))
     if more := {
-        f"B{100 * q:.10g}": posterior._quantities.life_quantile(q).law for q in shares if q not in (0.1, 0.5)
+        life_name(q): posterior._quantities.life_quantile(q).law for q in shares if q not in (0.1, 0.5)
     }:
         names += more
         table = pd.concat(

@@ -9,7 +9,7 @@ import pandas as pd
 from censmix import plots
 from censmix.inference.results.posterior import Posterior
 from censmix.models.errors import counted
-from censmix.models.output.display import Code, in_unit, lives_in, readable
+from censmix.models.output.display import Code, in_unit, life_name, lives_in, readable
 from censmix.models.priors import Dirichlet, Prior
 from censmix.models.regression.design_matrix import INTERCEPT
 from censmix.models.regression.regression import Regression, setting, terms
@@ -151,39 +151,41 @@ def estimates(posterior: Posterior, asked: Questions) -> str:
     if lacking := asked.lacks_covariates("reliability or lives"):
         return html + lacking
     which = parts(*covariate_notes(posterior.model))
-    unit = posterior.data.unit
-    table = posterior.reliability(asked.times, loss, level)
     html += tag("h3", "Reliability: the share that outlives each time") + which
-    html += _estimates(table, [f"R({asked.time(time)})" for time in table.index])
-    table = posterior.life_quantile(asked.shares, loss, level)
-    names = [*(f"B{100 * q:.10g} life" for q in table.index), "mean life"]
-    names = [in_unit(name, unit) for name in names]
+    html += _estimates(_reliabilities(asked))
     html += tag("h3", "Life: the age by which a percentage has failed, and the mean") + which
-    html += _estimates(pd.concat([table, posterior.mean_life(loss, level)]), names)
-    return html + _by_cause(posterior, asked, which)
+    return html + _estimates(_lives(asked)) + _by_cause(asked, which)
 
 
-def _by_cause(posterior: Posterior, asked: Questions, which: str) -> str:
-    model, unit, end = posterior.model, posterior.data.unit, asked.age(1)
-    causes = [cause for cause, family in model.components.items() if family.fails]
-    if len(model.causes) < 2:
+def _reliabilities(asked: Questions, cause: str | None = None) -> pd.DataFrame:
+    table = asked.posterior.reliability(asked.times, asked.loss, asked.level, cause=cause)
+    return table.set_axis([f"R({asked.time(time)})" for time in table.index])
+
+
+def _lives(asked: Questions, cause: str | None = None) -> pd.DataFrame:
+    posterior = asked.posterior
+    table = posterior.life_quantile(asked.shares, asked.loss, asked.level, cause=cause)
+    names = [*(f"{life_name(q)} life" for q in table.index), "mean life"]
+    table = pd.concat([table, posterior.mean_life(asked.loss, asked.level, cause=cause)])
+    return table.set_axis([in_unit(name, posterior.data.unit) for name in names])
+
+
+def _by_cause(asked: Questions, which: str) -> str:
+    posterior, end = asked.posterior, asked.age(1)
+    if len(posterior.model.causes) < 2:
         return ""
+    causes = [cause for cause, family in posterior.model.components.items() if family.fails]
     html, heading = "", "Each subpopulation alone"
-    if isinstance(model, CompetingRisks):
+    if isinstance(posterior.model, CompetingRisks):
         heading = "Each mode alone, as if the others were removed"
         html += tag("h3", f"Incidence: the share that fails from each mode by {asked.time(end)}") + which
         found = [posterior.incidence(end, asked.loss, asked.level, cause=cause) for cause in causes]
         html += _estimates(pd.concat(found), [f"failed from {cause}" for cause in causes])
-    tables, names = [], []
-    for cause in causes:
-        lives = posterior.life_quantile(asked.shares, asked.loss, asked.level, cause=cause)
-        tables += [lives, posterior.mean_life(asked.loss, asked.level, cause=cause)]
-        own = [in_unit(name, unit) for name in (*(f"B{100 * q:.10g} life" for q in lives.index), "mean life")]
-        if asked.asked_times is not None:
-            tables.append(posterior.reliability(asked.times, asked.loss, asked.level, cause=cause))
-            own += [f"R({asked.time(time)})" for time in tables[-1].index]
-        names += [f"{cause} alone: {name}" for name in own]
-    return html + tag("h3", heading) + which + _estimates(pd.concat(tables), names)
+    questions = [_lives] if asked.asked_times is None else [_lives, _reliabilities]
+    tables = [
+        ask(asked, cause).add_prefix(f"{cause} alone: ", axis=0) for cause in causes for ask in questions
+    ]
+    return html + tag("h3", heading) + which + _estimates(pd.concat(tables))
 
 
 def crosscheck(check: Check | str) -> str:

@@ -49,6 +49,11 @@ def amount(time: float, unit: str | None) -> str:
     return f"{time:.12g} {unit or ''}".rstrip()
 
 
+def life_name(share: float) -> str:
+    """``B10`` for the age by which a share of 0.1 has failed."""
+    return f"B{100 * share:.10g}"
+
+
 def lives_in(summary: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     """A summary for display, with the unit of time beside each of its three lives."""
     return summary.rename(index={name: in_unit(name, unit) for name in ("mean life", "B10", "median life")})
